@@ -1,0 +1,49 @@
+# "make help" lists the targets. Each installs the packages that it lacks.
+
+GO      ?= go
+VERSION := $(shell sed -n 's/^const version = "\(.*\)"$$/\1/p' cmd/pathcopy/version.go)
+DIST    := pathcopy-$(VERSION)-linux-amd64
+
+# The tool is static, so it runs on any Linux, and building needs no C compiler.
+export CGO_ENABLED := 0
+
+# Go tracks what is out of date, so every target is phony.
+.PHONY: all run test lint bench soak mutants dist clean help
+.NOTPARALLEL:
+
+all: ## Build build/pathcopy and build/pathcopy.elf
+	@scripts/setup build
+	@$(GO) build -trimpath -o build/pathcopy ./cmd/pathcopy
+	@$(GO) run ./internal/image/mkimage -o build/pathcopy.elf
+
+run: all ## Boot the kernel and run the tour, or ARGS="FILE.cow -cpus 4"
+	@scripts/setup run
+	@build/pathcopy run $(ARGS)
+
+test: all ## Run every test
+	@scripts/setup test
+	$(GO) test -count=1 -timeout 30m ./...
+
+lint: ## Check formatting, and run go vet and staticcheck
+	@unformatted=$$("$$($(GO) env GOROOT)/bin/gofmt" -l .) && test -z "$$unformatted" || \
+		{ echo "gofmt would change: $$unformatted"; exit 1; }
+	$(GO) vet ./...
+	$(GO) tool staticcheck ./...
+
+bench: all ## Measure against Linux in the same QEMU; ARGS go to pathcopy bench
+	@scripts/setup bench
+	build/pathcopy bench $(ARGS)
+
+dist: all ## Write build/pathcopy-VERSION-linux-amd64.tar.gz
+	@rm -rf build/$(DIST) && mkdir build/$(DIST)
+	@GOOS=linux GOARCH=amd64 GOAMD64=v1 $(GO) build -trimpath -ldflags=-s -o build/$(DIST)/pathcopy ./cmd/pathcopy
+	@cp -R build/pathcopy.elf README.md docs examples $(wildcard LICENSE*) build/$(DIST)/
+	@tar -C build --owner=0 --group=0 --sort=name -czf build/$(DIST).tar.gz $(DIST)
+	@rm -rf build/$(DIST)
+	@echo build/$(DIST).tar.gz
+
+clean: ## Remove build/
+	rm -rf build
+
+help: ## Show this list
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-8s %s\n", $$1, $$2 }' Makefile

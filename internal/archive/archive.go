@@ -1,0 +1,93 @@
+// Package archive packs scenarios, and the files that they name, into the newc
+// cpio archive that the kernel boots with.
+//
+// A file is stored under its absolute path less the first slash, so a path
+// relative to a scenario means the same in the archive as on the host. The
+// member .pathcopy/run lists the scenarios to run.
+//
+// It may import scenario, which checks each script before QEMU starts.
+package archive
+
+import (
+	"bytes"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/u-root/u-root/pkg/cpio"
+)
+
+const runList = ".pathcopy/run"
+
+// An Archive is a boot archive in the making.
+type Archive struct {
+	members map[string][]byte
+	runs    []run
+}
+
+// A run is one scenario to run: its member, and the name to show for it.
+type run struct{ member, shown string }
+
+// New gives an empty archive.
+func New() *Archive { return &Archive{members: map[string][]byte{}} }
+
+// Add stores data under the given member name.
+func (a *Archive) Add(member string, data []byte) { a.members[member] = data }
+
+// AddFile stores the regular file at path, and gives its member name.
+func (a *Archive) AddFile(path string) (member string, err error) {
+	abs, err := filepath.Abs(path)
+	if err != nil {
+		return "", err
+	}
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return "", err
+	}
+	member = strings.TrimPrefix(abs, "/")
+	a.Add(member, data)
+	return member, nil
+}
+
+// AddScenarios adds a scenario to run.
+func (a *Archive) AddScenarios(path string) error {
+	member, err := a.AddFile(path)
+	a.runs = append(a.runs, run{member, path})
+	return err
+}
+
+// Names gives the names under which the scenarios will be reported.
+func (a *Archive) Names() []string {
+	var names []string
+	for _, r := range a.runs {
+		names = append(names, r.shown)
+	}
+	return names
+}
+
+// Bytes gives the archive. The same members always give the same bytes.
+func (a *Archive) Bytes() []byte {
+	var records []cpio.Record
+	if len(a.runs) > 0 {
+		var list []byte
+		for _, r := range a.runs {
+			list = fmt.Appendf(list, "%s\x00%s\x00", r.member, r.shown)
+		}
+		records = append(records, record(runList, list))
+	}
+	for _, name := range slices.Sorted(maps.Keys(a.members)) {
+		records = append(records, record(name, a.members[name]))
+	}
+	var packed bytes.Buffer
+	if err := cpio.WriteRecords(cpio.Newc.Writer(&packed), append(records, cpio.TrailerRecord)); err != nil {
+		panic(err) // it reads from memory and writes to memory
+	}
+	return packed.Bytes()
+}
+
+func record(name string, data []byte) cpio.Record {
+	return cpio.StaticRecord(data, cpio.Info{Name: name, Mode: cpio.S_IFREG | 0o755, NLink: 1})
+}

@@ -1,0 +1,137 @@
+package qemu
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"runtime"
+	"strings"
+	"syscall"
+	"time"
+)
+
+const program = "qemu-system-x86_64"
+
+// A Machine is a running QEMU. It never outlives the process that started it,
+// even one that is killed.
+type Machine struct {
+	Console      *Port   // the first serial port
+	Ports        []*Port // one for each of Config.Ports
+	DebugAddress string  // host:port, with Config.Debug
+
+	stop context.CancelCauseFunc
+	done chan struct{}
+	err  error // valid once done is closed
+}
+
+// Start boots a machine, which is killed when ctx ends. Read the console to its
+// end, ask Wait how the run ended, and Close the machine.
+func Start(ctx context.Context, c Config) (*Machine, error) {
+	path, err := preflight(&c)
+	if err != nil {
+		return nil, err
+	}
+	m := &Machine{Console: new(Port), done: make(chan struct{})}
+	ctx, m.stop = context.WithCancelCause(ctx)
+	if err := m.start(ctx, path, &c); err != nil {
+		m.stop(err)
+		m.closePorts()
+		return nil, err
+	}
+	if c.Silence > 0 {
+		go m.endIfSilent(&c)
+	}
+	return m, nil
+}
+
+func (m *Machine) start(ctx context.Context, path string, c *Config) error {
+	l := launch{args: c.machineArgs()}
+	defer l.close()
+	if err := l.attach(c, m); err != nil {
+		return err
+	}
+	l.add(c.Args...)
+	if c.Log != nil {
+		fmt.Fprintln(c.Log, program, strings.Join(l.args, " "))
+	}
+
+	var stdin, stdout *os.File
+	var err error
+	if stdin, m.Console.to, err = os.Pipe(); err != nil {
+		return err
+	}
+	defer stdin.Close()
+	if m.Console.from, stdout, err = os.Pipe(); err != nil {
+		return err
+	}
+	defer stdout.Close()
+
+	said := &messages{log: c.Log, stop: m.stop}
+	cmd := exec.CommandContext(ctx, path, l.args...)
+	cmd.Stdin, cmd.Stdout, cmd.Stderr, cmd.ExtraFiles = stdin, stdout, said, l.files
+	// In a process group of its own, QEMU does not see the terminal's Ctrl-C,
+	// which it would answer by exiting as if all were well.
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
+	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
+	started := make(chan error)
+	go m.supervise(ctx, cmd, started, func(exit error) error { return explain(c, exit, said.String()) })
+	return <-started
+}
+
+// supervise runs QEMU from a thread that lives as long as QEMU does, because
+// Linux sends Pdeathsig when the parent thread ends, not the parent process.
+func (m *Machine) supervise(ctx context.Context, cmd *exec.Cmd, started chan<- error, explain func(error) error) {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	defer close(m.done)
+	err := cmd.Start()
+	if err != nil && ctx.Err() != nil {
+		err = context.Cause(ctx)
+	}
+	started <- err
+	if err != nil {
+		return
+	}
+	switch err := cmd.Wait(); {
+	case err == nil:
+	case ctx.Err() != nil:
+		m.err = context.Cause(ctx)
+	default:
+		m.err = explain(err)
+	}
+}
+
+func (m *Machine) endIfSilent(c *Config) {
+	select {
+	case <-m.done:
+	case <-time.After(c.Silence):
+		if !m.Console.heard.Load() {
+			m.stop(silent(c))
+		}
+	}
+}
+
+// Wait tells how QEMU ended: with the context's cause if that ended it, and
+// otherwise with an error that says what to do. Nil means only that the guest
+// powered off or reset. A triple fault is a reset, so success must be read from
+// what the guest printed.
+func (m *Machine) Wait() error {
+	<-m.done
+	return m.err
+}
+
+// Close kills QEMU if it still runs, as a power cut would, waits until it has
+// gone, and closes the ports.
+func (m *Machine) Close() {
+	m.stop(context.Canceled)
+	<-m.done
+	m.closePorts()
+}
+
+func (m *Machine) closePorts() {
+	m.Console.close()
+	for _, p := range m.Ports {
+		p.close()
+	}
+}
