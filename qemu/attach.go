@@ -47,6 +47,9 @@ func (l *launch) attach(c *Config, m *Machine) (err error) {
 			return err
 		}
 	}
+	for _, device := range c.Devices {
+		l.add("-device", device)
+	}
 	for i, device := range c.Ports {
 		port, err := l.port(fmt.Sprintf("port%d", i), device)
 		if err != nil {

@@ -46,6 +46,10 @@ type Config struct {
 	// Its flushes reach the host's disk, and its errors reach the guest.
 	Disk string
 
+	// Devices lists further devices, each as the argument of -device. They come
+	// before Ports, so one may be the bus that a port needs.
+	Devices []string
+
 	// Ports lists character devices beyond the console, each as the argument
 	// of -device less its chardev: "isa-serial" is the next COM port.
 	// Machine.Ports holds their other ends.
