@@ -1,0 +1,104 @@
+package mmu
+
+import "unsafe"
+
+// This file holds the package's unsafe code: physical memory as Go values.
+
+// directMap is where physical address 0 appears. The direct map ignores W, so
+// a store through it must be to a frame that nobody shares.
+type directMap struct{ base unsafe.Pointer }
+
+func (d directMap) at(f Frame) unsafe.Pointer { return unsafe.Add(d.base, f.Phys()) }
+
+// Table returns f as a table.
+func (d directMap) Table(f Frame) *Table { return (*Table)(d.at(f)) }
+
+// Page returns f as bytes.
+func (d directMap) Page(f Frame) *Page { return (*Page)(d.at(f)) }
+
+// Words returns f as 64-bit words.
+func (d directMap) Words(f Frame) *[PageSize / 8]uint64 { return (*[PageSize / 8]uint64)(d.at(f)) }
+
+// As returns the start of f as a T, which must fit in a page.
+func As[T any](frames *Frames, f Frame) *T { return (*T)(frames.at(f)) }
+
+// arrayAt returns n values of type T that start at f.
+func arrayAt[T any](d directMap, f, n Frame) []T {
+	return (*[1 << 40]T)(d.at(f))[:n:n]
+}
+
+// Init gives the allocator the machine's usable RAM, all of which must be
+// mapped at direct plus its physical address by the time that it is allocated.
+// The bookkeeping comes from the first range that can hold it, and Init reports
+// whether one could. No RAM is touched until it is allocated.
+func (fs *Frames) Init(direct unsafe.Pointer, ram []Range) bool {
+	fs.base = direct
+	fs.fastStrings = hasFastStrings()
+	return fs.adopt(ram)
+}
+
+// A Pool holds values of one type, carved from frames, for code that has no
+// heap. The zero Pool is empty. The caller serialises its use. The garbage
+// collector of a host program does not see pointers that are kept in a pool.
+type Pool[T any] struct {
+	free  *slot[T]
+	slabs FrameList
+	live  int
+}
+
+type slot[T any] struct {
+	value T
+	next  *slot[T]
+}
+
+// New returns a zeroed T, or nil if no frame is left.
+func (p *Pool[T]) New(c *CPU) *T {
+	if p.free == nil && !p.grow(c) {
+		return nil
+	}
+	s := p.free
+	p.free = s.next
+	p.live++
+	*s = slot[T]{}
+	return &s.value
+}
+
+func (p *Pool[T]) grow(c *CPU) bool {
+	const tooLarge = "mmu: a pooled type must fit in a page"
+	size := unsafe.Sizeof(slot[T]{})
+	if size > PageSize {
+		panic(tooLarge)
+	}
+	frames := c.Frames()
+	f, ok := frames.Alloc(c)
+	if !ok {
+		return false
+	}
+	frames.push(&p.slabs, f)
+	for at := uintptr(0); at+size <= PageSize; at += size {
+		s := (*slot[T])(unsafe.Add(frames.at(f), at))
+		s.next, p.free = p.free, s
+	}
+	return true
+}
+
+// Free takes back a value that New returned.
+func (p *Pool[T]) Free(value *T) {
+	s := (*slot[T])(unsafe.Pointer(value))
+	s.next, p.free = p.free, s
+	p.live--
+}
+
+// Len returns the number of values in use.
+func (p *Pool[T]) Len() int { return p.live }
+
+// Trim gives back the pool's frames, if no value is in use.
+func (p *Pool[T]) Trim(c *CPU) {
+	if p.live > 0 {
+		return
+	}
+	for frames := c.Frames(); p.slabs.n > 0; {
+		frames.Free(c, frames.pop(&p.slabs))
+	}
+	p.free = nil
+}

@@ -1,0 +1,253 @@
+package mmu
+
+// A Range is the physical addresses from Start up to End.
+type Range struct{ Start, End Phys }
+
+// MaxRanges is the number of ranges of RAM that the allocator can use.
+const MaxRanges = 128
+
+// A Count is the number of entries that point at a frame. It cannot wrap:
+// physical memory has room for fewer than 2^49 entries.
+type Count uint64
+
+// A Tag is a word that stays with a frame for as long as its bytes do. It is 0
+// when the frame is allocated.
+type Tag uint64
+
+// NoLimit is the limit that leaves only the size of RAM.
+const NoLimit = 1<<63 - 1
+
+// Frames is the allocator of physical memory.
+//
+// A frame is either the kernel's own, from Alloc, or counted: taken from a
+// Reserve, pointed at by entries, and freed when the last of those is retired.
+type Frames struct {
+	directMap
+	fastStrings bool
+
+	// Each array has one element for each frame.
+	counts  []Count
+	tags    []Tag // in a FrameList: the next frame
+	scratch []uint64
+
+	// lock guards the counts and all that follows. It is held for at most one
+	// pass over one table, and never across a page copy or a shootdown. One lock
+	// for 512 plain additions is several times cheaper than 512 atomic ones.
+	lock       Lock
+	free       FrameList
+	quarantine FrameList // freed while invalidation is off
+	holdFreed  bool
+	counted    int
+	limit      int
+	available  int // free, or never yet allocated
+	total      int
+	next       int // the first extent that has untouched frames
+	extents    [MaxRanges]extent
+}
+
+// An extent is a range of RAM. Frames from untouched on have never been
+// allocated, and their bookkeeping is not initialised.
+type extent struct{ first, untouched, end Frame }
+
+// A FrameList is a stack of frames, linked through their tags.
+type FrameList struct {
+	top Frame
+	n   int
+}
+
+func (fs *Frames) push(list *FrameList, f Frame) {
+	fs.tags[f] = Tag(list.top)
+	list.top = f
+	list.n++
+}
+
+func (fs *Frames) pop(list *FrameList) Frame {
+	f := list.top
+	if f == 0 {
+		panic("mmu: no frame was reserved")
+	}
+	list.top = Frame(fs.tags[f])
+	list.n--
+	fs.tags[f] = 0
+	return f
+}
+
+func (fs *Frames) adopt(ram []Range) bool {
+	var end Frame
+	for i, r := range ram[:min(len(ram), MaxRanges)] {
+		first := max(1, (r.Start + PageSize - 1).Frame())
+		fs.extents[i] = extent{first, first, max(first, r.End.Frame())}
+		fs.total += int(fs.extents[i].end - first)
+		end = max(end, r.End.Frame())
+	}
+	const wordsPerFrame = PageSize / 8
+	array := (end + wordsPerFrame - 1) / wordsPerFrame
+	for i := range fs.extents {
+		if e := &fs.extents[i]; e.end-e.first > 3*array {
+			fs.counts = arrayAt[Count](fs.directMap, e.first, end)
+			fs.tags = arrayAt[Tag](fs.directMap, e.first+array, end)
+			fs.scratch = arrayAt[uint64](fs.directMap, e.first+2*array, end)
+			e.first += 3 * array
+			e.untouched = e.first
+			fs.available = fs.total - int(3*array)
+			fs.limit = NoLimit
+			return true
+		}
+	}
+	return false
+}
+
+// take returns a free frame. The caller holds the lock and has checked that one is available.
+func (fs *Frames) take() Frame {
+	fs.available--
+	if fs.free.n > 0 {
+		return fs.pop(&fs.free)
+	}
+	for fs.extents[fs.next].untouched == fs.extents[fs.next].end {
+		fs.next++
+	}
+	f := fs.extents[fs.next].untouched
+	fs.extents[fs.next].untouched++
+	fs.counts[f], fs.tags[f] = 0, 0
+	return f
+}
+
+// put frees f. The caller holds the lock.
+func (fs *Frames) put(f Frame) {
+	if fs.holdFreed {
+		fs.push(&fs.quarantine, f)
+		return
+	}
+	fs.push(&fs.free, f)
+	fs.available++
+}
+
+// Alloc returns a frame for the kernel's own use, with any bytes in it.
+// The limit does not apply to it.
+func (fs *Frames) Alloc(c *CPU) (f Frame, ok bool) {
+	fs.lock.Acquire(c)
+	if ok = fs.available > 0; ok {
+		f = fs.take()
+	}
+	fs.lock.Release()
+	return f, ok
+}
+
+// Free takes back a frame that Alloc returned.
+func (fs *Frames) Free(c *CPU, f Frame) {
+	fs.lock.Acquire(c)
+	fs.put(f)
+	fs.lock.Release()
+}
+
+// A Reserve holds the counted frames that an operation will need, so that it
+// cannot run out half way.
+type Reserve struct{ frames FrameList }
+
+// Reserve adds n frames to r, or none if that would pass the limit or RAM.
+func (fs *Frames) Reserve(c *CPU, r *Reserve, n int) bool {
+	if n == 0 {
+		return true
+	}
+	fs.lock.Acquire(c)
+	ok := n <= fs.available && n <= fs.limit-fs.counted
+	if ok {
+		fs.counted += n
+		for range n {
+			fs.push(&r.frames, fs.take())
+		}
+	}
+	fs.lock.Release()
+	return ok
+}
+
+// Take returns one of r's frames, with a count of 1 and any bytes in it.
+func (fs *Frames) Take(c *CPU, r *Reserve) Frame {
+	f := fs.pop(&r.frames)
+	fs.counts[f] = 1
+	c.Counters.Allocated++
+	return f
+}
+
+// Unreserve gives back what is left of r.
+func (fs *Frames) Unreserve(c *CPU, r *Reserve) {
+	if r.frames.n > 0 {
+		fs.unreserve(c, r)
+	}
+}
+
+func (fs *Frames) unreserve(c *CPU, r *Reserve) {
+	fs.lock.Acquire(c)
+	fs.counted -= r.frames.n
+	for r.frames.n > 0 {
+		fs.put(fs.pop(&r.frames))
+	}
+	fs.lock.Release()
+}
+
+// SetLimit caps the number of counted frames.
+func (fs *Frames) SetLimit(c *CPU, frames int) {
+	fs.lock.Acquire(c)
+	fs.limit = frames
+	fs.lock.Release()
+}
+
+// Usage says where the machine's frames are.
+type Usage struct {
+	Total       int // all usable RAM
+	Bookkeeping int // the counts, tags and scratch words
+	Counted     int // in segments: directories, tables and data
+	Own         int // from Alloc
+	Free        int
+	Limit       int // on Counted
+}
+
+// Usage returns the state of the allocator.
+func (fs *Frames) Usage(c *CPU) Usage {
+	fs.lock.Acquire(c)
+	u := Usage{Total: fs.total, Counted: fs.counted, Limit: fs.limit, Free: fs.available + fs.quarantine.n}
+	fs.lock.Release()
+	u.Bookkeeping = 3 * ((len(fs.counts)*8 + PageSize - 1) / PageSize)
+	u.Own = u.Total - u.Bookkeeping - u.Counted - u.Free
+	return u
+}
+
+// Tag returns f's tag.
+func (fs *Frames) Tag(f Frame) Tag { return fs.tags[f] }
+
+// SetTag sets f's tag.
+func (fs *Frames) SetTag(f Frame, tag Tag) { fs.tags[f] = tag }
+
+// Scratch returns a zeroed word for each frame that has ever been allocated,
+// indexed by frame, so that a walk of all memory needs no memory of its own.
+// The words are the caller's until the next call.
+func (fs *Frames) Scratch() []uint64 {
+	for _, e := range fs.extents[:fs.next+1] {
+		if e.first < e.untouched {
+			clear(fs.scratch[e.first:e.untouched])
+		}
+	}
+	return fs.scratch
+}
+
+// Each calls visit for every frame that has ever been allocated, in rising order
+// within each range.
+func (fs *Frames) Each(visit func(Frame)) {
+	for _, e := range fs.extents[:fs.next+1] {
+		for f := e.first; f < e.untouched; f++ {
+			visit(f)
+		}
+	}
+}
+
+// FreeListSound reports whether the free list has the length that it should,
+// and no frame on it has a count.
+func (fs *Frames) FreeListSound(c *CPU) bool {
+	fs.lock.Acquire(c)
+	f, left := fs.free.top, fs.free.n
+	for ; left > 0 && f != 0 && fs.counts[f] == 0; left-- {
+		f = Frame(fs.tags[f])
+	}
+	fs.lock.Release()
+	return f == 0 && left == 0
+}
