@@ -222,22 +222,14 @@ func (fs *Frames) SetTag(f Frame, tag Tag) { fs.tags[f] = tag }
 // indexed by frame, so that a walk of all memory needs no memory of its own.
 // The words are the caller's until the next call.
 func (fs *Frames) Scratch() []uint64 {
+	var end Frame
 	for _, e := range fs.extents[:fs.next+1] {
-		if e.first < e.untouched {
-			clear(fs.scratch[e.first:e.untouched])
+		if e.untouched > e.first {
+			end = max(end, e.untouched)
 		}
 	}
-	return fs.scratch
-}
-
-// Each calls visit for every frame that has ever been allocated, in rising order
-// within each range.
-func (fs *Frames) Each(visit func(Frame)) {
-	for _, e := range fs.extents[:fs.next+1] {
-		for f := e.first; f < e.untouched; f++ {
-			visit(f)
-		}
-	}
+	clear(fs.scratch[:end])
+	return fs.scratch[:end]
 }
 
 // FreeListSound reports whether the free list has the length that it should,

@@ -76,6 +76,16 @@ func (c *CPU) StaleAll(as *AddressSpace) {
 	}
 }
 
+// StaleEverywhere records that a TLB may hold outdated translations in any space.
+func (c *CPU) StaleEverywhere() {
+	for _, other := range c.machine.CPUs() {
+		if !other.space.CompareAndSwap(nil, nil) { // locked, for the reason in reach
+			c.batch.cpus |= other.bit()
+		}
+	}
+	c.batch.stale.AddAll()
+}
+
 // reach adds the CPUs that are in as to the batch, and reports whether there are any.
 func (c *CPU) reach(as *AddressSpace) bool {
 	// A locked instruction, not a load, which could pass the store to the entry.
@@ -199,12 +209,7 @@ func (c *CPU) SetInvalidation(on bool) {
 	if !on {
 		return
 	}
-	for _, other := range c.machine.CPUs() {
-		if other.Space() != nil {
-			c.batch.cpus |= other.bit()
-		}
-	}
-	c.batch.stale.AddAll()
+	c.StaleEverywhere()
 	c.Shootdown()
 	for held.n > 0 {
 		fs.Free(c, fs.pop(&held))

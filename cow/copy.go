@@ -1,0 +1,71 @@
+package cow
+
+import "pathcopy/mmu"
+
+// Copy returns a new segment with a frame of its own for each populated page of
+// s: the eager copy, for comparison. It leaves s writable and makes the copy so,
+// and neither faults afterwards. For the same reason it is not one instant.
+func (s *Segment) Copy(c *mmu.CPU, p Placement) (*Segment, error) {
+	t, m := s.tree, s.tree.m
+	dup, err := m.newSegment(c, t.size, p)
+	if err != nil {
+		return nil, err
+	}
+	t.lock.Acquire(c)
+	frames := 0
+	for off := Offset(0); off < t.size; off += GiB {
+		frames += m.framesBelow(*t.root(off), mmu.Directory)
+	}
+	var spare mmu.Reserve
+	if !m.frames.Reserve(c, &spare, frames) {
+		t.lock.Release()
+		dup.Drop(c)
+		return nil, ErrNoMemory
+	}
+	for off := Offset(0); off < t.size; off += GiB {
+		*dup.root(off) = dup.tree.clone(c, *t.root(off), mmu.Directory, off, &spare)
+		if dup.readOnly {
+			*dup.root(off) &^= mmu.Writable
+		}
+	}
+	t.lock.Release()
+	return dup, nil
+}
+
+// framesBelow returns the number of populated frames at and below e.
+func (m *Memory) framesBelow(e mmu.Entry, level mmu.Level) int {
+	if !m.populated(e, level) {
+		return 0
+	}
+	n := 1
+	if level > mmu.Data {
+		for _, child := range m.table(e) {
+			n += m.framesBelow(child, level-1)
+		}
+	}
+	return n
+}
+
+// clone returns an entry for t that points at a copy of all that is populated below e.
+func (t *tree) clone(c *mmu.CPU, e mmu.Entry, level mmu.Level, base Offset, spare *mmu.Reserve) mmu.Entry {
+	m := t.m
+	switch {
+	case !m.populated(e, level):
+		m.frames.Share(c, e.Frame())
+		return e
+	case level == mmu.Data:
+		leaf := AccessOf(e).leaf(m.copyPage(c, e, spare)) | Changed
+		if leaf.Has(mayWrite) {
+			t.grant(&leaf, base)
+		}
+		return leaf
+	}
+	private := m.frames.Take(c, spare)
+	to := m.frames.Table(private)
+	for i, child := range m.table(e) {
+		to[i] = t.clone(c, child, level-1, base+Offset(i)*span(level-1), spare)
+	}
+	c.Counters.Copied++
+	c.Counters.Tables++
+	return e.WithFrame(private) | mmu.Writable | Changed
+}

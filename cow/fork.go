@@ -1,0 +1,97 @@
+package cow
+
+import "pathcopy/mmu"
+
+// Inherit says what a child space gets for a segment of its parent.
+type Inherit uint8
+
+// The ways to inherit.
+const (
+	InheritCopy  Inherit = iota // a snapshot
+	InheritShare                // the same memory, live
+	InheritZero                 // zeros of the same size
+	InheritNone                 // nothing
+)
+
+// Fork returns a new space with each segment of sp at the same address, as its
+// Inherit says. All the snapshots are of one instant.
+func (sp *Space) Fork(c *mmu.CPU) (*Space, error) {
+	child, err := sp.m.NewSpace(c)
+	if err != nil {
+		return nil, err
+	}
+	// All that can fail comes first.
+	for s := range sp.segments.all {
+		if err := s.bequeath(c, child); err != nil {
+			child.Drop(c)
+			return nil, err
+		}
+	}
+	// No lock is released before the one shootdown. Otherwise a writer could go on
+	// in a segment whose turn is yet to come, after a store that the child has missed.
+	for s := range sp.segments.all {
+		if s.Inherit == InheritCopy {
+			s.tree.lock.Acquire(c)
+			child.SegmentAt(s.base).tree.become(c, s.tree)
+		}
+	}
+	c.Shootdown()
+	for s := range sp.segments.all {
+		if s.Inherit == InheritCopy {
+			s.tree.lock.Release()
+		}
+	}
+	return child, nil
+}
+
+// bequeath makes the segment that child has for s. A copy has no roots yet.
+func (s *Segment) bequeath(c *mmu.CPU, child *Space) (err error) {
+	var heir *Segment
+	p := s.placementIn(child)
+	switch s.Inherit {
+	case InheritCopy:
+		heir, err = child.m.newSegment(c, s.Size(), p)
+	case InheritShare:
+		heir, err = s.ShareLive(c, p)
+	case InheritZero:
+		heir, err = child.m.NewSegment(c, s.Size(), ReadWrite, p)
+	}
+	if heir != nil {
+		heir.Inherit = s.Inherit
+	}
+	return err
+}
+
+// placementIn returns s's own address and authority, in another space.
+func (s *Segment) placementIn(other *Space) Placement {
+	return Placement{Space: other, At: s.base, Fixed: true, ReadOnly: s.readOnly}
+}
+
+// Restore makes sp what from is, one segment after another, so no CPU may be
+// writing to either. A segment at the same address has the same size in both.
+// With keep, it uses [Segment.Rewind]. If it fails, sp may have gained segments
+// that allow no access.
+func (sp *Space) Restore(c *mmu.CPU, from *Space, keep bool) error {
+	for old := range from.segments.all {
+		if sp.SegmentAt(old.base) == nil {
+			if _, err := sp.m.NewSegment(c, old.Size(), None, old.placementIn(sp)); err != nil {
+				return err
+			}
+		}
+	}
+	for s := range sp.segments.all {
+		var err error
+		switch old := from.SegmentAt(s.base); {
+		case old == nil:
+			s.Drop(c)
+		case keep:
+			err = s.Rewind(c, old)
+		default:
+			err = s.Restore(c, old)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

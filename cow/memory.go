@@ -1,0 +1,82 @@
+// Package cow is copy-on-write memory on real x86-64 page tables.
+//
+// Each GiB of a [Segment] is one PDPT entry, its root, which points at a
+// directory, which points at tables, which point at data. A snapshot clears W in
+// the root and copies that one entry (snapshot.go). The first store then faults,
+// and the handler copies the directory, the table and the page (fault.go).
+// Everything else is built on those two.
+//
+// The invariants, all of which [Memory.Check] tests against the tables:
+//
+//  1. A frame's count is the number of entries that point at it. Segments that
+//     are shared live mirror one root, and count as one.
+//  2. Every entry points at a frame. Untouched memory points into an immortal
+//     blank tree, which is shared like any other.
+//  3. An entry has W only if its frame's count is 1. So a page is writable only
+//     if it is exclusive, with every table above it.
+//  4. W says whether a store can go ahead now. Whether it is allowed at all is a
+//     separate bit.
+//  5. Every page that is writable is in its tree's writable set, is marked
+//     [Changed], and has no tag.
+//
+// [Memory.Fault] and [Space.Enter] may run on any CPU at any time. The caller
+// serialises all else. An operation that returns an error has changed no byte
+// that can be read, unless it says otherwise.
+//
+// The package imports only mmu.
+package cow
+
+import "pathcopy/mmu"
+
+// The most segments and spaces that can exist at once.
+const (
+	MaxSegments = 100_000
+	MaxSpaces   = 50_000
+)
+
+// Memory is all the spaces and segments of one machine.
+type Memory struct {
+	frames  *mmu.Frames
+	current [mmu.MaxCPUs]*Space // the space that each CPU last entered
+	blanks  [mmu.Directory + 1][anyAccess + 1]mmu.Frame
+
+	allTrees  list[tree]
+	allSpaces list[Space]
+	spaces    mmu.Pool[Space]
+	segments  mmu.Pool[Segment]
+	trees     mmu.Pool[tree]
+}
+
+// Init readies m, which must stay where it is.
+func (m *Memory) Init(c *mmu.CPU) error {
+	m.frames = c.Frames()
+	return m.makeBlanks(c)
+}
+
+// Trim gives back the frames that held the records of spaces and segments, once
+// none is left.
+func (m *Memory) Trim(c *mmu.CPU) {
+	m.spaces.Trim(c)
+	m.segments.Trim(c)
+	m.trees.Trim(c)
+}
+
+// table returns the table that e points at.
+func (m *Memory) table(e mmu.Entry) *mmu.Table { return m.frames.Table(e.Frame()) }
+
+// shared reports whether another entry points at the same frame as e.
+func (m *Memory) shared(e mmu.Entry) bool { return m.frames.Count(e.Frame()) > 1 }
+
+// lockAll stops every fault. A fault takes one lock, and only one other
+// operation runs at a time, so locks can be taken in any order.
+func (m *Memory) lockAll(c *mmu.CPU) {
+	for t := range m.allTrees.all {
+		t.lock.Acquire(c)
+	}
+}
+
+func (m *Memory) unlockAll() {
+	for t := range m.allTrees.all {
+		t.lock.Release()
+	}
+}

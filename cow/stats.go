@@ -1,0 +1,87 @@
+package cow
+
+import "pathcopy/mmu"
+
+// A Footprint is the memory of one segment, in frames: directories, tables and data.
+type Footprint struct {
+	Resident int // all that it maps; a page that it maps twice counts twice
+	Private  int // what dropping it would free
+}
+
+// Stats calls report with the footprint of each segment, all at one instant. A
+// table is read once, however many share it. report must not touch a segment.
+func (m *Memory) Stats(c *mmu.CPU, report func(*Segment, Footprint)) {
+	m.lockAll(c)
+	totals := m.frames.Scratch()
+	for t := range m.allTrees.all {
+		t.resident = 0
+		for off := Offset(0); off < t.size; off += GiB {
+			t.resident += m.resident(*t.root(off), mmu.Directory, totals)
+		}
+	}
+	lost := m.frames.Scratch()
+	for t := range m.allTrees.all {
+		f := Footprint{Resident: t.resident}
+		if t.segments.first == t.segments.last {
+			f.Private = t.private(lost)
+		}
+		for s := range t.segments.all {
+			report(s, f)
+		}
+	}
+	m.unlockAll()
+}
+
+// resident is framesBelow, with the total of each table remembered.
+func (m *Memory) resident(e mmu.Entry, level mmu.Level, totals []uint64) int {
+	switch total := &totals[e.Frame()]; {
+	case !m.populated(e, level):
+		return 0
+	case level == mmu.Data:
+		return 1
+	case *total == 0:
+		*total = 1
+		for _, child := range m.table(e) {
+			*total += uint64(m.resident(child, level-1, totals))
+		}
+		fallthrough
+	default:
+		return int(*total)
+	}
+}
+
+// private plays out a drop of t, counting the references that each frame would
+// lose, and then puts those back to zero.
+func (t *tree) private(lost []uint64) (n int) {
+	for off := Offset(0); off < t.size; off += GiB {
+		n += t.m.wouldFree(*t.root(off), mmu.Directory, lost)
+	}
+	for off := Offset(0); off < t.size; off += GiB {
+		t.m.forgetLost(*t.root(off), mmu.Directory, lost)
+	}
+	return n
+}
+
+func (m *Memory) wouldFree(e mmu.Entry, level mmu.Level, lost []uint64) int {
+	lost[e.Frame()]++
+	if mmu.Count(lost[e.Frame()]) < m.frames.Count(e.Frame()) {
+		return 0
+	}
+	n := 1
+	if level > mmu.Data {
+		for _, child := range m.table(e) {
+			n += m.wouldFree(child, level-1, lost)
+		}
+	}
+	return n
+}
+
+func (m *Memory) forgetLost(e mmu.Entry, level mmu.Level, lost []uint64) {
+	freed := mmu.Count(lost[e.Frame()]) == m.frames.Count(e.Frame())
+	lost[e.Frame()] = 0
+	if freed && level > mmu.Data {
+		for _, child := range m.table(e) {
+			m.forgetLost(child, level-1, lost)
+		}
+	}
+}

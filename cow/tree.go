@@ -1,0 +1,139 @@
+package cow
+
+import "pathcopy/mmu"
+
+// A tree is the contents of a segment: a root for each GiB, and all below them.
+// Segments that are shared live have one tree, and mirror its roots.
+type tree struct {
+	m *Memory
+
+	// lock is held to change any entry of the tree, and until the shootdown that
+	// follows. Trees that share tables need no common lock: a shared table is
+	// changed only by clearing W, and by Merge, which takes every lock.
+	lock     mmu.Lock
+	size     Offset
+	segments list[Segment]
+	parent   LayerID
+	resident int // Stats keeps this between its two passes
+	inMemory node[tree]
+
+	// writable has every page that a store could reach without a fault. Those are
+	// the only ones that a TLB can hold as writable, so a snapshot invalidates just them.
+	writable mmu.PageSet[Offset]
+}
+
+// root returns the entry for the GiB that holds off. Only set may write to it.
+func (t *tree) root(off Offset) *mmu.Entry { return t.segments.first.member.root(off) }
+
+// set stores e in entry, which points at the frame of the given level that covers off.
+func (t *tree) set(entry *mmu.Entry, level mmu.Level, off Offset, e mmu.Entry) {
+	*entry = e
+	if level == mmu.Directory {
+		for n := t.segments.first.next; n != nil; n = n.next {
+			*n.member.root(off) = e
+		}
+	}
+}
+
+// stale reports the page at off as stale, wherever t is mapped.
+func (t *tree) stale(c *mmu.CPU, off Offset) {
+	for n := t.segments.first; n != nil; n = n.next {
+		c.Stale(&n.member.space.tables, n.member.Address(off))
+	}
+}
+
+// staleAll reports all of t as stale, wherever it is mapped.
+func (t *tree) staleAll(c *mmu.CPU) {
+	for n := t.segments.first; n != nil; n = n.next {
+		c.StaleAll(&n.member.space.tables)
+	}
+}
+
+// repoint makes entry point at a frame that other entries point at too, and lets
+// go of the frame that it pointed at, if any. It keeps both counts right.
+func (t *tree) repoint(c *mmu.CPU, entry *mmu.Entry, level mmu.Level, off Offset, e mmu.Entry) {
+	old := *entry
+	if old.Frame() != e.Frame() {
+		t.m.frames.Share(c, e.Frame())
+	}
+	t.set(entry, level, off, e)
+	if old == 0 || (old^e)&(mmu.FrameBits|accessBits|mmu.Writable) == 0 {
+		return // no TLB can tell the difference
+	}
+	if level == mmu.Data {
+		t.stale(c, off)
+	} else {
+		t.staleAll(c)
+	}
+	if old.Frame() != e.Frame() {
+		c.Retire(old.Frame(), level)
+	}
+}
+
+// blankFrom points the roots from off on at the blank tree with protection a.
+func (t *tree) blankFrom(c *mmu.CPU, off Offset, a Access) {
+	for ; off < t.size; off += GiB {
+		t.repoint(c, t.root(off), mmu.Directory, off, t.m.blank(mmu.Directory, a))
+	}
+}
+
+// A Path is the three entries on the way to a page, indexed by the level of
+// the frame that each points at.
+type Path [mmu.Directory + 1]mmu.Entry
+
+func (t *tree) path(off Offset) (p Path) {
+	p[mmu.Directory] = *t.root(off)
+	p[mmu.PageTable] = t.m.table(p[mmu.Directory])[off.index(mmu.Directory)]
+	p[mmu.Data] = t.m.table(p[mmu.PageTable])[off.index(mmu.PageTable)]
+	return p
+}
+
+// Walk returns the entries on the way to off, which lies within s.
+func (s *Segment) Walk(c *mmu.CPU, off Offset) Path {
+	s.tree.lock.Acquire(c)
+	p := s.tree.path(off)
+	s.tree.lock.Release()
+	return p
+}
+
+// Root returns the entry that maps the GiB at off. What lies below it stands
+// still only in a segment that nothing writes to.
+func (s *Segment) Root(off Offset) mmu.Entry { return *s.root(off) }
+
+// NextPopulated returns the first page at or after off that has a frame of its
+// own, or the size of s if there is none.
+func (s *Segment) NextPopulated(c *mmu.CPU, off Offset) Offset {
+	s.tree.lock.Acquire(c)
+	off = s.tree.nextPopulated(off, s.tree.size)
+	s.tree.lock.Release()
+	return off
+}
+
+func (t *tree) nextPopulated(off, end Offset) Offset {
+	for off < end {
+		p, level := t.path(off), mmu.Directory
+		for t.m.populated(p[level], level) {
+			if level == mmu.Data {
+				return off
+			}
+			level--
+		}
+		off += span(level) - off%span(level)
+	}
+	return end
+}
+
+// lockPair locks two trees, which may be the same.
+func lockPair(c *mmu.CPU, a, b *tree) {
+	a.lock.Acquire(c)
+	if b != a {
+		b.lock.Acquire(c)
+	}
+}
+
+func unlockPair(a, b *tree) {
+	if b != a {
+		b.lock.Release()
+	}
+	a.lock.Release()
+}
