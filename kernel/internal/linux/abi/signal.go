@@ -1,0 +1,169 @@
+package abi
+
+// Signal is a signal's number, from 1 to SignalMax.
+type Signal int32
+
+// The signals that the kernel raises or treats specially.
+const (
+	SIGILL   Signal = 4
+	SIGTRAP  Signal = 5
+	SIGBUS   Signal = 7
+	SIGFPE   Signal = 8
+	SIGKILL  Signal = 9
+	SIGSEGV  Signal = 11
+	SIGPIPE  Signal = 13
+	SIGALRM  Signal = 14
+	SIGCHLD  Signal = 17
+	SIGCONT  Signal = 18
+	SIGSTOP  Signal = 19
+	SIGTSTP  Signal = 20
+	SIGTTIN  Signal = 21
+	SIGTTOU  Signal = 22
+	SIGURG   Signal = 23
+	SIGWINCH Signal = 28
+	// SIGRTMIN is the first signal of which several may be pending at once.
+	SIGRTMIN  Signal = 32
+	SignalMax Signal = 64
+)
+
+// Valid reports whether s is a signal.
+func (s Signal) Valid() bool { return s >= 1 && s <= SignalMax }
+
+// Set returns the set that holds only s.
+func (s Signal) Set() SignalSet { return 1 << uint(s-1) }
+
+// SignalSet is the kernel's sigset_t.
+type SignalSet uint64
+
+// SignalSetSize is the size that calls must give for a SignalSet.
+const SignalSetSize = 8
+
+// Classes of signals.
+const (
+	Unblockable      SignalSet = 1<<(SIGKILL-1) | 1<<(SIGSTOP-1)
+	StopByDefault    SignalSet = 1<<(SIGSTOP-1) | 1<<(SIGTSTP-1) | 1<<(SIGTTIN-1) | 1<<(SIGTTOU-1)
+	IgnoredByDefault SignalSet = 1<<(SIGCHLD-1) | 1<<(SIGCONT-1) | 1<<(SIGURG-1) | 1<<(SIGWINCH-1)
+	Synchronous      SignalSet = 1<<(SIGSEGV-1) | 1<<(SIGBUS-1) | 1<<(SIGILL-1) | 1<<(SIGTRAP-1) | 1<<(SIGFPE-1)
+)
+
+// Has reports whether s is in the set.
+func (set SignalSet) Has(s Signal) bool { return set&s.Set() != 0 }
+
+// Operations of sigprocmask.
+const (
+	MaskBlock = iota
+	MaskUnblock
+	MaskSet
+)
+
+// Sigaction is the kernel's struct sigaction.
+type Sigaction struct {
+	Handler, Flags, Restorer uint64
+	Mask                     SignalSet
+}
+
+// Special values of Sigaction.Handler.
+const (
+	HandlerDefault = 0
+	HandlerIgnore  = 1
+)
+
+// Bits of Sigaction.Flags.
+const (
+	ActionNoChildStop = 1
+	ActionNoChildWait = 2
+	ActionRestorer    = 0x04000000
+	ActionOnStack     = 0x08000000
+	ActionRestart     = 0x10000000
+	ActionNoDefer     = 0x40000000
+	ActionResetHand   = 0x80000000
+)
+
+// SignalStack is stack_t.
+type SignalStack struct {
+	Base     uint64
+	Flags, _ uint32
+	Size     uint64
+}
+
+// Values of SignalStack.Flags, and the least SignalStack.Size.
+const (
+	StackInUse    = 1
+	StackDisabled = 2
+	StackMinSize  = 2048
+)
+
+// Cause is si_code: why a signal was sent.
+type Cause int32
+
+// The causes. Small positive ones have a meaning for each signal.
+const (
+	CauseUser   Cause = 0
+	CauseKernel Cause = 0x80
+	CauseTkill  Cause = -6
+
+	CauseUnmapped Cause = 1 // SIGSEGV
+	CauseAccess   Cause = 2
+
+	CauseAlignment Cause = 1 // SIGBUS
+	CauseNoObject  Cause = 2
+
+	CauseOpcode Cause = 2 // SIGILL
+	CauseStep   Cause = 2 // SIGTRAP
+
+	CauseIntDivide   Cause = 1 // SIGFPE
+	CauseFloatDivide Cause = 3
+	CauseOverflow    Cause = 4
+	CauseUnderflow   Cause = 5
+	CauseInexact     Cause = 6
+	CauseInvalid     Cause = 7
+
+	CauseExited    Cause = 1 // SIGCHLD
+	CauseKilled    Cause = 2
+	CauseStopped   Cause = 5
+	CauseContinued Cause = 6
+)
+
+// SignalInfo is the part of siginfo_t that is ever filled.
+type SignalInfo struct {
+	Signal Signal
+	_      int32
+	Cause  Cause
+	_      int32
+	Origin uint64 // si_addr; or si_pid, with si_uid above it
+	Value  uint64 // si_status or si_value
+}
+
+// Siginfo is siginfo_t.
+type Siginfo struct {
+	SignalInfo
+	_ [96]byte
+}
+
+// Sigcontext is struct sigcontext: the registers that a handler interrupted.
+type Sigcontext struct {
+	R8, R9, R10, R11, R12, R13, R14, R15   uint64
+	RDI, RSI, RBP, RBX, RDX, RAX, RCX, RSP uint64
+	RIP, Flags                             uint64
+	CS, _, _, SS                           uint16
+	ErrorCode, Vector                      uint64
+	OldMask                                SignalSet
+	FaultAddress                           uint64
+	FPU                                    uint64 // the address of an FXSAVE image
+	_                                      [8]uint64
+}
+
+// Ucontext is the kernel's struct ucontext.
+type Ucontext struct {
+	_, _      uint64
+	Stack     SignalStack
+	Registers Sigcontext
+	Mask      SignalSet
+}
+
+// SignalFrame is what a handler finds on its stack.
+type SignalFrame struct {
+	Return  uint64
+	Context Ucontext
+	Info    Siginfo
+}
