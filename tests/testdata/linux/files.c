@@ -48,7 +48,7 @@ static void test_pipe(void)
 	SHOW(ioctl(p[0], FIONREAD, &n) + n);
 	SHOW(readv(p[0], (struct iovec[]){{buffer, 1}, {buffer + 10, 3}}, 2));
 	SHOW(memcmp(buffer + 10, "bcd", 3));
-	SHOW(writev(p[1], (struct iovec[]){{"ab", 2}}, -1));
+	SHOW(syscall(SYS_writev, p[1], buffer, -1));
 	close(p[1]);
 	SHOW(revents(p[0]) * 100 + revents(p[1]));
 	SHOW(read(p[0], buffer, 9));

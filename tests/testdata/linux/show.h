@@ -72,8 +72,8 @@ static inline char *map(long size, int flags)
 	return p;
 }
 
-static inline void poke(void *p) { *(volatile char *)p = 1; }
-static inline char peek(void *p) { return *(volatile char *)p; }
+static inline void poke(void *volatile p) { *(volatile char *)p = 1; }
+static inline char peek(void *volatile p) { return *(volatile char *)p; }
 
 static inline void nap(long ms)
 {
