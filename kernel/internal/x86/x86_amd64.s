@@ -1,0 +1,141 @@
+#include "textflag.h"
+
+#define INTERRUPT_BIT 9
+
+TEXT ·In8(SB), NOSPLIT, $0-9
+	MOVW p+0(FP), DX
+	INB
+	MOVB AX, ret+8(FP)
+	RET
+
+TEXT ·In16(SB), NOSPLIT, $0-10
+	MOVW p+0(FP), DX
+	INW
+	MOVW AX, ret+8(FP)
+	RET
+
+TEXT ·In32(SB), NOSPLIT, $0-12
+	MOVW p+0(FP), DX
+	INL
+	MOVL AX, ret+8(FP)
+	RET
+
+TEXT ·Out8(SB), NOSPLIT, $0-3
+	MOVW p+0(FP), DX
+	MOVB v+2(FP), AX
+	OUTB
+	RET
+
+TEXT ·Out16(SB), NOSPLIT, $0-4
+	MOVW p+0(FP), DX
+	MOVW v+2(FP), AX
+	OUTW
+	RET
+
+TEXT ·Out32(SB), NOSPLIT, $0-8
+	MOVW p+0(FP), DX
+	MOVL v+4(FP), AX
+	OUTL
+	RET
+
+TEXT ·OutBytes(SB), NOSPLIT, $0-32
+	MOVW p+0(FP), DX
+	MOVQ s_base+8(FP), SI
+	MOVQ s_len+16(FP), CX
+	REP; OUTSB
+	RET
+
+TEXT ·ReadMSR(SB), NOSPLIT, $0-16
+	MOVL m+0(FP), CX
+	RDMSR
+	SHLQ $32, DX
+	ORQ  DX, AX
+	MOVQ AX, ret+8(FP)
+	RET
+
+TEXT ·WriteMSR(SB), NOSPLIT, $0-16
+	MOVL m+0(FP), CX
+	MOVQ v+8(FP), AX
+	MOVQ AX, DX
+	SHRQ $32, DX
+	WRMSR
+	RET
+
+TEXT ·CPUID(SB), NOSPLIT, $0-24
+	MOVL leaf+0(FP), AX
+	XORL CX, CX
+	CPUID
+	MOVL AX, eax+8(FP)
+	MOVL BX, ebx+12(FP)
+	MOVL CX, ecx+16(FP)
+	MOVL DX, edx+20(FP)
+	RET
+
+TEXT ·TSC(SB), NOSPLIT, $0-8
+	RDTSC
+	SHLQ $32, DX
+	ORQ  DX, AX
+	MOVQ AX, ret+0(FP)
+	RET
+
+TEXT ·CR0(SB), NOSPLIT, $0-8
+	MOVQ CR0, AX
+	MOVQ AX, ret+0(FP)
+	RET
+
+TEXT ·CR2(SB), NOSPLIT, $0-8
+	MOVQ CR2, AX
+	MOVQ AX, ret+0(FP)
+	RET
+
+TEXT ·CR3(SB), NOSPLIT, $0-8
+	MOVQ CR3, AX
+	MOVQ AX, ret+0(FP)
+	RET
+
+TEXT ·SetCR3(SB), NOSPLIT, $0-8
+	MOVQ root+0(FP), AX
+	MOVQ AX, CR3
+	RET
+
+TEXT ·Invlpg(SB), NOSPLIT, $0-8
+	MOVQ   addr+0(FP), AX
+	INVLPG (AX)
+	RET
+
+TEXT ·EnableInterrupts(SB), NOSPLIT, $0-0
+	STI
+	RET
+
+TEXT ·DisableInterrupts(SB), NOSPLIT, $0-1
+	PUSHFQ
+	POPQ  AX
+	CLI
+	BTL   $INTERRUPT_BIT, AX
+	SETCS wereOn+0(FP)
+	RET
+
+TEXT ·Pause(SB), NOSPLIT, $0-0
+	PUSHFQ
+	STI
+	PAUSE
+	POPFQ
+	RET
+
+TEXT ·AwaitInterrupt(SB), NOSPLIT, $0-0
+	STI
+	HLT
+	CLI
+	RET
+
+TEXT ·Stop(SB), NOSPLIT, $0-0
+again:
+	CLI
+	HLT
+	JMP again
+
+TEXT ·TripleFault(SB), NOSPLIT, $16-0
+	MOVQ $0, 0(SP)
+	MOVQ $0, 8(SP)
+	LIDT 0(SP)
+	UD2
