@@ -40,6 +40,8 @@ type Memory struct {
 	current [mmu.MaxCPUs]*Space // the space that each CPU last entered
 	blanks  [mmu.Directory + 1][anyAccess + 1]mmu.Frame
 
+	madeLive bool // until then, a checkpoint need not look for Live pages
+
 	allTrees  list[tree]
 	allSpaces list[Space]
 	spaces    mmu.Pool[Space]

@@ -52,6 +52,7 @@ func (s *Segment) MakeLive(c *mmu.CPU, off, length Offset, a Access) error {
 		if leaf, err = t.claim(c, off); err == nil {
 			t.m.frames.Zero(leaf.Frame())
 			*leaf |= Live
+			t.m.madeLive = true
 		}
 	}
 	c.Shootdown()
