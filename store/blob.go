@@ -1,0 +1,191 @@
+package store
+
+import "pathcopy/mmu"
+
+// A blob is a sequence of words on the disk. Up to 512 are one block. More are a
+// tree, with the words in its leaves and refs in the blocks above.
+type blob struct {
+	root   ref
+	length uint64
+}
+
+// blobLevels is enough for a blob that is larger than any machine's memory.
+const blobLevels = 4
+
+// reach returns the number of words under one block of a level. Leaves are level 0.
+func reach(level int) uint64 { return wordsPerBlock << (9 * level) }
+
+// top returns the level of the root.
+func (b blob) top() (level int) {
+	for level < blobLevels-1 && b.length > reach(level) {
+		level++
+	}
+	return level
+}
+
+// blocks returns the room that b takes.
+func (b blob) blocks() (n uint64) {
+	for level := range b.top() + 1 {
+		n += (b.length + reach(level) - 1) / reach(level)
+	}
+	return n
+}
+
+// A blobWriter makes a blob in free blocks. The zero value is ready, and finish
+// must be called, even after a failure.
+type blobWriter struct {
+	length uint64
+	open   [blobLevels]struct {
+		frame mmu.Frame
+		used  int
+	}
+}
+
+func (w *blobWriter) put(s *Store, word uint64) {
+	w.length++
+	w.push(s, 0, word)
+}
+
+func (w *blobWriter) push(s *Store, level int, word uint64) {
+	open := &w.open[level]
+	if open.used == wordsPerBlock {
+		w.push(s, level+1, uint64(w.seal(s, level)))
+	}
+	if open.frame == 0 {
+		if open.frame = s.allocZeros(); open.frame == 0 {
+			return
+		}
+	}
+	s.words(open.frame)[open.used] = word
+	open.used++
+}
+
+func (w *blobWriter) seal(s *Store, level int) (r ref) {
+	open := &w.open[level]
+	if open.frame != 0 {
+		r = s.spend(open.frame)
+	}
+	open.frame, open.used = 0, 0
+	return r
+}
+
+func (w *blobWriter) finish(s *Store) blob {
+	b := blob{length: w.length}
+	for level := range b.top() {
+		w.push(s, level+1, uint64(w.seal(s, level)))
+	}
+	b.root = w.seal(s, b.top())
+	w.length = 0
+	return b
+}
+
+// A blobReader reads a blob in order. It must be closed.
+type blobReader struct {
+	blob
+	at    uint64
+	path  [blobLevels]mmu.Frame // the blocks from the current leaf up to the root
+	marks *set                  // if not nil, gains each block of the blob
+
+	// The next leaf is asked for early, so that waiting for it does not mean
+	// waiting for all the pages that the current one has led to.
+	ahead       mmu.Frame
+	aheadTicket ticket
+}
+
+func (r *blobReader) open(s *Store, b blob, marks *set) {
+	*r = blobReader{blob: b, marks: marks}
+	// A tree can name one block many times, so its length alone bounds nothing.
+	if b.length > min(uint64(s.record.end)*wordsPerBlock, reach(blobLevels-1)) {
+		s.fail(ErrCorrupt)
+	}
+	for level := range b.top() + 1 {
+		r.path[level] = s.alloc()
+	}
+	if b.top() > 0 {
+		r.ahead = s.alloc()
+	}
+}
+
+func (r *blobReader) close(s *Store) {
+	s.await(r.aheadTicket)
+	for _, f := range r.path {
+		s.free(f)
+	}
+	s.free(r.ahead)
+	*r = blobReader{}
+}
+
+// more reports whether there is another word, and nothing has failed.
+func (r *blobReader) more(s *Store) bool { return s.ok() && r.at < r.length }
+
+// next returns the next word, or 0 after a failure. It is one to read past the end.
+func (r *blobReader) next(s *Store) uint64 {
+	if r.at == r.length {
+		s.fail(ErrCorrupt)
+	}
+	if r.at%wordsPerBlock == 0 && s.ok() {
+		r.descend(s)
+	}
+	if !s.ok() {
+		return 0
+	}
+	r.at++
+	return s.words(r.path[0])[(r.at-1)%wordsPerBlock]
+}
+
+// descend reads the blocks that start at the current word.
+func (r *blobReader) descend(s *Store) {
+	for level := r.top(); level >= 0 && s.ok(); level-- {
+		if r.at%reach(level) != 0 {
+			continue
+		}
+		block := r.refAt(s, level, r.at)
+		if level == 0 && r.aheadTicket != 0 {
+			s.await(r.aheadTicket)
+			r.path[0], r.ahead, r.aheadTicket = r.ahead, r.path[0], 0
+			s.check(block, r.path[0])
+		} else {
+			s.read(block, r.path[level])
+		}
+		if r.marks != nil && s.ok() {
+			r.marks.add(s, uint64(block.block()))
+		}
+	}
+	if next := r.at + wordsPerBlock; s.ok() && next < r.length && next%reach(1) != 0 {
+		if block := r.refAt(s, 0, next); s.inRange(block) {
+			r.aheadTicket = s.startRead(block.block(), r.ahead)
+		}
+	}
+}
+
+// refAt returns the ref of the block of a level that covers a word.
+func (r *blobReader) refAt(s *Store, level int, word uint64) ref {
+	if level == r.top() {
+		return r.root
+	}
+	return ref(s.words(r.path[level+1])[word/reach(level)%wordsPerBlock])
+}
+
+// skim reads all of a blob, to check it and to mark its blocks.
+func (s *Store) skim(b blob, marks *set) {
+	var r blobReader
+	for r.open(s, b, marks); r.more(s); r.at += wordsPerBlock {
+		r.descend(s)
+	}
+	r.close(s)
+}
+
+// packWord returns the first eight bytes of p as a word, padded with zeros.
+func packWord(p []byte) (word uint64) {
+	for i, b := range p[:min(8, len(p))] {
+		word |= uint64(b) << (8 * i)
+	}
+	return word
+}
+
+// unpackWord fills the first eight bytes of p, or as many as it has.
+func unpackWord(p []byte, word uint64) {
+	for i := range min(8, len(p)) {
+		p[i] = byte(word >> (8 * i))
+	}
+}

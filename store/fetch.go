@@ -1,0 +1,52 @@
+package store
+
+import "pathcopy/mmu"
+
+// A fetch is a data page on its way from the disk.
+type fetch struct {
+	layer  *Layer // nil for the checkpoint
+	page   uint64
+	from   ref
+	to     mmu.Frame
+	ticket ticket
+}
+
+// fetches is a queue. While its older half is checked, the device reads the newer.
+type fetches struct {
+	ring        [512]fetch
+	first, next int
+}
+
+// fetch starts a read. The done of this or a later call gets the frame back,
+// which holds the right bytes if s is still ok.
+func (s *Store) fetch(f fetch, done func(page uint64, f mmu.Frame)) {
+	q := &s.fetches
+	if !s.inRange(f.from) {
+		done(f.page, f.to)
+		return
+	}
+	f.ticket = s.startRead(f.from.block(), f.to)
+	q.ring[q.next%len(q.ring)] = f
+	if q.next++; q.next-q.first == len(q.ring) {
+		s.collect(len(q.ring)/2, done)
+	}
+}
+
+func (s *Store) finishFetches(done func(page uint64, f mmu.Frame)) {
+	if q := &s.fetches; q.next > q.first {
+		s.collect(q.next-q.first, done)
+	}
+}
+
+func (s *Store) collect(n int, done func(page uint64, f mmu.Frame)) {
+	q := &s.fetches
+	s.await(q.ring[(q.first+n-1)%len(q.ring)].ticket)
+	for range n {
+		f := &q.ring[q.first%len(q.ring)]
+		q.first++
+		if s.ok() && !s.check(f.from, f.to) {
+			s.blame(f.layer)
+		}
+		done(f.page, f.to)
+	}
+}
