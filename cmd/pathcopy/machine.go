@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"pathcopy/internal/disk"
 	"pathcopy/internal/kernelfile"
 	"pathcopy/qemu"
 )
@@ -100,16 +101,23 @@ func expectGreeting(c *qemu.Config) {
 
 // start boots c under the timeout. The caller must call stop.
 func (f *machineFlags) start(ctx context.Context, c qemu.Config) (m *qemu.Machine, stop func(), err error) {
+	releaseDisk := func() {}
+	if c.Disk != "" {
+		if releaseDisk, err = disk.Lend(ctx, c.Disk); err != nil {
+			return nil, nil, withStatus(statusUsage, err)
+		}
+	}
 	ctx, cancel := f.withTimeout(ctx)
 	m, err = qemu.Start(ctx, c)
 	if err != nil {
 		cancel()
+		releaseDisk()
 		return nil, nil, err
 	}
 	if c.Debug {
 		printAttachCommand(c.Kernel, m.DebugAddress)
 	}
-	return m, func() { m.Close(); cancel() }, nil
+	return m, func() { m.Close(); cancel(); releaseDisk() }, nil
 }
 
 // withTimeout applies -timeout. Someone at a debugger is timed only on request.

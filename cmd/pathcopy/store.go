@@ -1,0 +1,133 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"flag"
+	"fmt"
+	"os"
+	"strings"
+
+	"pathcopy/internal/disk"
+)
+
+// A storeVerb is one row of the table of "pathcopy store".
+type storeVerb struct {
+	name, args, summary string
+	run                 func(*storeFlags, context.Context, []string) error
+}
+
+func storeVerbs() []storeVerb {
+	return []storeVerb{
+		{"list", "DISK", "show the layers as a tree, with their sizes", (*storeFlags).list},
+		{"verify", "DISK", "check every checksum", (*storeFlags).verify},
+		{"export", "DISK LAYER OUT", "write a layer as a sparse raw memory image", (*storeFlags).export},
+		{"import", "DISK LAYER IN", "make a base of a raw memory image", (*storeFlags).importImage},
+		{"delete", "DISK LAYER", "remove a layer that has no children, and reuse its space", (*storeFlags).delete},
+		{"flatten", "DISK LAYER", "make a layer a base", (*storeFlags).flatten},
+	}
+}
+
+type storeFlags struct{ json, force bool }
+
+func storeCommand() command {
+	details := "Verbs:\n"
+	for _, v := range storeVerbs() {
+		details += fmt.Sprintf("  %-24s%s\n", v.name+" "+v.args, v.summary)
+	}
+	return command{
+		name:    "store",
+		args:    "VERB DISK [LAYER [FILE]] [flags]",
+		summary: "List, verify, export, import, delete or flatten the layers on a disk",
+		details: details,
+		setup: func(flags *flag.FlagSet) action {
+			f := new(storeFlags)
+			flags.BoolVar(&f.json, "json", false, "list: print JSON")
+			flags.BoolVar(&f.force, "force", false, "import: replace a layer of the same name")
+			return f.dispatch
+		},
+	}
+}
+
+func (f *storeFlags) dispatch(ctx context.Context, args []string) error {
+	var names []string
+	for _, v := range storeVerbs() {
+		switch names = append(names, v.name); {
+		case len(args) == 0 || args[0] != v.name:
+		case len(args)-1 != len(strings.Fields(v.args)):
+			return usagef("usage: pathcopy store %s %s", v.name, v.args)
+		case f.json && v.name != "list":
+			return usagef("-json is only for store list")
+		case f.force && v.name != "import":
+			return usagef("-force is only for store import")
+		default:
+			return v.run(f, ctx, args[1:])
+		}
+	}
+	return usagef("store takes one of %s; see \"pathcopy help store\"", strings.Join(names, ", "))
+}
+
+// withDisk does some work on a disk. One that cannot be opened is bad input.
+func withDisk(ctx context.Context, path string, mode disk.Mode, doing string, work func(*disk.Disk) error) error {
+	d, err := disk.Open(ctx, path, mode)
+	if err != nil {
+		return withStatus(statusUsage, err)
+	}
+	defer d.Close()
+	meter := disk.NewMeter(os.Stderr, doing)
+	defer meter.Clear()
+	d.Progress = meter.Update
+	return withStatus(statusFailed, work(d))
+}
+
+func (f *storeFlags) list(ctx context.Context, args []string) error {
+	listing, err := disk.List(ctx, args[0])
+	if err != nil {
+		return withStatus(statusUsage, err)
+	}
+	if !f.json {
+		listing.Draw(os.Stdout)
+		return nil
+	}
+	out := json.NewEncoder(os.Stdout)
+	out.SetIndent("", "  ")
+	return withStatus(statusFailed, out.Encode(listing))
+}
+
+func (f *storeFlags) verify(ctx context.Context, args []string) error {
+	var report *disk.Report
+	err := withDisk(ctx, args[0], disk.Read, "verifying", func(d *disk.Disk) (err error) {
+		report, err = d.Verify()
+		return err
+	})
+	switch {
+	case err != nil:
+		return err
+	case len(report.Problems) > 0:
+		fmt.Println(strings.Join(report.Problems, "\n"))
+		return withStatus(statusFailed, fmt.Errorf("%s is damaged", args[0]))
+	}
+	fmt.Println("ok:", report.Summary)
+	return nil
+}
+
+func (f *storeFlags) export(ctx context.Context, args []string) error {
+	return withDisk(ctx, args[0], disk.Read, "exporting", func(d *disk.Disk) error { return d.Export(args[1], args[2]) })
+}
+
+func (f *storeFlags) importImage(ctx context.Context, args []string) error {
+	image, err := disk.OpenImage(args[2])
+	if err != nil {
+		return withStatus(statusUsage, err)
+	}
+	defer image.Close()
+	return withDisk(ctx, args[0], disk.Create, "importing", func(d *disk.Disk) error { return d.Import(args[1], image, f.force) })
+}
+
+func (f *storeFlags) delete(ctx context.Context, args []string) error {
+	return withDisk(ctx, args[0], disk.Write, "deleting", func(d *disk.Disk) error { return d.Delete(args[1]) })
+}
+
+func (f *storeFlags) flatten(ctx context.Context, args []string) error {
+	return withDisk(ctx, args[0], disk.Write, "flattening", func(d *disk.Disk) error { return d.Flatten(args[1]) })
+}
