@@ -22,6 +22,8 @@ type Segment struct {
 
 	// Inherit says what Fork does with the segment.
 	Inherit Inherit
+	// Label is the caller's own: a name, say.
+	Label any
 
 	inSpace node[Segment]
 	inTree  node[Segment]

@@ -10,6 +10,9 @@ const (
 
 // A Space is an address space: the segments that one CR3 maps.
 type Space struct {
+	// Label is the caller's own: a name, say.
+	Label any
+
 	tables   mmu.AddressSpace
 	m        *Memory
 	segments list[Segment]
@@ -62,6 +65,9 @@ func (sp *Space) Enter(c *mmu.CPU) {
 	sp.m.current[c.ID] = sp
 	c.Enter(&sp.tables)
 }
+
+// Spaces yields m's spaces, oldest first. The one yielded may be dropped.
+func (m *Memory) Spaces(yield func(*Space) bool) { m.allSpaces.all(yield) }
 
 // Tables returns sp's top two levels of tables.
 func (sp *Space) Tables() *mmu.AddressSpace { return &sp.tables }

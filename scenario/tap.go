@@ -1,0 +1,133 @@
+package scenario
+
+import (
+	"pathcopy/cow"
+	"pathcopy/internal/newc"
+	"pathcopy/mmu"
+)
+
+// manifest is the member of a boot archive that lists its scenarios, as pairs of
+// NUL-terminated strings: a member, and the name to show for it. Without one,
+// every member whose name ends in .cow is a scenario.
+const manifest = ".pathcopy/run"
+
+const errLeak cow.Error = "corrupt: frames leaked"
+
+// RunAll runs each scenario of the initrd on an empty machine, prints TAP, and
+// reports whether all passed. name is what to call an initrd that is one scenario.
+func (r *Runner) RunAll(c *mmu.CPU, name []byte) bool {
+	r.out.Printf("TAP version 13\n")
+	n, passed := 0, true
+	if !r.eachScenario(name, func(_, _, _ []byte) { n++ }) {
+		r.out.Printf("Bail out! The boot archive is damaged or cut short.\n")
+		return false
+	}
+	if n == 0 {
+		r.out.Printf("Bail out! The boot archive has no file whose name ends in .cow.\n")
+		return false
+	}
+	r.out.Printf("1..%d\n", n)
+	n = 0
+	r.eachScenario(name, func(member, name, script []byte) {
+		n++
+		r.directory = directoryOf(member)
+		passed = r.runFile(c, n, name, script) && passed
+	})
+	return passed
+}
+
+// eachScenario visits the scenarios in order, and reports whether the archive is sound.
+func (r *Runner) eachScenario(name []byte, visit func(member, name, script []byte)) bool {
+	if !newc.Is(r.archive) {
+		visit(nil, name, r.archive)
+		return true
+	}
+	list, listed := r.archive.Find([]byte(manifest))
+	sound := r.archive.Each(func(m newc.Member) bool {
+		if n := len(m.Name); !listed && n >= 4 && is(m.Name[n-4:], ".cow") {
+			visit(m.Name, m.Name, m.Data)
+		}
+		return true
+	})
+	for sound && len(list) > 0 {
+		var member, script []byte
+		member, list, _ = cut(list, 0)
+		name, list, _ = cut(list, 0)
+		if script, sound = r.archive.Find(member); sound {
+			visit(member, name, script)
+		}
+	}
+	return sound
+}
+
+// runFile runs one scenario and prints its result.
+func (r *Runner) runFile(c *mmu.CPU, number int, name, script []byte) bool {
+	r.out.Prefix = "# "
+	before := c.Frames().Usage(c)
+	r.source = newSource(script)
+	r.line.length = 0
+	err := r.begin(c)
+	if err == nil {
+		err = r.checkScript(nil)
+	}
+	if err == nil {
+		err = r.runScript()
+	}
+	early := err == errSkipped || err == errQuit
+	if err != nil && !early {
+		r.release()
+		r.printFailure(number, name, err)
+		return false
+	}
+	if endErr := r.finish(before); endErr != nil {
+		r.line.length = copy(r.line.text[:], "(at the end of the file)")
+		r.printFailure(number, name, endErr)
+		return false
+	}
+	r.printResult("ok", number, name)
+	if err == errSkipped {
+		r.out.Printf(" # SKIP %s", r.why.Text())
+	}
+	r.out.EndLine()
+	return true
+}
+
+// finish checks the tables, releases everything, and proves that no frame leaked.
+func (r *Runner) finish(before mmu.Usage) error {
+	err := r.check()
+	r.release()
+	after := r.frames().Usage(r.cpu)
+	if err == nil && after != before {
+		err = r.fail(errLeak, "frames leaked: wanted %d in segments and %d of the kernel's own, got %d and %d",
+			before.Counted, before.Own, after.Counted, after.Own)
+	}
+	return err
+}
+
+func (r *Runner) printFailure(number int, name []byte, err error) {
+	r.printResult("not ok", number, name)
+	r.out.EndLine()
+	r.out.Prefix = "# "
+	r.out.Printf("%s:%d: ", name, r.source.line)
+	if err != errSyntax {
+		r.out.Printf("%s\n  ", r.line.written())
+	}
+	r.printError(err)
+	r.out.Prefix = ""
+}
+
+// printResult begins a test line. The name can neither end it nor start a directive.
+func (r *Runner) printResult(result string, number int, name []byte) {
+	r.out.EndLine()
+	r.out.Prefix = ""
+	r.out.Printf("%s %d - ", result, number)
+	for _, b := range name {
+		switch {
+		case b == '#':
+			r.out.Byte('\\')
+		case b < ' ':
+			b = '?'
+		}
+		r.out.Byte(b)
+	}
+}
