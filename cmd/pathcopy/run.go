@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"pathcopy/internal/archive"
+	"pathcopy/internal/crash"
 	"pathcopy/internal/tap"
 	"pathcopy/qemu"
 )
@@ -47,7 +48,7 @@ func run(ctx context.Context, machine *machineFlags, paths []string) error {
 		return err
 	}
 	defer stop()
-	return relayTAP(m, scenarios.Names())
+	return relayTAP(m, config.Kernel, scenarios.Names())
 }
 
 // packScenarios checks and packs the named scenarios.
@@ -62,13 +63,18 @@ func packScenarios(paths []string) (*archive.Archive, error) {
 }
 
 // relayTAP copies the console to standard output, and judges the run.
-func relayTAP(m *qemu.Machine, names []string) error {
+func relayTAP(m *qemu.Machine, kernel string, names []string) error {
 	var stream tap.Stream
+	crashes := crash.NewExplainer(kernel)
 	console := bufio.NewReader(m.Console)
 	for {
 		line, err := console.ReadString('\n')
 		if line != "" {
-			if _, err := fmt.Println(stream.Add(strings.TrimRight(line, "\r\n"))); err != nil {
+			line = stream.Add(strings.TrimRight(line, "\r\n"))
+			if stream.Bailed {
+				line = strings.Join(crashes.Explain(line), "\n")
+			}
+			if _, err := fmt.Println(line); err != nil {
 				return err
 			}
 		}

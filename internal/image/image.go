@@ -1,5 +1,5 @@
 // Package image builds the kernel ELF with the stock Go toolchain and GNU
-// binutils. It runs on the host, and may import boot for the layout's constants.
+// binutils. It runs on the host, and may import boot, audit and symbols.
 package image
 
 import (
@@ -15,6 +15,7 @@ import (
 	"strings"
 
 	"pathcopy/boot"
+	"pathcopy/internal/audit"
 	"pathcopy/internal/symbols"
 )
 
@@ -49,6 +50,9 @@ func Build(ctx context.Context, srcDir, out string) error {
 		return err
 	}
 	if err := redirectPanics(kernel); err != nil {
+		return err
+	}
+	if err := audit.Check(kernel); err != nil {
 		return err
 	}
 	return replaceFile(out, contents)

@@ -7,7 +7,7 @@ import (
 
 // A Call is a function and the source position that it had reached.
 type Call struct {
-	Function string
+	Function string // its full name
 	Position string // "file:line", or ""
 }
 
@@ -18,7 +18,7 @@ func (k *Kernel) Calls(pc uint64) []Call {
 	if !ok || !s.Code {
 		return nil
 	}
-	calls := []Call{{Function: Short(s.Name)}}
+	calls := []Call{{Function: s.Name}}
 	for _, inlined := range k.inlinedAt(pc) {
 		calls[len(calls)-1].Position = inlined.Position
 		calls = append(calls, Call{Function: inlined.Function})
@@ -31,7 +31,7 @@ func (k *Kernel) Calls(pc uint64) []Call {
 // inlinedAt returns the inlined functions that cover pc, outermost first, each
 // with the position of the call that it replaced. Without DWARF there are none.
 func (k *Kernel) inlinedAt(pc uint64) []Call {
-	data, err := k.file.DWARF()
+	data, err := k.dwarf()
 	if err != nil {
 		return nil
 	}
@@ -72,7 +72,7 @@ func originName(data *dwarf.Data, inlined *dwarf.Entry) string {
 		return "?"
 	}
 	name, _ := origin.Val(dwarf.AttrName).(string)
-	return Short(name)
+	return name
 }
 
 func callSite(inlined *dwarf.Entry, files []*dwarf.LineFile) string {

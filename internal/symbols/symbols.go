@@ -6,6 +6,7 @@ package symbols
 import (
 	"bytes"
 	"cmp"
+	"debug/dwarf"
 	"debug/elf"
 	"debug/gosym"
 	"errors"
@@ -14,6 +15,7 @@ import (
 	"slices"
 	"sort"
 	"strings"
+	"sync"
 )
 
 // Module is the import path under which the kernel's own packages lie.
@@ -37,6 +39,7 @@ type Kernel struct {
 	symbols  []Symbol // by address
 	byName   map[string]Symbol
 	lines    *gosym.Table
+	dwarf    func() (*dwarf.Data, error)
 }
 
 // Open reads the kernel ELF at path.
@@ -58,7 +61,7 @@ func Parse(contents []byte) (*Kernel, error) {
 	if err != nil {
 		return nil, err
 	}
-	k := &Kernel{file: file, contents: contents, byName: map[string]Symbol{}}
+	k := &Kernel{file: file, contents: contents, byName: map[string]Symbol{}, dwarf: sync.OnceValues(file.DWARF)}
 	if err := k.readSymbols(); err != nil {
 		return nil, err
 	}
@@ -158,6 +161,11 @@ func (k *Kernel) Line(pc uint64) string {
 
 func position(file string, line int64) string {
 	return fmt.Sprintf("%s:%d", strings.TrimPrefix(strings.TrimPrefix(file, "./"), Module+"/"), line)
+}
+
+// Own reports whether a symbol is the project's, and not the toolchain's.
+func Own(name string) bool {
+	return strings.HasPrefix(name, "main.") || strings.HasPrefix(name, Module+"/")
 }
 
 // Short returns a symbol's name as a reader of the source would write it:
