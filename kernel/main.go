@@ -10,6 +10,7 @@ import (
 	"pathcopy/kernel/internal/clock"
 	"pathcopy/kernel/internal/console"
 	"pathcopy/kernel/internal/cpu"
+	"pathcopy/kernel/internal/disk"
 	"pathcopy/kernel/internal/memory"
 	"pathcopy/kernel/internal/power"
 	"pathcopy/kernel/internal/smp"
@@ -41,6 +42,7 @@ func start(c *cpu.CPU) {
 	if memory.Spaces.Init(&c.CPU) != nil {
 		memory.TooLittle()
 	}
+	disk.Init(&c.CPU)
 	run(c)
 	power.Off()
 }

@@ -1,5 +1,5 @@
 // Package apic drives each CPU's local interrupt controller in xAPIC mode: its
-// timer, and interrupts to other CPUs. No device interrupts the kernel. Sections
+// timer, and interrupts to other CPUs. A device can only send Wake. Sections
 // cited are those of the Intel SDM, volume 3A. It may import boot, mmu, clock,
 // memory, power and x86.
 package apic

@@ -48,6 +48,16 @@ func All() []*CPU { return all[:count] }
 // Of returns the CPU that c is part of.
 func Of(c *mmu.CPU) *CPU { return all[c.ID] }
 
+// WithID returns the CPU that the hardware knows by id, or nil if it is not up.
+func WithID(id apic.ID) *CPU {
+	for _, c := range All() {
+		if c.Up() && c.apicID == id {
+			return c
+		}
+	}
+	return nil
+}
+
 // ComeUp turns interrupts on, and only then lets other CPUs count on c.
 func (c *CPU) ComeUp() {
 	apic.Enable()
