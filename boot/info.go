@@ -12,8 +12,7 @@ type Info struct {
 
 	// Module is the file that was loaded beside the kernel, such as QEMU's
 	// -initrd, or nil. ModuleName is what the loader called it.
-	Module     []byte
-	ModuleName string
+	Module, ModuleName []byte
 
 	// ModuleLost says that there was such a file, but too little RAM to hold it.
 	ModuleLost bool
@@ -65,6 +64,8 @@ func (info *Info) Read() {
 
 const physicalLimit = 1 << 52
 
+var unnamed = []byte("initrd")
+
 func read32(p mmu.Phys) mmu.Phys { return mmu.Phys(binary.LittleEndian.Uint32(Bytes(p, 4))) }
 
 // readMap reads the memory map. Where entries overlap, "reserved" wins.
@@ -105,7 +106,10 @@ func (info *Info) readModule(entry mmu.Phys) {
 	}
 	info.Free.Remove(r)
 	info.Module = Bytes(r.Start, int(r.End-r.Start))
-	info.ModuleName = info.keepString(read32(entry + name))
+	p := read32(entry + name)
+	if info.ModuleName = Bytes(p, len(info.keepString(p))); len(info.ModuleName) == 0 {
+		info.ModuleName = unnamed // GRUB passes only what follows the file's name
+	}
 }
 
 // keepString returns the string at p, and keeps its memory from being reused.

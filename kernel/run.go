@@ -2,9 +2,10 @@ package main
 
 import (
 	"pathcopy/boot"
-	"pathcopy/kernel/internal/console"
 	"pathcopy/kernel/internal/cpu"
+	"pathcopy/kernel/internal/memory"
 	"pathcopy/kernel/internal/selftest"
+	"pathcopy/scenario"
 )
 
 // options returns the command line up to the first word that takes the rest as its arguments.
@@ -18,16 +19,20 @@ func options() boot.CommandLine {
 	return line
 }
 
+var runner scenario.Runner
+
 // run does what the command line asks for.
 func run(c *cpu.CPU) {
-	if kind, ok := options().Value("crash"); ok {
+	words := options()
+	runner.Init(&platform{}, &memory.Spaces, info.Module)
+	switch kind, crash := words.Value("crash"); {
+	case crash:
 		selftest.Crash(c, kind)
-	}
-	if options().Has("selftest") {
+	case words.Has("selftest"):
 		selftest.Run(c)
-		return
+	case words.Has("shell") || info.Module == nil:
+		runner.Prompt(&c.CPU)
+	default:
+		runner.RunAll(&c.CPU, info.ModuleName)
 	}
-	console.WriteString("# pathcopy: CPUs up: ")
-	console.WriteDecimal(uint64(len(cpu.All())))
-	console.EndLine()
 }

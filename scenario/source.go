@@ -44,14 +44,14 @@ func newSource(data []byte) source {
 	}
 	// A script starts with a mark or with ASCII, so the zeros in its first
 	// character give away a wide encoding that has no mark.
-	switch first := string(data[:2]); {
-	case len(data) >= 4 && first == "\x00\x00" && data[3] != 0:
+	switch first := uint16(data[0])<<8 | uint16(data[1]); {
+	case len(data) >= 4 && first == 0 && data[3] != 0:
 		s.unit, s.bigEndian = 4, true
-	case len(data) >= 4 && data[0] != 0 && string(data[2:4]) == "\x00\x00" && (data[1] == 0 || first == "\xff\xfe"):
+	case len(data) >= 4 && data[0] != 0 && string(data[2:4]) == "\x00\x00" && (data[1] == 0 || first == 0xfffe):
 		s.unit = 4
-	case first == "\xfe\xff" || data[0] == 0 && data[1] != 0:
+	case first == 0xfeff || data[0] == 0 && data[1] != 0:
 		s.unit, s.bigEndian = 2, true
-	case first == "\xff\xfe" || data[0] != 0 && data[1] == 0:
+	case first == 0xfffe || data[0] != 0 && data[1] == 0:
 		s.unit = 2
 	}
 	return s

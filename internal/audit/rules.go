@@ -37,9 +37,11 @@ func trusted(name string) bool {
 }
 
 // worksUnset reports whether a variable that an init sets is right at zero too.
-// These choose a faster instruction, and zero means the baseline.
+// The first two are meant to be zero. The rest choose a faster instruction, and
+// zero means the baseline.
 func worksUnset(name string) bool {
-	return name == "runtime.memmoveBits" || name == "internal/bytealg.MaxLen" || name == "internal/cpu.X86"
+	return name == "runtime.zerobase" || name == "runtime.zeroVal" ||
+		name == "runtime.memmoveBits" || name == "internal/bytealg.MaxLen" || name == "internal/cpu.X86"
 }
 
 // initFunction matches the compiler's names for a package's initialisers.
