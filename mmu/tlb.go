@@ -215,3 +215,6 @@ func (c *CPU) SetInvalidation(on bool) {
 		fs.Free(c, fs.pop(&held))
 	}
 }
+
+// Invalidating reports whether invalidation is on.
+func (c *CPU) Invalidating() bool { return !c.Frames().holdFreed }
