@@ -113,7 +113,7 @@ func (a *auditor) findInitialised() {
 		if !known && e.to.Writable && (e.kind == writes || e.kind == points) && !worksUnset(e.to.Name) {
 			a.setBy[e.to] = e
 		}
-		return e.to.Code && !e.to.inRuntime()
+		return e.kind == calls && !e.to.inRuntime()
 	})
 }
 

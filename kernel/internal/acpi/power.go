@@ -29,13 +29,14 @@ func readFADT(t []byte) {
 // findS5 reads the first two numbers of the package named _S5_ (7.4.2). Firmware
 // declares it as a constant, so this needs no interpreter, only the encoding (20.2).
 func findS5(aml []byte) (sleepType [2]uint16, ok bool) {
-	const name, bytePrefix, longest = "_S5_\x12", 0x0a, 14 // 0x12 opens a package
-	for ; len(aml) >= longest; aml = aml[1:] {
+	const name, bytePrefix = "_S5_\x12", 0x0a // 0x12 opens a package
+	for ; len(aml) > len(name); aml = aml[1:] {
 		if !hasPrefix(aml, name) {
 			continue
 		}
-		p := aml[len(name):]
-		p = p[2+p[0]>>6:] // past the package's length and its count
+		var padded [9]byte // the package may be the last thing in the table
+		copy(padded[:], aml[len(name):])
+		p := padded[2+padded[0]>>6:] // past the package's length and its count
 		for i := range sleepType {
 			if p[0] == bytePrefix {
 				p = p[1:]
