@@ -3,6 +3,7 @@ package main
 import (
 	"pathcopy/boot"
 	"pathcopy/kernel/internal/cpu"
+	"pathcopy/kernel/internal/disk"
 	"pathcopy/kernel/internal/memory"
 	"pathcopy/kernel/internal/selftest"
 	"pathcopy/scenario"
@@ -25,6 +26,9 @@ var runner scenario.Runner
 func run(c *cpu.CPU) {
 	words := options()
 	runner.Init(&platform{}, &memory.Spaces, info.Module)
+	if disk.Present() {
+		runner.AttachDisk(disk.Store)
+	}
 	switch kind, crash := words.Value("crash"); {
 	case crash:
 		selftest.Crash(c, kind)

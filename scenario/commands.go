@@ -71,6 +71,17 @@ var commands = [...]command{
 		help: "Fail unless the pages are one instant of a churn: the first hold r, and the rest r-1."},
 	{name: "tlb", params: []param{argSwitch}, run: (*Runner).tlb,
 		help: "Skip all TLB invalidation, to show why it is needed, or go back to it."},
+	{name: "save", params: []param{argSeg, argLayer, flagFull, flagForce}, run: (*Runner).save,
+		help: "Write SEG to the disk as a layer: only the pages changed since its parent layer.\n" +
+			"The parent is the layer that SEG was last saved to or loaded from, and travels with snapshot, fork and restore.\n" +
+			"With full, or with no parent, it writes a base. Only force replaces a layer of the same name."},
+	{name: "load", params: []param{argLayer, argSeg, optSpace, optAt}, run: (*Runner).load,
+		help: "Make a segment from a layer and its ancestors."},
+	{name: "checkpoint", run: (*Runner).checkpoint,
+		help: "Write every space and segment to the disk, in one atomic step.\n" +
+			"It replaces the last checkpoint, and writes only what has changed since that or since resume."},
+	{name: "resume", run: (*Runner).resume,
+		help: "Bring the last checkpoint back on an empty machine, with shared pages still shared."},
 	{name: "walk", params: []param{argSeg, argOff}, run: (*Runner).walk,
 		help: "Show the four entries on the way to an address: frame, flags and count."},
 	{name: "stats", run: (*Runner).stats,

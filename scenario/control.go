@@ -55,6 +55,4 @@ func (r *Runner) require() error {
 	return nil
 }
 
-func (r *Runner) hasDisk() bool { return false }
-
 func (r *Runner) quit() error { return errQuit }

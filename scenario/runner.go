@@ -68,6 +68,7 @@ type Runner struct {
 	names  names
 	main   *cow.Space
 	files  *cow.Space // holds the files that segments map; nil until there is one
+	disk   disk
 	churns [mmu.MaxCPUs]churn
 	pages  [sameBatch + 1]mmu.Page
 	prompt prompt
@@ -172,6 +173,7 @@ func (r *Runner) release() {
 			r.dropSpace(sp)
 		}
 	}
+	r.closeStore()
 	r.names.pool.Trim(c)
 	r.memory.Trim(c)
 }

@@ -40,10 +40,10 @@ func (l *Layer) Name() []byte { return l.name[:l.nameLen] }
 // Bytes returns the room that l takes on the disk, without its ancestors.
 func (l *Layer) Bytes() uint64 { return (l.Pages + l.manifest.blocks()) * BlockSize }
 
-func (l *Layer) setName(name string) { l.nameLen = uint8(copy(l.name[:], name)) }
+func (l *Layer) setName(name []byte) { l.nameLen = uint8(copy(l.name[:], name)) }
 
 // validName reports whether a name can be typed as one word and safely shown.
-func validName[T string | []byte](name T) bool {
+func validName(name []byte) bool {
 	for i := range len(name) {
 		if name[i] <= ' ' || name[i] == 0x7f {
 			return false
@@ -86,9 +86,9 @@ func (s *Store) byID(id LayerID) *Layer {
 	return nil
 }
 
-func (s *Store) byName(name string) *Layer {
+func (s *Store) byName(name []byte) *Layer {
 	for i := range s.nLayers {
-		if l := s.layer(i); !l.Replaced && string(l.Name()) == name {
+		if l := s.layer(i); !l.Replaced && string(l.Name()) == string(name) {
 			return l
 		}
 	}
@@ -96,7 +96,7 @@ func (s *Store) byName(name string) *Layer {
 }
 
 // named is byName for a layer that must exist.
-func (s *Store) named(name string) *Layer {
+func (s *Store) named(name []byte) *Layer {
 	if s.loadCatalog(); !s.ok() {
 		return nil
 	}

@@ -17,7 +17,7 @@ type draft struct {
 }
 
 // beginLayer starts a draft. It is a diff if the parent can still be loaded.
-func (s *Store) beginLayer(name string, size uint64, parent LayerID, force bool) bool {
+func (s *Store) beginLayer(name []byte, size uint64, parent LayerID, force bool) bool {
 	switch {
 	case !validName(name):
 		s.fail(ErrName)
@@ -108,7 +108,7 @@ func (s *Store) commitLayer() {
 // Import makes a base of the given size. It calls next for the pages, in rising
 // order: next fills the page and returns its offset, or returns false after the
 // last. Pages left out are zeros.
-func (s *Store) Import(c *mmu.CPU, name string, size uint64, force bool, next func(*mmu.Page) (offset uint64, more bool, err error)) error {
+func (s *Store) Import(c *mmu.CPU, name []byte, size uint64, force bool, next func(*mmu.Page) (offset uint64, more bool, err error)) error {
 	if s.enter(c); !s.beginLayer(name, size, 0, force) {
 		return s.leave()
 	}
@@ -134,7 +134,7 @@ func (s *Store) Import(c *mmu.CPU, name string, size uint64, force bool, next fu
 
 // Export calls put, in no particular order, for each page of a layer and its
 // ancestors that is not zeros.
-func (s *Store) Export(c *mmu.CPU, name string, put func(offset uint64, page *mmu.Page) error) error {
+func (s *Store) Export(c *mmu.CPU, name []byte, put func(offset uint64, page *mmu.Page) error) error {
 	s.enter(c)
 	deliver := func(page uint64, f mmu.Frame) {
 		if s.ok() {
@@ -152,7 +152,7 @@ func (s *Store) Export(c *mmu.CPU, name string, put func(offset uint64, page *mm
 }
 
 // Delete removes a layer that has no children.
-func (s *Store) Delete(c *mmu.CPU, name string) error {
+func (s *Store) Delete(c *mmu.CPU, name []byte) error {
 	s.enter(c)
 	l := s.named(name)
 	if l != nil && s.hasChildren(l.ID) {
@@ -174,7 +174,7 @@ func (s *Store) Delete(c *mmu.CPU, name string) error {
 
 // Flatten makes a layer a base with the same contents. Its children, and the
 // segments that have it as their parent, are not affected.
-func (s *Store) Flatten(c *mmu.CPU, name string) error {
+func (s *Store) Flatten(c *mmu.CPU, name []byte) error {
 	s.enter(c)
 	l := s.named(name)
 	if l == nil || l.Parent == 0 {

@@ -21,7 +21,7 @@ type Saved struct {
 // Save writes a segment as a layer, which becomes its parent. It works from a
 // snapshot of its own, so other CPUs may go on storing to the segment. If it
 // fails, what had changed is still tracked. The segment has no Live pages.
-func (s *Store) Save(c *mmu.CPU, m *cow.Memory, seg *cow.Segment, name string, o SaveOptions) (Saved, error) {
+func (s *Store) Save(c *mmu.CPU, m *cow.Memory, seg *cow.Segment, name []byte, o SaveOptions) (Saved, error) {
 	private, err := m.NewSpace(c)
 	if err != nil {
 		return Saved{}, err
@@ -40,7 +40,7 @@ func (s *Store) Save(c *mmu.CPU, m *cow.Memory, seg *cow.Segment, name string, o
 
 // saveFrozen writes a snapshot that nothing stores to. That snapshot keeps every
 // frame as it is for as long as the device may be reading it.
-func (s *Store) saveFrozen(c *mmu.CPU, m *cow.Memory, frozen *cow.Segment, name string, o SaveOptions) (Saved, error) {
+func (s *Store) saveFrozen(c *mmu.CPU, m *cow.Memory, frozen *cow.Segment, name []byte, o SaveOptions) (Saved, error) {
 	s.enter(c)
 	s.memory = m
 	parent := frozen.Parent()
@@ -102,7 +102,7 @@ func (s *Store) noteLeaves(table *mmu.Table, first uint64) {
 
 // Load returns a new segment with the contents of a layer, which is its parent.
 // The placement must give the authority to change it.
-func (s *Store) Load(c *mmu.CPU, m *cow.Memory, name string, p cow.Placement) (*cow.Segment, error) {
+func (s *Store) Load(c *mmu.CPU, m *cow.Memory, name []byte, p cow.Placement) (*cow.Segment, error) {
 	s.enter(c)
 	l := s.named(name)
 	if !s.ok() {

@@ -143,12 +143,12 @@ func Lend(ctx context.Context, path string) (release func(), err error) {
 
 // Delete removes a layer that has no children.
 func (d *Disk) Delete(layer string) error {
-	return d.explain(layer, d.store.Delete(d.memory.CPU, layer))
+	return d.explain(layer, d.store.Delete(d.memory.CPU, []byte(layer)))
 }
 
 // Flatten makes a layer a base.
 func (d *Disk) Flatten(layer string) error {
-	return d.explain(layer, d.store.Flatten(d.memory.CPU, layer))
+	return d.explain(layer, d.store.Flatten(d.memory.CPU, []byte(layer)))
 }
 
 // explain adds the disk and the layer to an error of the store.

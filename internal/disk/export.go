@@ -73,7 +73,7 @@ func (d *Disk) writeImage(l *Layer, out *os.File) error {
 		d.progress(done, min(l.TotalBytes, l.SegmentBytes))
 		return err
 	}
-	err := d.store.Export(d.memory.CPU, l.Name, func(offset uint64, page *mmu.Page) (err error) {
+	err := d.store.Export(d.memory.CPU, []byte(l.Name), func(offset uint64, page *mmu.Page) (err error) {
 		if offset != start+uint64(len(run)) || len(run) == cap(run) {
 			err = flush()
 			start = offset

@@ -51,7 +51,7 @@ func (d *Disk) Import(layer string, image *Image, force bool) error {
 	const gibibyte = 1 << 30
 	size := uint64(max(1, (image.size+gibibyte-1)/gibibyte)) * gibibyte
 	pages := newImageReader(d.device.ctx, image.file, 0, image.size)
-	return d.explain(layer, d.store.Import(d.memory.CPU, layer, size, force, func(page *mmu.Page) (uint64, bool, error) {
+	return d.explain(layer, d.store.Import(d.memory.CPU, []byte(layer), size, force, func(page *mmu.Page) (uint64, bool, error) {
 		offset, found, err := pages.next(page[:])
 		d.progress(uint64(pages.at), uint64(image.size))
 		return uint64(offset), found, err
