@@ -29,11 +29,14 @@ func run(c *cpu.CPU) {
 	if disk.Present() {
 		runner.AttachDisk(disk.Store)
 	}
+	runner.AttachPrograms(execInScenario)
 	switch kind, crash := words.Value("crash"); {
 	case crash:
 		selftest.Crash(c, kind)
 	case words.Has("selftest"):
 		selftest.Run(c)
+	case words.Has("exec"):
+		serveExec(c)
 	case words.Has("shell") || info.Module == nil:
 		runner.Prompt(&c.CPU)
 	default:

@@ -82,6 +82,9 @@ var commands = [...]command{
 			"It replaces the last checkpoint, and writes only what has changed since that or since resume."},
 	{name: "resume", run: (*Runner).resume,
 		help: "Bring the last checkpoint back on an empty machine, with shared pages still shared."},
+	{name: "exec", params: []param{argPath, argRest}, run: (*Runner).exec,
+		help: "Run a static Linux program to its end, on every CPU that is not churning.\n" +
+			"Its output becomes comments, and expect status=N looks at its exit status."},
 	{name: "walk", params: []param{argSeg, argOff}, run: (*Runner).walk,
 		help: "Show the four entries on the way to an address: frame, flags and count."},
 	{name: "stats", run: (*Runner).stats,

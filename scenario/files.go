@@ -23,14 +23,19 @@ func (r *Runner) readFile(path []byte) ([]byte, error) {
 	if !newc.Is(r.archive) {
 		return nil, r.fail(errMissing, `there is no file "%s": the kernel was given no archive of files`, path)
 	}
+	if data, ok := r.archive.Find(r.memberName(path)); ok {
+		return data, nil
+	}
+	return nil, r.fail(errMissing, `there is no file "%s"`, path)
+}
+
+// memberName returns the name that a PATH has in the archive. It lasts until the next call.
+func (r *Runner) memberName(path []byte) []byte {
 	n := 0
 	if len(path) == 0 || path[0] != '/' {
 		n = r.extendPath(0, r.directory)
 	}
-	if data, ok := r.archive.Find(r.path[:r.extendPath(n, path)]); ok {
-		return data, nil
-	}
-	return nil, r.fail(errMissing, `there is no file "%s"`, path)
+	return r.path[:r.extendPath(n, path)]
 }
 
 // extendPath walks from the first n bytes of r.path along more, and returns the new length.

@@ -72,6 +72,9 @@ type Runner struct {
 	churns [mmu.MaxCPUs]churn
 	pages  [sameBatch + 1]mmu.Page
 	prompt prompt
+
+	program    Program
+	runProgram func(*mmu.CPU, *Program) (status int, err error)
 }
 
 // Init readies r. initrd is one scenario, a newc cpio archive, or empty.

@@ -39,6 +39,7 @@ type action func(ctx context.Context, args []string) error
 func commands() []command {
 	return []command{
 		runCommand(),
+		execCommand(),
 		storeCommand(),
 		versionCommand(),
 		helpCommand(),

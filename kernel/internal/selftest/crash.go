@@ -16,7 +16,7 @@ var (
 	zero    int
 	nowhere *int
 	small   [4]int
-	ret     = [...]byte{0xc3}
+	ret         = [...]byte{0xc3}
 	anyZero any = 0
 )
 

@@ -72,8 +72,19 @@ static inline char *map(long size, int flags)
 	return p;
 }
 
-static inline void poke(void *volatile p) { *(volatile char *)p = 1; }
-static inline char peek(void *volatile p) { return *(volatile char *)p; }
+/* In assembly, so that no compiler drops the access or picks another kind of fault. */
+static inline void poke(const void *p)
+{
+	__asm__ volatile("movb $1, (%0)" ::"D"(p) : "memory");
+}
+
+static inline char peek(const void *p)
+{
+	char c;
+
+	__asm__ volatile("movb (%1), %0" : "=a"(c) : "D"(p) : "memory");
+	return c;
+}
 
 static inline void nap(long ms)
 {

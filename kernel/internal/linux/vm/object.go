@@ -15,7 +15,7 @@ type Object struct {
 	shared     bool // its pages are live: a store through one mapping shows in all
 	users      int
 	prev, next *Object
-	number     uint32 // in the checkpoint that is being written
+	mark       mark
 }
 
 // NewFile returns an object that holds a copy of data.

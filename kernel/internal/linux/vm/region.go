@@ -54,6 +54,8 @@ type layout struct {
 	count   int
 	users   int
 	advised bool // a region may have DontFork or WipeOnFork
+	mark    mark
+	earlier *layout // while a checkpoint is read
 }
 
 // below returns the link to the highest region that starts below end.

@@ -130,7 +130,7 @@ func (mem *Memory) Bytes(va mmu.Virt, want cow.Access) ([]byte, Fault) {
 	}
 	path := s.Walk(m.CPU, offset(va))
 	if cow.AccessOf(path[mmu.Data])&want == 0 {
-		return nil, Forbidden
+		return nil, mem.Resolve(va, want)
 	}
 	if want == cow.Write && path[mmu.Directory]&path[mmu.PageTable]&path[mmu.Data]&mmu.Writable == 0 {
 		if m.cow.Fault(m.CPU, va, cow.Write) != nil {

@@ -17,7 +17,7 @@
 //	           | a program not a PIE   |
 //	MinAddress +-----------------------+
 //
-// The caller serialises everything. The package imports cow, mmu and abi.
+// The caller serialises everything. The package imports mmu, cow, store and abi.
 package vm
 
 import (
@@ -77,6 +77,8 @@ type Machine struct {
 	regions  mmu.Pool[Region]
 	objects  mmu.Pool[Object]
 	first    *Object
+
+	checkpoints uint64 // how many have been begun
 }
 
 // Open readies m for a run.
