@@ -31,13 +31,17 @@ func (sp *Space) Fork(c *mmu.CPU) (*Space, error) {
 	// in a segment whose turn is yet to come, after a store that the child has missed.
 	for s := range sp.segments.all {
 		if s.Inherit == InheritCopy {
-			s.tree.lock.Acquire(c)
+			if !s.tree.forking {
+				s.tree.lock.Acquire(c)
+				s.tree.forking = true
+			}
 			child.SegmentAt(s.base).tree.become(c, s.tree)
 		}
 	}
 	c.Shootdown()
 	for s := range sp.segments.all {
-		if s.Inherit == InheritCopy {
+		if s.tree.forking {
+			s.tree.forking = false
 			s.tree.lock.Release()
 		}
 	}

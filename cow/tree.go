@@ -14,7 +14,8 @@ type tree struct {
 	size     Offset
 	segments list[Segment]
 	parent   LayerID
-	resident int // Stats keeps this between its two passes
+	resident int  // Stats keeps this between its two passes
+	forking  bool // Fork holds the lock; a space can have two views of one tree
 	inMemory node[tree]
 
 	// writable has every page that a store could reach without a fault. Those are
