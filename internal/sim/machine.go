@@ -20,6 +20,7 @@ import (
 
 	"pathcopy/cow"
 	"pathcopy/mmu"
+	"pathcopy/store"
 )
 
 // A Test is what a machine needs of a *testing.T or a *rapid.T.
@@ -34,6 +35,7 @@ type Config struct {
 	CPUs int    // 1 by default
 	RAM  uint64 // in bytes, 64 MiB by default; only what is used costs anything
 	Seed uint64
+	Disk bool // for scenarios; it starts blank
 
 	// SpuriousFaults makes an entry that was cached before a right was granted
 	// fault once more, and now and then any access at all. Without it a CPU looks
@@ -54,6 +56,7 @@ type Machine struct {
 	random *rand.Rand
 	ram    ram
 	cpus   []*cpu
+	disk   *disk
 	scheduler
 	recent  recentPages
 	runners []any // frames point at these, where the collector does not look
@@ -74,6 +77,9 @@ func New(t Test, config Config) *Machine {
 	}
 	for range config.CPUs {
 		m.addCPU()
+	}
+	if config.Disk {
+		m.disk = &disk{m: m, blocks: map[store.Block]*mmu.Page{}}
 	}
 	first := m.CPU(0)
 	m.KernelRoot, _ = m.Frames.Alloc(first)

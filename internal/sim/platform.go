@@ -68,6 +68,9 @@ func (m *Machine) Key(c *mmu.CPU) byte {
 func (m *Machine) Runner(initrd []byte) *scenario.Runner {
 	r := new(scenario.Runner)
 	r.Init(m, &m.Memory, initrd)
+	if m.disk != nil {
+		r.AttachDisk(m.disk.open)
+	}
 	m.runners = append(m.runners, r)
 	return r
 }

@@ -50,9 +50,12 @@ func (c *cpu) boot() {
 	c.state = asleep
 	c.resume, c.stop = iter.Pull(func(yield func(struct{}) bool) {
 		defer func() {
-			// The panic goes on in CPU 0's goroutine, which has another stack.
-			if p := recover(); p != nil && p != (poweredOff{}) {
+			switch p := recover(); p.(type) {
+			case nil, poweredOff:
+			case string, error: // it goes on in CPU 0's goroutine, which has another stack
 				panic(fmt.Sprintf("CPU %d of %+v: %v\n%s", c.ID, c.m.config, p, debug.Stack()))
+			default: // as rapid ends a test
+				panic(p)
 			}
 		}()
 		c.yield, c.state = yield, ready
