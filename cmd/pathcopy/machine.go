@@ -133,8 +133,12 @@ func (f *machineFlags) withTimeout(ctx context.Context) (context.Context, contex
 }
 
 func printAttachCommand(kernel, address string) {
+	attach := "gdb " + shellQuote(kernel)
+	if dir := kernelfile.SourceDir(kernel); dir != "" { // the image names its sources as pathcopy/...
+		attach += " -ex " + shellQuote(`set substitute-path pathcopy "`+dir+`"`)
+	}
 	fmt.Fprintf(os.Stderr, "pathcopy: the machine waits for a debugger. In another terminal, run:\n\n"+
-		"    gdb %s -ex 'target remote %s'\n\n", shellQuote(kernel), address)
+		"    %s -ex 'target remote %s'\n\n", attach, address)
 }
 
 func shellQuote(s string) string {

@@ -40,7 +40,9 @@ func commands() []command {
 	return []command{
 		runCommand(),
 		execCommand(),
+		shellCommand(),
 		storeCommand(),
+		isoCommand(),
 		versionCommand(),
 		helpCommand(),
 	}

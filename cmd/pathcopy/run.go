@@ -2,13 +2,16 @@ package main
 
 import (
 	"bufio"
+	"cmp"
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"io"
 	"os"
 	"strings"
 
+	"pathcopy"
 	"pathcopy/internal/archive"
 	"pathcopy/internal/crash"
 	"pathcopy/internal/tap"
@@ -34,13 +37,21 @@ not parse; 3 the kernel crashed or timed out, or QEMU could not run it.`,
 }
 
 func run(ctx context.Context, machine *machineFlags, paths []string) error {
-	scenarios, err := packScenarios(paths)
+	scenarios, err := packScenarios(ctx, paths)
 	if err != nil {
 		return err
 	}
 	config, err := machine.config(ctx, scenarios.Bytes())
 	if err != nil {
 		return err
+	}
+	if len(paths) == 0 && config.Disk == "" {
+		scratch, path, err := scratchDisk()
+		if err != nil {
+			return err
+		}
+		defer scratch.Close()
+		config.Disk = path
 	}
 	expectGreeting(&config)
 	m, stop, err := machine.start(ctx, config)
@@ -51,41 +62,44 @@ func run(ctx context.Context, machine *machineFlags, paths []string) error {
 	return relayTAP(m, config.Kernel, scenarios.Names())
 }
 
-// packScenarios checks and packs the named scenarios.
-func packScenarios(paths []string) (*archive.Archive, error) {
+// packScenarios checks and packs the named scenarios, or with none the tour.
+func packScenarios(ctx context.Context, paths []string) (*archive.Archive, error) {
 	a := archive.New()
-	for _, path := range paths {
-		if err := a.AddScenarios(path); err != nil {
-			return nil, withStatus(statusUsage, err)
-		}
+	if len(paths) == 0 {
+		return a, a.AddEmbedded(pathcopy.Sources(), "examples/*.cow")
 	}
-	return a, nil
+	done := make(chan error, 1)
+	go func() { // a pipe may keep it waiting, and Ctrl-C must still work
+		var outcomes []error
+		for _, path := range paths {
+			outcomes = append(outcomes, a.AddScenarios(path))
+		}
+		done <- errors.Join(outcomes...)
+	}()
+	select {
+	case err := <-done:
+		return a, withStatus(statusUsage, err)
+	case <-ctx.Done():
+		return nil, context.Cause(ctx)
+	}
+}
+
+// scratchDisk makes a file with no name, which goes when it is closed, however
+// the tool ends. path opens it for as long as that.
+func scratchDisk() (f *os.File, path string, err error) {
+	if f, err = os.CreateTemp("", "pathcopy-tour-"); err != nil {
+		return nil, "", fmt.Errorf("the tour needs a temporary disk, or -disk FILE: %w", err)
+	}
+	return f, fmt.Sprintf("/proc/self/fd/%d", f.Fd()), os.Remove(f.Name())
 }
 
 // relayTAP copies the console to standard output, and judges the run.
 func relayTAP(m *qemu.Machine, kernel string, names []string) error {
-	var stream tap.Stream
-	crashes := crash.NewExplainer(kernel)
-	console := bufio.NewReader(m.Console)
-	for {
-		line, err := console.ReadString('\n')
-		if line != "" {
-			line = stream.Add(strings.TrimRight(line, "\r\n"))
-			if stream.Bailed {
-				line = strings.Join(crashes.Explain(line), "\n")
-			}
-			if _, err := fmt.Println(line); err != nil {
-				return err
-			}
-		}
-		if err == io.EOF {
-			break
-		} else if err != nil {
-			return err
-		}
+	stream, err := copyTAP(bufio.NewReader(m.Console), crash.NewExplainer(kernel))
+	if err != nil {
+		return err
 	}
-	err := m.Wait()
-	if err == nil {
+	if err = m.Wait(); err == nil {
 		err = stream.Incomplete(len(names))
 	}
 	switch {
@@ -98,4 +112,28 @@ func relayTAP(m *qemu.Machine, kernel string, names []string) error {
 		return statusFailed
 	}
 	return nil
+}
+
+// copyTAP keeps standard output pure: what comes before the version line, where
+// TAP allows nothing, goes to standard error.
+func copyTAP(console *bufio.Reader, crashes *crash.Explainer) (stream tap.Stream, err error) {
+	for {
+		line, readErr := console.ReadString('\n')
+		if line = strings.TrimRight(line, "\r\n"); line != "" {
+			switch line = stream.Add(line); {
+			case stream.Bailed:
+				_, err = fmt.Println(strings.Join(crashes.Explain(line), "\n"))
+			case stream.Started:
+				_, err = fmt.Println(line)
+			default:
+				fmt.Fprintln(os.Stderr, line)
+			}
+		}
+		if readErr == io.EOF {
+			return stream, err
+		}
+		if err = cmp.Or(err, readErr); err != nil {
+			return stream, err
+		}
+	}
 }

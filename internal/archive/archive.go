@@ -12,20 +12,23 @@ import (
 	"bytes"
 	"fmt"
 	"maps"
-	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/u-root/u-root/pkg/cpio"
 )
 
-const runList = ".pathcopy/run"
+// The members that speak to the kernel.
+const (
+	runList          = ".pathcopy/run"
+	workingDirectory = ".pathcopy/cwd"
+)
 
 // An Archive is a boot archive in the making.
 type Archive struct {
 	members map[string][]byte
+	size    int64 // of all members together
 	runs    []run
+	dir     string // the member name of the working directory, after AddWorkingDirectory
 }
 
 // A run is one scenario to run: its member, and the name to show for it.
@@ -35,28 +38,9 @@ type run struct{ member, shown string }
 func New() *Archive { return &Archive{members: map[string][]byte{}} }
 
 // Add stores data under the given member name.
-func (a *Archive) Add(member string, data []byte) { a.members[member] = data }
-
-// AddFile stores the regular file at path, and gives its member name.
-func (a *Archive) AddFile(path string) (member string, err error) {
-	abs, err := filepath.Abs(path)
-	if err != nil {
-		return "", err
-	}
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return "", err
-	}
-	member = strings.TrimPrefix(abs, "/")
-	a.Add(member, data)
-	return member, nil
-}
-
-// AddScenarios adds a scenario to run.
-func (a *Archive) AddScenarios(path string) error {
-	member, err := a.AddFile(path)
-	a.runs = append(a.runs, run{member, path})
-	return err
+func (a *Archive) Add(member string, data []byte) {
+	a.size += int64(len(data) - len(a.members[member]))
+	a.members[member] = data
 }
 
 // Names gives the names under which the scenarios will be reported.
@@ -82,6 +66,7 @@ func (a *Archive) Bytes() []byte {
 		records = append(records, record(name, a.members[name]))
 	}
 	var packed bytes.Buffer
+	packed.Grow(int(a.size) + 512*len(records)) // a GiB should not be copied as the buffer doubles
 	if err := cpio.WriteRecords(cpio.Newc.Writer(&packed), append(records, cpio.TrailerRecord)); err != nil {
 		panic(err) // it reads from memory and writes to memory
 	}

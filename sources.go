@@ -1,0 +1,15 @@
+// Package pathcopy carries this module's sources inside the host tool, which
+// takes the tour from them, and builds the kernel from them when no image lies
+// beside it. It is at the top of the module because embed reaches only downward.
+package pathcopy
+
+import (
+	"embed"
+	"io/fs"
+)
+
+//go:embed go.mod go.sum boot cow examples internal kernel mmu scenario store
+var sources embed.FS
+
+// Sources returns the examples, and all that the kernel is built from.
+func Sources() fs.FS { return sources }

@@ -1,0 +1,125 @@
+package tests
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+)
+
+// makeImage writes boot.iso from the named regression scenarios, and gives its
+// directory and the lines of a run in which they all pass.
+func makeImage(t *testing.T, names ...string) (dir string, passed []string) {
+	t.Helper()
+	dir = filepath.Join(t.TempDir(), "an image, or two")
+	passed = []string{"TAP version 13", fmt.Sprintf("1..%d", len(names))}
+	for i, name := range names {
+		text, err := os.ReadFile(filepath.Join("scenarios", name))
+		if err != nil {
+			t.Fatal(err)
+		}
+		writeFile(t, filepath.Join(dir, name), string(text))
+		passed = append(passed, fmt.Sprintf("ok %d - %s", i+1, name))
+	}
+	runIn(t, dir, nil, toolPath, append([]string{"iso", "boot.iso"}, names...)...).want(t, 0)
+	return dir, passed
+}
+
+// awaitTAP reads a serial port until it has given these lines, and no verdict
+// of another kind. The machine stays on, so there is no end to wait for.
+func awaitTAP(d *dialogue, lines []string) {
+	d.t.Helper()
+	for _, want := range lines {
+		if got := d.await(`(?m)^\r?((?:TAP version|1\.\.|ok |not ok |Bail out!).*?)\r?\n`)[1]; got != want {
+			d.t.Fatalf("want %q, got:\n%s", want, d.seen)
+		}
+	}
+}
+
+func bootImage(t *testing.T, dir string, args ...string) *dialogue {
+	t.Helper()
+	cmd := command(t, "qemu-system-x86_64", append([]string{
+		"-m", "1G", "-smp", "2", "-no-reboot", "-display", "none", "-nic", "none", "-serial", "mon:stdio"}, args...)...)
+	cmd.Dir = dir
+	return startPiped(t, cmd)
+}
+
+// screenText reads the 80 by 25 text screen through QEMU's monitor.
+func screenText(d *dialogue) string {
+	d.t.Helper()
+	const switchToMonitor = "\x01c"
+	d.send(switchToMonitor + "pmemsave 0xb8000 4000 screen\nquit\n")
+	d.finish().want(d.t, 0)
+	cells, err := os.ReadFile(filepath.Join(d.cmd.Dir, "screen"))
+	if err != nil {
+		d.t.Fatal(err)
+	}
+	var text []byte
+	for i := 0; i < len(cells); i += 2 {
+		if text = append(text, cells[i]); i/2%80 == 79 {
+			text = append(text, '\n')
+		}
+	}
+	return regexp.MustCompile(`(?m) +$`).ReplaceAllString(string(text), "")
+}
+
+func TestImageBootsUnderFirmware(t *testing.T) {
+	t.Parallel()
+	dir, passed := makeImage(t, "authority.cow", "stale-tlb.cow", "undo.cow", "live-writer.cow")
+	t.Run("SeaBIOS", func(t *testing.T) {
+		d := bootImage(t, dir, "-cdrom", "boot.iso")
+		awaitTAP(d, passed)
+		if screen := screenText(d); !strings.Contains(screen, "\n"+passed[len(passed)-1]+"\n") {
+			t.Errorf("the screen lacks the last result:\n%s", screen)
+		}
+	})
+	t.Run("SeaBIOS from a USB stick", func(t *testing.T) {
+		awaitTAP(bootImage(t, dir, "-drive", "if=none,id=stick,format=raw,file=boot.iso",
+			"-usb", "-device", "usb-storage,drive=stick"), passed[:3])
+	})
+	t.Run("OVMF", func(t *testing.T) {
+		awaitTAP(bootImage(t, dir, "-machine", "q35", "-bios", "/usr/share/ovmf/OVMF.fd", "-cdrom", "boot.iso"), passed)
+	})
+}
+
+// Bochs shares no code with QEMU, so the two are unlikely to forgive the same
+// mistake. stale-tlb.cow is left out: it needs a TLB that keeps what QEMU's keeps.
+func TestMechanismUnderBochs(t *testing.T) {
+	t.Parallel()
+	dir, passed := makeImage(t, "authority.cow", "undo.cow", "three-pages.cow")
+	writeFile(t, filepath.Join(dir, "continue"), "c\n")
+	writeFile(t, filepath.Join(dir, "bochsrc"), `
+display_library: term
+memory: guest=1280, host=1280
+cpu: count=1, ips=50000000, reset_on_triple_fault=0
+romimage: file=/usr/share/bochs/BIOS-bochs-latest, options=fastboot
+vgaromimage: file=/usr/share/vgabios/vgabios.bin
+ata0-master: type=cdrom, path=boot.iso, status=inserted
+boot: cdrom
+com1: enabled=1, mode=file, dev=/dev/fd/3
+speaker: enabled=0
+sound: driver=dummy
+log: bochs.log
+panic: action=fatal
+`)
+	serial, bochsEnd, err := os.Pipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer serial.Close()
+	cmd := command(t, "bochs", "-q", "-f", "bochsrc", "-rc", "continue")
+	cmd.Dir, cmd.ExtraFiles = dir, []*os.File{bochsEnd}
+	cmd.Env = append(cmd.Environ(), "TERM=xterm")
+	bochs := startOnTerminal(t, cmd)
+	bochsEnd.Close()
+	go io.Copy(io.Discard, bochs.from)
+	defer func() {
+		if log, _ := os.ReadFile(filepath.Join(dir, "bochs.log")); t.Failed() {
+			t.Logf("the end of Bochs's log:\n%s", log[max(0, len(log)-4000):])
+		}
+	}()
+	awaitTAP(&dialogue{t: t, from: serial}, passed)
+}
