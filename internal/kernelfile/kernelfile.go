@@ -109,7 +109,7 @@ func Check(path string) error {
 	}
 	f, err := elf.Open(path)
 	if err != nil {
-		return fmt.Errorf("%s is not a kernel image: %w", path, err)
+		return fmt.Errorf("%s is not a kernel image: it is not an ELF file (%w)", path, err)
 	}
 	return f.Close()
 }
