@@ -1,0 +1,160 @@
+package bench
+
+import (
+	"pathcopy/cow"
+	"pathcopy/kernel/internal/x86"
+	"pathcopy/mmu"
+)
+
+// rounds is how often a quick operation is timed.
+const rounds = 300
+
+// core measures the mechanism, on the same work as internal/bench/guest.c does on Linux.
+func (b bench) core() {
+	for size := cow.Offset(mib); size < gib; size *= 4 {
+		s := b.resident(size)
+		b.snapshotAfter(s, "Snapshot", size, 2*mmu.InvlpgCeiling)
+		b.release(s)
+	}
+	s := b.resident(gib)
+	b.snapshotAfter(s, "Snapshot", gib, 2*mmu.InvlpgCeiling)
+	b.snapshotAfter(s, "SnapshotInvlpg", gib, 1)
+	b.faults(s)
+	b.scatteredFaults(s)
+	b.cycle(s)
+	b.ceiling(s)
+	b.snapshotWithIPI(s)
+	b.eager(s)
+	b.release(s)
+	b.populateAndFree()
+	b.twoCPUs()
+}
+
+// snapshotAfter times snapshots that each follow stores to so many pages. Past
+// the ceiling, that takes a write of CR3.
+func (b bench) snapshotAfter(s *cow.Segment, name string, resident cow.Offset, pages int) {
+	times := series{name: name, where: "resident=%z", of: uint64(resident)}
+	snap := b.snapshot(s)
+	for range rounds {
+		b.fill(s, cow.Offset(pages)*page, 2)
+		b.drop(snap)
+		before, start := b.Counters, x86.TSC()
+		snap = b.snapshot(s)
+		times.since(start)
+		if pages > mmu.InvlpgCeiling {
+			require(b.Counters.Flushes == before.Flushes+1, "the snapshot did not flush")
+		} else {
+			require(b.Counters.Invlpg == before.Invlpg+uint64(pages), "the snapshot did not invalidate")
+		}
+	}
+	b.drop(snap)
+	times.print()
+}
+
+// faults times the first store after a snapshot, and the stores to the pages that follow.
+func (b bench) faults(s *cow.Segment) {
+	const laterPages = 32
+	first, later := series{name: "FirstStore"}, series{name: "LaterFault"}
+	for round := range cow.Offset(rounds) {
+		base := round * 2 * mib
+		snap := b.snapshot(s)
+		before, now := b.Counters, x86.TSC()
+		b.store(s, base, 3)
+		now = first.since(now)
+		for i := range cow.Offset(laterPages) {
+			b.store(s, base+(1+i)*page, 3)
+			now = later.since(now)
+		}
+		require(b.Counters.Copied == before.Copied+3+laterPages, "the stores did not copy what they should")
+		require(b.load(snap, base) != 3, "a store reached the snapshot")
+		b.drop(snap)
+	}
+	first.print()
+	later.print()
+}
+
+// scatteredFaults times stores 2 MiB apart, each of which copies a table too.
+func (b bench) scatteredFaults(s *cow.Segment) {
+	times := series{name: "ScatteredFault"}
+	snap := b.snapshot(s)
+	b.store(s, 0, 4)
+	for off, now := cow.Offset(2*mib), x86.TSC(); off < gib; off += 2 * mib {
+		b.store(s, off, 4)
+		now = times.since(now)
+	}
+	b.drop(snap)
+	times.print()
+}
+
+// cycle times snapshot, store and drop back to back, so that what one round puts
+// off, such as refilling the TLB, is paid for in the next.
+func (b bench) cycle(s *cow.Segment) {
+	times := series{name: "Cycle"}
+	before, now := b.Counters, x86.TSC()
+	for round := range uint64(rounds) {
+		snap := b.snapshot(s)
+		b.store(s, 0, round)
+		b.drop(snap)
+		now = times.since(now)
+	}
+	require(b.Counters.Freed == before.Freed+3*rounds, "a cycle did not free three frames")
+	times.print()
+}
+
+// ceiling times a snapshot and one load from each of 64 pages, at the most
+// writable pages that are invalidated one by one, and at one more.
+func (b bench) ceiling(s *cow.Segment) {
+	for pages := cow.Offset(mmu.InvlpgCeiling); pages <= mmu.InvlpgCeiling+1; pages++ {
+		times := series{name: "Ceiling/by=invlpg"}
+		if pages > mmu.InvlpgCeiling {
+			times.name = "Ceiling/by=cr3"
+		}
+		snap := b.snapshot(s)
+		for range rounds {
+			b.fill(s, pages*page, 5)
+			b.drop(snap)
+			b.touch(s)
+			start := x86.TSC()
+			snap = b.snapshot(s)
+			b.touch(s)
+			times.since(start)
+		}
+		b.drop(snap)
+		times.print()
+	}
+}
+
+func (b bench) touch(s *cow.Segment) {
+	for i := range cow.Offset(64) {
+		b.load(s, i*page)
+	}
+}
+
+// eager times a whole cycle of each kind of copy, as more and more pages are written.
+func (b bench) eager(s *cow.Segment) {
+	for percent := uint64(0); percent <= 100; percent += 25 {
+		written := cow.Offset(percent) * gib / 100
+		start := x86.TSC()
+		dup, err := s.Copy(&b.CPU.CPU, cow.Placement{Space: s.Space()})
+		must(err)
+		b.fill(dup, written, 6)
+		b.drop(dup)
+		report(series{name: "Written/by=copy", where: "percent=%d", of: percent}, x86.TSC()-start)
+
+		start = x86.TSC()
+		dup = b.snapshot(s)
+		b.fill(dup, written, 6)
+		b.drop(dup)
+		report(series{name: "Written/by=snapshot", where: "percent=%d", of: percent}, x86.TSC()-start)
+	}
+}
+
+// populateAndFree times the first touch of a GiB, and giving it all back.
+func (b bench) populateAndFree() {
+	start := x86.TSC()
+	s := b.resident(gib)
+	report(series{name: "Populate"}, x86.TSC()-start)
+	start = x86.TSC()
+	b.release(s)
+	report(series{name: "Free"}, x86.TSC()-start)
+}
