@@ -2,6 +2,7 @@ package main
 
 import (
 	"pathcopy/boot"
+	"pathcopy/kernel/internal/bench"
 	"pathcopy/kernel/internal/cpu"
 	"pathcopy/kernel/internal/disk"
 	"pathcopy/kernel/internal/memory"
@@ -33,6 +34,9 @@ func run(c *cpu.CPU) {
 	switch kind, crash := words.Value("crash"); {
 	case crash:
 		selftest.Crash(c, kind)
+	case words.Has("bench"):
+		suite, _ := info.CommandLine[len(words):].Cut()
+		bench.Run(c, string(suite))
 	case words.Has("selftest"):
 		selftest.Run(c)
 	case words.Has("exec"):

@@ -1,0 +1,94 @@
+package bench
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// linuxSettings are Linux's best for this work: no speculation barriers, no
+// clearing of pages that are about to be overwritten, and huge pages on request.
+// When init exits it panics, which resets the machine and so ends QEMU.
+const linuxSettings = "mitigations=off init_on_alloc=0 transparent_hugepage=madvise " +
+	"console=ttyS0 quiet loglevel=0 panic=-1"
+
+var linuxPackage = regexp.MustCompile(`(?m)^linux-image-6\.12\.\d+\+\w+-cloud-amd64-unsigned\b`)
+
+// FetchLinux returns Debian's Linux 6.12 cloud kernel from the user's cache,
+// after unpacking it there from its package if need be. It installs nothing.
+func FetchLinux(ctx context.Context, log io.Writer) (string, error) {
+	cache, err := os.UserCacheDir()
+	if err != nil {
+		return "", err
+	}
+	cache = filepath.Join(cache, "pathcopy", "linux")
+	if image := findImage(cache); image != "" {
+		return image, nil
+	}
+	image, err := fetchInto(ctx, cache, log)
+	if err != nil {
+		return "", fmt.Errorf("cannot fetch Debian's Linux 6.12 cloud kernel: %w\n"+
+			"On Debian, run apt-get update first. Elsewhere, name a kernel image with -linux FILE", err)
+	}
+	return image, nil
+}
+
+func findImage(dir string) string {
+	entries, _ := os.ReadDir(dir)
+	for _, e := range entries {
+		if strings.HasPrefix(e.Name(), "vmlinuz-") {
+			return filepath.Join(dir, e.Name())
+		}
+	}
+	return ""
+}
+
+func fetchInto(ctx context.Context, cache string, log io.Writer) (string, error) {
+	if err := os.MkdirAll(cache, 0o755); err != nil {
+		return "", err
+	}
+	work, err := os.MkdirTemp(cache, "fetch")
+	if err != nil {
+		return "", err
+	}
+	defer os.RemoveAll(work)
+
+	listed, err := runTool(ctx, work, "apt-cache", "pkgnames", "linux-image-6.12.")
+	if err != nil {
+		return "", err
+	}
+	names := linuxPackage.FindAllString(listed, -1)
+	if len(names) == 0 {
+		return "", errors.New("apt knows no such package")
+	}
+	newest := slices.MaxFunc(names, func(a, b string) int { return cmp.Or(len(a)-len(b), strings.Compare(a, b)) })
+	fmt.Fprintf(log, "pathcopy: fetching %s into %s\n", newest, cache)
+	if _, err := runTool(ctx, work, "sh", "-c", `apt-get download "$0" && dpkg-deb -x "$0"_*.deb .`, newest); err != nil {
+		return "", err
+	}
+	unpacked := findImage(filepath.Join(work, "boot"))
+	if unpacked == "" {
+		return "", fmt.Errorf("%s holds no kernel image", newest)
+	}
+	image := filepath.Join(cache, filepath.Base(unpacked))
+	return image, os.Rename(unpacked, image)
+}
+
+func runTool(ctx context.Context, dir, name string, args ...string) (string, error) {
+	cmd := exec.CommandContext(ctx, name, args...)
+	cmd.Dir = dir
+	output, err := cmd.CombinedOutput()
+	if err != nil {
+		return "", fmt.Errorf("%s: %w\n%s", name, err, bytes.TrimSpace(output))
+	}
+	return string(output), nil
+}
