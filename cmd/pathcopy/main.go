@@ -43,6 +43,7 @@ func commands() []command {
 		shellCommand(),
 		storeCommand(),
 		isoCommand(),
+		benchCommand(),
 		versionCommand(),
 		helpCommand(),
 	}
