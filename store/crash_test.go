@@ -1,6 +1,7 @@
 package store_test
 
 import (
+	"fmt"
 	"maps"
 	"math/rand/v2"
 	"testing"
@@ -225,4 +226,36 @@ func TestFullDisk(t *testing.T) {
 		m.wantState(want)
 		m.stop()
 	}
+}
+
+// The last thing to fit may make the catalog longer, or be a checkpoint.
+func TestDeleteWorksHoweverTheDiskFilled(t *testing.T) {
+	for blocks := uint64(store.MinBlocks); blocks < 40; blocks++ {
+		for _, fill := range []func(m *machine, s *cow.Segment, i int) error{
+			func(m *machine, s *cow.Segment, i int) error {
+				_, err := m.trySave(s, fmt.Sprintf("%0255d", i))
+				return err
+			},
+			func(m *machine, s *cow.Segment, i int) error {
+				_, err := m.tryCheckpoint(s)
+				return err
+			},
+		} {
+			fillThenDelete(boot(t, blocks, nil), fill)
+		}
+	}
+}
+
+func fillThenDelete(m *machine, fill func(*machine, *cow.Segment, int) error) {
+	defer m.stop()
+	s := m.segment(1)
+	m.save(m.segment(1), "a")
+	m.save(s, "b")
+	var err error
+	for i := 0; err == nil; i++ {
+		m.fill(s, i, i%2, 1)
+		err = fill(m, s, i)
+	}
+	same(m, "error", err, error(store.ErrNoSpace))
+	m.must(m.delete("a"))
 }

@@ -1,0 +1,209 @@
+package tests
+
+import (
+	"bytes"
+	"compress/gzip"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+// newDisk returns the path of a sparse file of zeros.
+func newDisk(t *testing.T, size int64) string {
+	t.Helper()
+	path := writeFile(t, filepath.Join(t.TempDir(), "disk"), "")
+	if err := os.Truncate(path, size); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+func readDisk(t *testing.T, path string) []byte {
+	t.Helper()
+	data, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return data
+}
+
+// qemuWithDisk prepares QEMU, without the tool, to run a scenario on a drive.
+func qemuWithDisk(t *testing.T, scenario, drive, device string, args ...string) *exec.Cmd {
+	args = append([]string{"-m", "256M", "-smp", "2", "-nographic", "-no-reboot", "-nic", "none"}, args...)
+	return command(t, "qemu-system-x86_64", append(args,
+		"-kernel", kernelPath, "-initrd", writeFile(t, filepath.Join(t.TempDir(), "test.cow"), scenario),
+		"-drive", "if=none,id=d,format=raw,"+drive, "-device", "virtio-blk-pci,drive=d"+device)...)
+}
+
+const passedAlone = "\nok 1 - "
+
+// The second fill leaves the frames out of order, so requests need many buffers.
+const saveAndLoad = `
+segment a
+fill a 0 4M 1 stride=8K step=1
+fill a 4K 4M 2 stride=8K step=1
+save a base
+fill a 0 4M 3 stride=12K
+save a diff
+cpu 1
+load diff b
+same a b
+checkpoint
+`
+
+func TestVirtioDevices(t *testing.T) {
+	for name, c := range map[string]struct {
+		device string
+		args   []string
+	}{
+		"transitional":            {},
+		"behind a PCIe port":      {",bus=slot", []string{"-machine", "q35", "-device", "pcie-root-port,id=slot,chassis=1"}},
+		"no indirect descriptors": {device: ",indirect_desc=off,disable-legacy=on"},
+		"a queue of 4":            {device: ",queue-size=4,indirect_desc=off"},
+		"a queue of 1024":         {device: ",queue-size=1024"},
+		"no MSI-X":                {device: ",vectors=0"},
+		"4K sectors uncached":    {device: ",logical_block_size=4096,physical_block_size=4096,write-cache=off,config-wce=off"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			disk := newDisk(t, 32<<20)
+			capture(t, qemuWithDisk(t, saveAndLoad, "file="+disk, c.device, c.args...)).want(t, 0, passedAlone)
+			runTool(t, "store", "verify", disk).want(t, 0, "ok: 2 layers and a checkpoint")
+		})
+	}
+}
+
+func TestUnusableDisks(t *testing.T) {
+	const trySave = "segment a\nsave a a\n"
+	text := writeFile(t, filepath.Join(t.TempDir(), "text"), strings.Repeat("not a store\n", 1<<16))
+	for _, c := range []struct{ drive, device, want string }{
+		{"file=" + text, "", "not a pathcopy store"},
+		{"readonly=on,file=" + newDisk(t, 1<<20), "", "denied: the disk is read-only"},
+		{"file=" + newDisk(t, 1<<20), ",disable-modern=on", "only the legacy interface"},
+		{"file=" + newDisk(t, 1<<20), ",logical_block_size=8192,physical_block_size=8192", "cannot transfer a block of 4 KiB"},
+	} {
+		capture(t, qemuWithDisk(t, trySave, c.drive, c.device)).want(t, 0, "not ok 1", c.want)
+	}
+	if string(readDisk(t, text)) != strings.Repeat("not a store\n", 1<<16) {
+		t.Error("the kernel changed a file that is not a store")
+	}
+	runScenario(t, trySave).want(t, 1, "missing: the machine has no disk")
+}
+
+// firecracker 0d0cab9f3: a failed diff lost the set of changed pages. QEMU fails
+// one write to a sector that only the diff reaches, and then one read.
+func TestFieldReportDiskErrorKeepsChanges(t *testing.T) {
+	disk := newDisk(t, 32<<20)
+	rules := writeFile(t, disk+".rules", `
+[inject-error]
+event = "write_aio"
+iotype = "write"
+sector = "12288"
+once = "on"
+[inject-error]
+event = "read_aio"
+iotype = "read"
+sector = "7000"
+once = "on"
+`)
+	capture(t, qemuWithDisk(t, `
+segment a
+fill a 0 4M 1 step=1
+save a base
+fill a 2M 4M 7 step=3
+! save a diff
+expect error=io
+save a diff
+expect pages=1024
+! load base b
+expect error=io
+load diff b
+same a b
+`, "werror=report,file=blkdebug:"+rules+":"+disk, "")).want(t, 0, passedAlone)
+	runTool(t, "store", "verify", disk).want(t, 0, "ok: 2 layers")
+}
+
+// firecracker pull 5705: diffs were wrong above the hole at 3 GiB. Frames are
+// handed out from the bottom, so the hole starts at 128 MiB here, and the segment
+// has frames on both sides of it.
+func TestFieldReportLayersAboveTheHole(t *testing.T) {
+	capture(t, qemuWithDisk(t, `
+segment low
+fill low 0 96M 1
+segment big size=6G
+fill big 0 6G 5 stride=1M step=1
+save big base
+expect pages=6144
+fill big 2G 4G 9 stride=8M step=1
+save big diff
+expect pages=512
+load diff back
+same big back
+read back 6136M 520
+`, "file="+newDisk(t, 64<<20), "", "-m", "8G", "-machine", "pc,max-ram-below-4g=128M")).want(t, 0, passedAlone)
+}
+
+func TestFullDisk(t *testing.T) {
+	disk := newDisk(t, 1<<20)
+	mustPass(t, `
+segment a
+fill a 0 512K 1 step=1
+save a base
+fill a 0 1M 2 step=1
+! save a diff
+expect error=nospace
+! checkpoint
+expect error=nospace
+discard a 256K 768K
+save a diff
+expect pages=256
+load diff b
+same a b
+`, "-disk", disk)
+	runTool(t, "store", "verify", disk).want(t, 0, "ok: 2 layers")
+}
+
+func TestDamageNamesTheLayer(t *testing.T) {
+	disk := newDisk(t, 1<<20)
+	mustPass(t, "segment a\nwrite a 0 0x2121656761_6d6164\nsave a old\nwrite a 4K 1\nsave a new\nsave a whole full\n", "-disk", disk)
+	writeFile(t, disk, string(bytes.Replace(readDisk(t, disk), []byte("damage!!"), []byte("damaged!"), 1)))
+	runScenario(t, "! load old a\nexpect error=corrupt frames=0\nload whole a\nload new b\n", "-disk", disk).
+		want(t, 1, "test.cow:4:", `corrupt: a block is damaged in the layer "old", on which "new" rests`)
+	runTool(t, "store", "verify", disk).want(t, 1, "layer old: corrupt", "layer new: whole, but rests on the damaged layer old")
+	image := disk + ".raw"
+	runTool(t, "store", "export", disk, "new", image).want(t, 1, "corrupt", "ancestor old")
+	if left, _ := os.ReadDir(filepath.Dir(disk)); len(left) != 1 {
+		t.Errorf("a failed export left files behind: %v", left)
+	}
+}
+
+func TestHundredSnapshotsResumeShared(t *testing.T) {
+	disk := newDisk(t, 0)
+	var script strings.Builder
+	script.WriteString("segment a\nfill a 0 256M 1 step=1\n")
+	for i := range 100 {
+		fmt.Fprintf(&script, "snapshot a s%02d\nwrite a 0 7\n", i)
+	}
+	const frames = "expect frames=65965\n" // 65,536 pages in 129 tables, and 3 for each store
+	mustPass(t, script.String()+"checkpoint\nexpect pages=65636\n"+frames, "-disk", disk)
+	mustPass(t, "resume\n"+frames+"verify s00 0 256M 1 step=1\nread s99 0 7\ncheckpoint\nexpect pages=0\n", "-disk", disk, "-mem", "512M")
+}
+
+func TestVersion1StoreOpens(t *testing.T) {
+	zipped, err := gzip.NewReader(bytes.NewReader(readDisk(t, "testdata/store/v1.disk.gz")))
+	if err != nil {
+		t.Fatal(err)
+	}
+	data, err := io.ReadAll(zipped)
+	if err != nil {
+		t.Fatal(err)
+	}
+	disk := writeFile(t, filepath.Join(t.TempDir(), "v1"), string(data))
+	runTool(t, "store", "verify", disk).want(t, 0, "ok: 3 layers and a checkpoint")
+	runTool(t, "store", "list", disk).want(t, 0, "base (replaced)", "└─ diff", "checkpoint of a scenario")
+	mustPass(t, string(readDisk(t, "testdata/store/v1-read.cow")), "-disk", disk)
+	runTool(t, "store", "verify", disk).want(t, 0, "ok: 4 layers and a checkpoint")
+}
