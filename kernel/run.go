@@ -6,6 +6,7 @@ import (
 	"pathcopy/kernel/internal/cpu"
 	"pathcopy/kernel/internal/disk"
 	"pathcopy/kernel/internal/memory"
+	"pathcopy/kernel/internal/recorder"
 	"pathcopy/kernel/internal/selftest"
 	"pathcopy/scenario"
 )
@@ -44,6 +45,9 @@ func run(c *cpu.CPU) {
 	case words.Has("shell") || info.Module == nil:
 		runner.Prompt(&c.CPU)
 	default:
+		if words.Has("trace") {
+			runner.Observe(recorder.Start(&c.CPU))
+		}
 		runner.RunAll(&c.CPU, info.ModuleName)
 	}
 }

@@ -27,6 +27,21 @@ func arrayAt[T any](d directMap, f, n Frame) []T {
 	return (*[1 << 40]T)(d.at(f))[:n:n]
 }
 
+// NewArray returns n zeroed values of type T, which are never freed, or nil if
+// there is no room. They come from the top of RAM, so the frames that others are
+// given do not change.
+func NewArray[T any](c *CPU, n int) []T {
+	var value *T
+	fs := c.Frames()
+	first, ok := fs.carve(c, Frame((uintptr(n)*unsafe.Sizeof(*value)+PageSize-1)/PageSize))
+	if !ok {
+		return nil
+	}
+	array := unsafe.Slice(As[T](fs, first), n)
+	clear(array)
+	return array
+}
+
 // Init gives the allocator the machine's usable RAM, all of which must be
 // mapped at direct plus its physical address by the time that it is allocated.
 // The bookkeeping comes from the first range that can hold it, and Init reports

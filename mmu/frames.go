@@ -133,6 +133,20 @@ func (fs *Frames) Alloc(c *CPU) (f Frame, ok bool) {
 	return f, ok
 }
 
+// carve takes n frames in a row from the end of the last extent that has them.
+func (fs *Frames) carve(c *CPU, n Frame) (first Frame, ok bool) {
+	fs.lock.Acquire(c)
+	for i := len(fs.extents) - 1; i >= 0 && !ok; i-- {
+		if e := &fs.extents[i]; e.end-e.untouched >= n {
+			e.end -= n
+			fs.available -= int(n)
+			first, ok = e.end, true
+		}
+	}
+	fs.lock.Release()
+	return first, ok
+}
+
 // Free takes back a frame that Alloc returned.
 func (fs *Frames) Free(c *CPU, f Frame) {
 	fs.lock.Acquire(c)

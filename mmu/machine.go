@@ -46,6 +46,10 @@ func (m *Machine) Attach(c *CPU, hardware Hardware) {
 	m.n++
 }
 
+// Intercept puts h between c and its hardware, which it first stores in below.
+// c is idle, or is the caller.
+func (c *CPU) Intercept(h Hardware, below *Hardware) { *below, c.hardware = c.hardware, h }
+
 // CPUs returns the attached CPUs, by ID.
 func (m *Machine) CPUs() []*CPU { return m.cpus[:m.n] }
 

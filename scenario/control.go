@@ -11,6 +11,7 @@ const (
 // A loop is a repeat that is running.
 type loop struct {
 	body   position
+	rounds uint64
 	left   uint64
 	before tally
 }
@@ -18,7 +19,7 @@ type loop struct {
 func (r *Runner) repeat() error {
 	rounds := r.number(argN)
 	if rounds > 0 {
-		r.loops[r.depth] = loop{r.source.position, rounds, r.total}
+		r.loops[r.depth] = loop{r.source.position, rounds, rounds, r.total}
 		r.depth++
 		return nil
 	}

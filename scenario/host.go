@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"fmt"
+	"unicode/utf8"
 
 	"pathcopy/internal/text"
 )
@@ -23,6 +24,22 @@ func Check(name string, script []byte) (paths []string, err error) {
 		return paths, fmt.Errorf("%s:%d: %s", name, p.source.line, p.why.Text())
 	}
 	return paths, nil
+}
+
+// Lines returns the lines of a script that Check accepts, as UTF-8 and with their comments.
+func Lines(script []byte) (lines []string) {
+	var line []rune
+	for s := newSource(script); !s.atEnd() || len(line) > 0; {
+		switch r := s.next(); {
+		case r == endOfLine || r == endOfFile:
+			lines, line = append(lines, string(line)), line[:0]
+		case r < 0:
+			line = append(line, utf8.RuneError)
+		default:
+			line = append(line, r)
+		}
+	}
+	return lines
 }
 
 // A Command describes one command of the language.

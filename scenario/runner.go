@@ -61,6 +61,8 @@ type Runner struct {
 	last  outcome
 	total tally
 
+	observed observation
+
 	archive   newc.Archive
 	directory []byte // the one in the archive that a PATH is relative to
 	path      [2 * maxLine]byte
@@ -108,6 +110,9 @@ func (r *Runner) runScript() error {
 	r.job.Run(r.home)
 	r.platform.Serve(r.home, &r.finished)
 	r.cpu = r.home
+	if o := r.observed.observer; o != nil {
+		o.EndScript(r.cpu)
+	}
 	return r.failure
 }
 
@@ -121,7 +126,11 @@ func (j *scriptJob) Run(c *mmu.CPU) {
 			r.platform.Start(r.wantCPU, j)
 			return
 		}
-		if r.failure = r.parseLine(); r.failure == nil && r.command != nil {
+		switch r.failure = r.parseLine(); {
+		case r.failure != nil || r.command == nil:
+		case r.observed.observer != nil:
+			r.failure = r.executeObserved()
+		default:
 			r.failure = r.execute()
 		}
 	}

@@ -31,7 +31,15 @@ func (r *Runner) RunAll(c *mmu.CPU, name []byte) bool {
 	r.eachScenario(name, func(member, name, script []byte) {
 		n++
 		r.directory = directoryOf(member)
-		passed = r.runFile(c, n, name, script) && passed
+		o := r.observed.observer
+		if o != nil {
+			o.BeginFile(c, name)
+		}
+		ok := r.runFile(c, n, name, script)
+		if o != nil {
+			o.EndFile(c, ok, r.why.Text())
+		}
+		passed = passed && ok
 	})
 	return passed
 }

@@ -31,12 +31,13 @@ Exit status: 0 all passed; 1 a scenario failed; 2 bad usage, or a file that does
 not parse; 3 the kernel crashed or timed out, or QEMU could not run it.`,
 		setup: func(flags *flag.FlagSet) action {
 			machine := addMachineFlags(flags, defaultTimeout)
-			return func(ctx context.Context, args []string) error { return run(ctx, machine, args) }
+			tracing := addTraceFlag(flags)
+			return func(ctx context.Context, args []string) error { return run(ctx, machine, tracing, args) }
 		},
 	}
 }
 
-func run(ctx context.Context, machine *machineFlags, paths []string) error {
+func run(ctx context.Context, machine *machineFlags, tracing *traceFlag, paths []string) error {
 	scenarios, err := packScenarios(ctx, paths)
 	if err != nil {
 		return err
@@ -53,13 +54,16 @@ func run(ctx context.Context, machine *machineFlags, paths []string) error {
 		defer scratch.Close()
 		config.Disk = path
 	}
+	if err := tracing.prepare(&config); err != nil {
+		return err
+	}
 	expectGreeting(&config)
 	m, stop, err := machine.start(ctx, config)
 	if err != nil {
 		return err
 	}
 	defer stop()
-	return relayTAP(m, config.Kernel, scenarios.Names())
+	return tracing.during(m, scenarios.Scripts(), func() error { return relayTAP(m, config.Kernel, scenarios.Names()) })
 }
 
 // packScenarios checks and packs the named scenarios, or with none the tour.

@@ -52,6 +52,15 @@ func (a *Archive) Names() []string {
 	return names
 }
 
+// Scripts gives the contents of the scenarios, in the order of Names.
+func (a *Archive) Scripts() [][]byte {
+	var scripts [][]byte
+	for _, r := range a.runs {
+		scripts = append(scripts, a.members[r.member])
+	}
+	return scripts
+}
+
 // Bytes gives the archive. The same members always give the same bytes.
 func (a *Archive) Bytes() []byte {
 	var records []cpio.Record

@@ -38,6 +38,9 @@ func (l *local) crash(f *Frame) {
 	console.WriteDecimal(uint64(l.cpu.ID))
 	printRegisters(f, address)
 	printBacktrace(f)
+	if Watcher != nil {
+		Watcher.Crashed()
+	}
 	power.Off()
 }
 

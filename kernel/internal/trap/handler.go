@@ -7,6 +7,15 @@ import (
 	"pathcopy/mmu"
 )
 
+// Watcher, if set, records the run.
+var Watcher interface {
+	// Fault is called in place of cow's, and calls that in turn.
+	Fault(c *mmu.CPU, va mmu.Virt, want cow.Access, rip mmu.Virt, errorCode uint64) error
+
+	// Crashed is called after a crash has been reported. The other CPUs have stopped.
+	Crashed()
+}
+
 // handlePageFault is the #PF handler, and so the start of every path copy. It
 // returns whether to end RunUser instead of trying the instruction again.
 func handlePageFault(f *Frame, l *local, va mmu.Virt) (leave bool) {
@@ -15,8 +24,13 @@ func handlePageFault(f *Frame, l *local, va mmu.Virt) (leave bool) {
 		f.vector = PageFault
 		l.crash(f)
 	}
-	var err error = ErrAddress
-	if va < mmu.LowerHalfEnd {
+	var err error
+	switch {
+	case va >= mmu.LowerHalfEnd:
+		err = ErrAddress
+	case Watcher != nil:
+		err = Watcher.Fault(&l.cpu.CPU, va, wanted(f.errorCode), mmu.Virt(f.RIP), f.errorCode)
+	default:
 		err = memory.Spaces.Fault(&l.cpu.CPU, va, wanted(f.errorCode))
 	}
 	switch {

@@ -1,0 +1,129 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"pathcopy/internal/symbols"
+	"pathcopy/internal/trace"
+	"pathcopy/internal/trace/wire"
+	"pathcopy/qemu"
+)
+
+// A traceFlag is the value of -trace. Without a path, its methods do nothing.
+type traceFlag struct {
+	path   string
+	write  func(*trace.Trace, io.Writer) error
+	kernel *symbols.Kernel
+	port   int // among the machine's
+}
+
+func addTraceFlag(flags *flag.FlagSet) *traceFlag {
+	t := new(traceFlag)
+	flags.Var(t, "trace", "record the run in `OUT.html|OUT.json`: a page to step through, or a trace for Perfetto")
+	return t
+}
+
+func (t *traceFlag) String() string { return t.path }
+
+func (t *traceFlag) Set(path string) error {
+	switch strings.ToLower(filepath.Ext(path)) {
+	case ".html", ".htm":
+		t.write = (*trace.Trace).WritePage
+	case ".json":
+		t.write = (*trace.Trace).WriteChrome
+	default:
+		return errors.New("the name must end in .html, for a page, or .json, for Perfetto")
+	}
+	t.path = path
+	return nil
+}
+
+// prepare makes sure that the trace can be written, and asks the kernel for it.
+func (t *traceFlag) prepare(c *qemu.Config) (err error) {
+	if t.path == "" {
+		return nil
+	}
+	if err := checkWritable(t.path); err != nil {
+		return usagef("cannot write the trace: %w", err)
+	}
+	if t.kernel, err = symbols.Open(c.Kernel); err != nil {
+		return usagef("cannot trace this kernel: %w", err)
+	}
+	t.port = len(c.Ports)
+	c.Ports = append(c.Ports, fmt.Sprintf("isa-debugcon,iobase=%#x", wire.Port))
+	c.CommandLine = strings.TrimSpace("trace " + c.CommandLine)
+	return nil
+}
+
+// checkWritable leaves path as it is, so that a run that never starts loses nothing.
+func checkWritable(path string) error {
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	if err == nil {
+		return errors.Join(f.Close(), os.Remove(path))
+	}
+	if errors.Is(err, fs.ErrExist) {
+		if f, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o666); err == nil {
+			return f.Close()
+		}
+	}
+	return err
+}
+
+// during collects m's trace while run sees m to its end, and saves it however
+// that went. scripts are the scenarios that m runs.
+func (t *traceFlag) during(m *qemu.Machine, scripts [][]byte, run func() error) error {
+	if t.path == "" {
+		return run()
+	}
+	var stream bytes.Buffer
+	drained := make(chan struct{})
+	go func() {
+		io.Copy(&stream, m.Ports[t.port]) // an error only cuts the trace short
+		close(drained)
+	}()
+	runErr := run()
+	select {
+	case <-drained:
+	case <-time.After(5 * time.Second): // run has given up on a machine that goes on
+		m.Close()
+		<-drained
+	}
+	err := t.save(&stream, scripts, runErr)
+	if err != nil && runErr != nil {
+		fmt.Fprintln(os.Stderr, "pathcopy:", err)
+	}
+	return cmp.Or(runErr, err)
+}
+
+func (t *traceFlag) save(stream *bytes.Buffer, scripts [][]byte, runErr error) error {
+	if stream.Len() == 0 {
+		return fmt.Errorf("the kernel recorded nothing, so %s was not written", t.path)
+	}
+	recorded, readErr := trace.Read(stream, t.kernel)
+	if runErr != nil && runErr != statusFailed {
+		recorded.Stopped, readErr = runErr.Error(), nil
+	} else if readErr != nil {
+		recorded.Stopped = readErr.Error()
+	}
+	for i, f := range recorded.Files[:min(len(recorded.Files), len(scripts))] {
+		f.SetScript(scripts[i])
+	}
+	var out bytes.Buffer
+	if err := t.write(recorded, &out); err != nil {
+		return err
+	}
+	if err := os.WriteFile(t.path, out.Bytes(), 0o666); err != nil {
+		return fmt.Errorf("cannot write the trace: %w", err)
+	}
+	return readErr
+}

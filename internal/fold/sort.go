@@ -1,0 +1,124 @@
+package fold
+
+import (
+	"slices"
+
+	"pathcopy/cow"
+	"pathcopy/mmu"
+)
+
+// A run is neighbouring entries with the same flags, whose frames are alike and
+// have the same past. Most of a table is in a few runs.
+type run struct {
+	start, end int
+	id, was    ID
+	isNew      bool
+}
+
+// sort gives each frame below p a node, and counts p's entries into its edges.
+func (f *Folder) sort(p parent) {
+	for start := 0; start < len(p.entries); {
+		var r run
+		if mark := f.marks[p.entries[start].Frame()]; mark.graph() == f.now {
+			r = f.placed(&p, start, mark)
+		} else {
+			r = f.place(&p, start, mark)
+		}
+		edge := &p.out[r.id.slot()][kindOf(p.entries[start], p.level)]
+		low, high := uint32(p.index+start), uint32(p.index+r.end-1)
+		if edge.entries > 0 {
+			low, high = min(low, edge.low), max(high, edge.high)
+		}
+		edge.entries, edge.low, edge.high = edge.entries+uint32(r.end-start), low, high
+		start = r.end
+	}
+}
+
+func sameFlags(a, b mmu.Entry) bool { return (a^b)&^mmu.FrameBits == 0 }
+
+// placed returns the run that starts with a frame that has its node already.
+func (f *Folder) placed(p *parent, start int, mark Mark) run {
+	entries, marks, end := p.entries, f.marks, start+1
+	for end < len(entries) && sameFlags(entries[end], entries[start]) && marks[entries[end].Frame()] == mark {
+		end++
+	}
+	return run{start: start, end: end, id: mark.id()}
+}
+
+// place returns the run that starts with a frame that has no node, and gives it one.
+func (f *Folder) place(p *parent, start int, mark Mark) run {
+	first := p.entries[start]
+	_, blank := f.memory.Blank(first, p.level)
+	r := run{start: start, end: start + 1}
+	if mark.graph() == f.previous && mark.id().Level() == p.level {
+		r.was = mark.id()
+	}
+	r.isNew = f.compare && r.was == 0 && !blank
+	r.id = f.nodeFor(first.Frame(), p, r, blank)
+	f.marks[first.Frame()] = f.now | Mark(r.id)
+	if p.level == mmu.Data && !blank {
+		r.end = f.extend(p.entries, start, mark)
+	}
+
+	n, frames := &f.nodes[r.id], r.end-start
+	n.Frames += frames
+	n.Low, n.High = min(n.Low, p.offset(start)), max(n.High, p.offset(r.end-1))
+	if r.isNew {
+		n.New += frames
+	} else if f.freed[r.was] > 0 {
+		f.freed[r.was] -= frames
+	}
+	return r
+}
+
+// extend puts the pages after start in its node for as long as they are like it,
+// and returns where that ends. The page at start had the given mark.
+func (f *Folder) extend(entries []mmu.Entry, start int, mark Mark) (end int) {
+	first, marks, words := entries[start], f.marks, f.words
+	placed, signature, count := marks[first.Frame()], words[first.Frame()], f.frames.Count(first.Frame())
+	for end = start + 1; end < len(entries); end++ {
+		e := entries[end]
+		frame := e.Frame()
+		if !sameFlags(e, first) || marks[frame] != mark || words[frame] != signature || f.frames.Count(frame) != count {
+			break
+		}
+		marks[frame] = placed
+	}
+	return end
+}
+
+// nodeFor returns the node of the frames that are like this one, which begins r.
+func (f *Folder) nodeFor(frame mmu.Frame, p *parent, r run, blank bool) ID {
+	count := f.frames.Count(frame)
+	key := f.words[frame] + mix(uint64(count)<<32)
+	switch {
+	case blank:
+		key = uint64(frame)
+	case r.isNew:
+		key++
+	}
+	id := f.find(p.level, key, blank || slices.Contains(f.pins, frame))
+	if n := &f.nodes[id]; n.Frames == 0 {
+		off, mixed := p.offset(r.start), id.slot() == perLevel-1
+		*n = Node{First: frame, Count: count, Low: off, High: off, Blank: blank && !mixed, Mixed: mixed, Was: r.was, key: key}
+		f.fans[id] = fan{}
+	}
+	return id
+}
+
+// find returns the node with a key, or an empty one, or the one that takes the rest.
+func (f *Folder) find(level mmu.Level, key uint64, special bool) ID {
+	used := &f.used[level]
+	for slot := range *used {
+		if id := idOf(level, slot); f.nodes[id].key == key {
+			return id
+		}
+	}
+	if *used == perLevel-1 || *used >= maxPlain && !special {
+		return idOf(level, perLevel-1)
+	}
+	*used++
+	return idOf(level, *used-1)
+}
+
+func (p *parent) offset(i int) cow.Offset { return p.base + cow.Offset(uint64(i)*p.level.Span()) }

@@ -1,0 +1,107 @@
+
+// What stands beside the graph: the script, each CPU's events, and notices.
+
+/** @param {Scenario} file @param {(line: number) => void} goToLine */
+function showScript(file, goToLine) {
+  const reached = new Set((file.steps ?? []).filter((step) => !step.dropped).map((step) => step.line));
+  const items = (file.script ?? []).flatMap(({ number, text }, i, all) => {
+    const [, command, comment] = /^((?:[^#"]|"[^"]*")*)(.*)$/s.exec(text) ?? [];
+    const item = html("li", { id: `line-${number}`, class: classes(reached.has(number) && "reached") },
+      html("span", { class: "number" }, String(number)), html("code", {}, command.replace(/(?<=\S) +$/, " "), comment && html("i", {}, comment)));
+    if (reached.has(number)) item.addEventListener("click", () => goToLine(number));
+    return number > (all[i - 1]?.number ?? 0) + 1 ? [html("li", { class: "skip" }, "⋮"), item] : item;
+  });
+  byID("script").replaceChildren(...items);
+}
+
+/** @param {Step} step */
+function markLine(step) {
+  const list = byID("script"), item = document.getElementById(`line-${step.line}`);
+  list.querySelector("[aria-current]")?.removeAttribute("aria-current");
+  if (!item) return;
+  if (!step.dropped) item.setAttribute("aria-current", "step");
+  const margin = 48, bottom = item.offsetTop + item.offsetHeight;
+  list.scrollTop = Math.min(item.offsetTop - margin, Math.max(list.scrollTop, bottom + margin - list.clientHeight));
+}
+
+/** @param {string} name @param {Child[]} value */
+const field = (name, ...value) => [html("dt", {}, name), html("dd", {}, ...value)];
+
+/** @param {string} text */
+const code = (text) => html("code", {}, text);
+
+/** @param {string} text */
+const remark = (text) => html("small", {}, ` ${text}`);
+
+/** @param {CPUEvent} event @param {Fault} fault */
+function faultFields(event, fault) {
+  const changes = (fault.changes ?? []).flatMap(({ level, from, to }) =>
+    field(levelNames[level], code(from === to ? hex(from) : `${hex(from)} → ${hex(to)}`), remark(from === to ? "given W" : "copied")));
+  return html("dl", { class: "fault" },
+    ...field("Page fault", code(hex(event.address))),
+    ...field("error code", code(hex(fault.errorCode)), remark(fault.meaning)),
+    ...field("instruction", code(fault.instruction)),
+    ...field("at", code(fault.rip), remark(fault.function)),
+    ...changes,
+    ...(fault.refusal ? field("refused", fault.refusal) : []));
+}
+
+/** @param {Log} log @param {Graph|undefined} graph */
+function logFields(log, graph) {
+  const { totals } = log;
+  /** @param {number} kind */
+  const kept = (kind) => (log.events ?? []).filter((event) => event.kind === kind);
+  /** @param {number} kind */
+  const dropped = (kind) => totals[kind] - kept(kind).length;
+  /** @param {number} kind @param {string} name @param {() => Child[]} value */
+  const row = (kind, name, value) => (totals[kind] > 0 ? field(name, ...value()) : []);
+  const space = totals[Did.switch] === 1 && graph?.spaces?.find((s) => s.pml4 * 4096 === kept(Did.switch)[0]?.address);
+  const targets = [...new Set(kept(Did.interrupt).map((event) => `CPU ${event.address}`))];
+  return [
+    ...kept(Did.fault).map((event) => faultFields(event, /** @type {Fault} */ (event.fault))),
+    html("dl", {},
+      ...(dropped(Did.fault) > 0 ? field("Faults", decimal(totals[Did.fault]), remark(`in all; ${decimal(dropped(Did.fault))} dropped from the trace`)) : []),
+      ...row(Did.switch, "Switched", () => [space ? `to space ${space.name}` : `space ${counted(totals[Did.switch], "time")}`]),
+      ...row(Did.interrupt, "Sent", () => [counted(totals[Did.interrupt], "shootdown IPI"), targets.length > 0 && remark(`to ${listed(targets)}`)]),
+      ...row(Did.flush, "Flushed", () => ["the whole TLB", totals[Did.flush] > 1 && remark(counted(totals[Did.flush], "time"))]),
+      ...row(Did.invlpg, "invlpg", () => invalidations(totals[Did.invlpg], kept(Did.invlpg)))),
+  ];
+}
+
+/** Lists pages, with neighbours as one range. @param {number} total @param {CPUEvent[]} kept */
+function invalidations(total, kept) {
+  /** @type {number[][]} */
+  const runs = [];
+  for (const { address } of kept) {
+    const run = runs.at(-1);
+    if (run && address === run[1] + 4096) run[1] = address;
+    else runs.push([address, address]);
+  }
+  const pages = runs.map(([first, last]) => (first === last ? hex(first) : `${hex(first)}…${hex(last)}`)).join(" ");
+  const rest = total > kept.length ? `; ${decimal(total - kept.length)} dropped from the trace` : "";
+  return [code(pages), (total > 1 || rest !== "") && remark(`${decimal(total)} in all${rest}`)];
+}
+
+/** @param {Scenario} file @param {Step} step @param {Graph|undefined} graph */
+function showCPUs(file, step, graph) {
+  const logs = step.logs ?? [];
+  const quiet = [...Array(file.cpus).keys()].filter((cpu) => !logs.some((log) => log.cpu === cpu));
+  const nothing = step.finished || logs.length > 0 ? "no fault, no invalidation" : "no events arrived";
+  byID("cpus").replaceChildren(
+    ...logs.map((log) => html("article", {},
+      html("h3", {}, `CPU ${log.cpu}`, !step.dropped && log.cpu === step.cpu && remark("ran the command")), ...logFields(log, graph))),
+    ...(quiet.length > 0 ? [html("article", {}, html("h3", {}, `CPU ${quiet.join(", ")}`, remark(nothing)))] : []));
+}
+
+/** @param {Trace} trace @param {Scenario|undefined} file */
+function showNotices(trace, file) {
+  const steps = file?.steps ?? [], dropped = sum(steps.map((step) => step.dropped ?? 0)), failure = steps.find((step) => step.failed);
+  /** @type {[unknown, string, string][]} */
+  const notices = [
+    [trace.stopped, "bad", `The run stopped early: ${trace.stopped}`],
+    [file?.verdict === "failed", "bad", failure ? `This scenario failed at line ${failure.line}: ${failure.error}` : `This scenario failed: ${file?.why}`],
+    [file?.verdict === "skipped", "", `The rest of this scenario was skipped: it ${file?.why}.`],
+    [dropped, "", `Steps were dropped to keep the trace small: ${counted(dropped, "command")} ran unrecorded.`],
+  ];
+  byID("notices").replaceChildren(...notices.filter(([holds]) => holds).map(([, style, text]) => html("p", { class: style }, text)));
+}

@@ -1,0 +1,76 @@
+
+// A step in words.
+
+/** @param {Step} step */
+const faultCount = (step) => sum((step.logs ?? []).map((log) => log.totals[Did.fault]));
+
+/** The faults that the page has in full. @param {Step} step */
+const faultsOf = (step) => (step.logs ?? []).flatMap((log) => log.events ?? []).flatMap((event) => event.fault ?? []);
+
+/** @param {Fault} fault */
+function tellFault(fault) {
+  if (fault.refusal) return "The access faulted, and the handler refused it.";
+  /** @param {boolean} copied */
+  const frames = (copied) => listed((fault.changes ?? []).filter((c) => (c.from !== c.to) === copied).map((c) => `the ${levelNames[c.level]}`));
+  const deeds = [frames(true) && `copied ${frames(true)}`, frames(false) && `gave W back to ${frames(false)}, which nobody else points at`];
+  return `The store faulted. The handler ${deeds.filter(Boolean).join(", and ") || "found it allowed already"}.`;
+}
+
+/** Counts some of a graph's frames by level. @param {Graph} graph @param {(node: Frames) => number} count */
+function tally(graph, count) {
+  const totals = [2, 1, 0].map((level) => ({ level, n: sum((graph.nodes ?? []).filter((node) => node.level === level).map(count)) }));
+  return listed(totals.filter(({ n }) => n > 0).map(({ level, n }) => counted(n, levelNames[level], levelPlurals[level])));
+}
+
+/** @param {Step} step @param {Graph} graph */
+function tellChanges(step, graph) {
+  const faults = faultCount(step), made = tally(graph, (node) => node.new ?? 0), freed = tally(graph, (node) => (node.gone ? node.frames : 0));
+  const cleared = sum((graph.edges ?? []).filter((e) => e.flipped && e.kind !== Kind.writable).map((e) => e.entries));
+  const others = (step.logs ?? []).filter((log) => log.cpu !== step.cpu && log.totals[Did.fault] > 0);
+  const alone = faults === 1 && faultsOf(step)[0];
+  const sentences = [
+    alone ? tellFault(alone) : made && `${faults > 0 ? `${counted(faults, "fault")} copied` : "New:"} ${made}.`,
+    others.length > 0 && `${listed(others.map((log) => `CPU ${log.cpu} took ${counted(log.totals[Did.fault], "fault")}`))} meanwhile.`,
+    faults === 0 && cleared > 0 && `W was cleared in ${counted(cleared, "entry", "entries")}.`,
+    freed && `Freed: ${freed}.`,
+    !alone && !made && !freed && !step.cost?.copied && !step.cost?.freed && "No frame was copied or freed.",
+  ];
+  return sentences.filter(Boolean).join(" ");
+}
+
+/** @param {Step} step @param {Step|undefined} drawn The step whose graph is shown. */
+function tell(step, drawn) {
+  const shown = !drawn ? "" : ` The tables are as ${drawn.dropped ? "the dropped commands" : `line ${drawn.line}`} left them.`;
+  if (!step.finished) return `The run stopped ${step.graph ? "after" : "during"} this command.${step.graph ? "" : shown}`;
+  if (step.dropped) return `They ran, and are counted below, but their steps were dropped.${step.graph ? " These are the tables after the last." : shown}`;
+  if (step.failed) return `Failed: ${step.error}`;
+  if (step.meta) return `${step.cost ? "The counts are the sums over the whole loop." : "This line changes nothing."}${shown}`;
+  return classes(step.error && `Refused, as the script wants (${step.error}).`, step.graph && tellChanges(step, step.graph));
+}
+
+/** The counters that a script can expect, and what to call one and several of each. */
+const costWords = new Map([
+  ["faults", ["fault", "faults"]],
+  ["copied", ["frame copied", "frames copied"]],
+  ["tables", ["table among them", "tables among them"]],
+  ["allocated", ["allocated", "allocated"]],
+  ["freed", ["freed", "freed"]],
+  ["invlpg", ["invlpg", "invlpg"]],
+  ["flushes", ["flush", "flushes"]],
+  ["ipis", ["IPI", "IPIs"]],
+  ["visited", ["table visited", "tables visited"]],
+  ["pages", ["page", "pages"]],
+]);
+
+/** @param {Step} step @param {Step|undefined} drawn */
+function showStep(step, drawn) {
+  const rounds = (step.rounds ?? []).map((round) => `round ${decimal(BigInt(round.n))} of ${decimal(BigInt(round.of))}`);
+  byID("step").className = classes((step.failed || !step.finished) && "failed", step.dropped && "dropped");
+  byID("command").textContent = step.dropped ? `${counted(step.dropped, "command")} not recorded` : step.text;
+  byID("where").textContent = step.dropped ? `up to line ${step.line}` : [`line ${step.line}`, `CPU ${step.cpu}`, ...rounds].join(" · ");
+  byID("story").textContent = tell(step, drawn);
+  /** @param {string} style @param {number} n @param {string[]} words */
+  const chip = (style, n, words) => html("li", { class: style }, html("b", {}, decimal(n)), ` ${words[n === 1 ? 0 : 1]}`);
+  const chips = [...costWords].flatMap(([key, words]) => (step.cost?.[key] ? chip(key, step.cost[key], words) : []));
+  byID("costs").replaceChildren(...chips, chip("gauge", drawn?.graph?.frames ?? 0, ["frame in use", "frames in use"]));
+}

@@ -1,0 +1,118 @@
+package recorder
+
+import (
+	"pathcopy/cow"
+	"pathcopy/internal/trace/wire"
+	"pathcopy/kernel/internal/clock"
+	"pathcopy/kernel/internal/memory"
+	"pathcopy/kernel/internal/x86"
+	"pathcopy/mmu"
+)
+
+// A log is what one CPU has done since the last step: the first few events, and
+// a count of all. As that CPU's mmu.Hardware it sees every invalidation.
+type log struct {
+	below   mmu.Hardware
+	root    mmu.Frame // in CR3
+	inFault mmu.Lock
+
+	totals  totals
+	dropped totals // in the gap
+	n       int
+	events  [wire.MaxEvents]event
+}
+
+type totals [wire.EventKinds]uint64
+
+type event struct {
+	kind    wire.Event
+	at      clock.Time
+	address uint64
+
+	// The rest is for a fault.
+	took          clock.Time
+	rip           mmu.Virt
+	errorCode     uint64
+	refusal       error
+	before, after cow.Path
+	codeLength    int
+	code          [15]byte // a program's instruction; the host has the kernel's
+}
+
+// add counts an event, and returns its place in the log if there is room.
+func (l *log) add(kind wire.Event, address uint64) (e *event) {
+	wereOn := x86.DisableInterrupts() // the answer to a shootdown adds events too
+	l.totals[kind]++
+	if n := l.n; n < len(l.events) {
+		e, l.n = &l.events[n], n+1
+		*e = event{kind: kind, at: clock.Now(), address: address}
+	}
+	x86.RestoreInterrupts(wereOn)
+	return e
+}
+
+// drop keeps only the count of the events so far.
+func (l *log) drop() {
+	for kind, n := range l.totals {
+		l.dropped[kind] += n
+	}
+	l.totals, l.n = totals{}, 0
+}
+
+func (l *log) reset() { l.totals, l.dropped, l.n = totals{}, totals{}, 0 }
+
+func (l *log) LoadRoot(pml4 mmu.Frame) {
+	kind := wire.Switch
+	if pml4 == l.root {
+		kind = wire.Flush
+	}
+	l.root = pml4
+	l.add(kind, uint64(pml4.Phys()))
+	l.below.LoadRoot(pml4)
+}
+
+func (l *log) Invalidate(va mmu.Virt) {
+	l.add(wire.Invlpg, uint64(va))
+	l.below.Invalidate(va)
+}
+
+func (l *log) Interrupt(to mmu.CPUID) {
+	l.add(wire.Interrupt, uint64(to))
+	l.below.Interrupt(to)
+}
+
+func (l *log) Relax(turn int) { l.below.Relax(turn) }
+
+// Fault handles a page fault, and records it with the path before and after.
+func (r *Recorder) Fault(c *mmu.CPU, va mmu.Virt, want cow.Access, rip mmu.Virt, errorCode uint64) error {
+	l := &r.logs[c.ID]
+	l.inFault.Acquire(c)
+	e := l.add(wire.Fault, uint64(va))
+	if e != nil {
+		e.rip, e.errorCode, e.before = rip, errorCode, pathTo(c, va)
+		if code := pathTo(c, rip)[mmu.Data]; code != 0 {
+			e.codeLength = copy(e.code[:], c.Frames().Page(code.Frame())[rip%mmu.PageSize:])
+		}
+	}
+	err := memory.Spaces.Fault(c, va, want)
+	if e != nil {
+		e.took, e.refusal, e.after = clock.Now()-e.at, err, pathTo(c, va)
+	}
+	l.inFault.Release()
+	return err
+}
+
+// pathTo returns the entries on the way to va in c's space, or zeros if it is in
+// no segment. Like the CPU's own walk it needs no lock: interrupts are off, and
+// no table on the way is freed before c has answered a shootdown.
+func pathTo(c *mmu.CPU, va mmu.Virt) (p cow.Path) {
+	frames, space := c.Frames(), c.Space()
+	if space == nil || va >= mmu.LowerHalfEnd || !frames.Table(space.PML4())[va.Index(mmu.PML4)].Has(mmu.Present) {
+		return p
+	}
+	p[mmu.Directory] = *space.Slot(va)
+	for level := mmu.Directory; level > mmu.Data && p[level] != 0; level-- {
+		p[level-1] = frames.Table(p[level].Frame())[va.Index(level)]
+	}
+	return p
+}
