@@ -61,7 +61,7 @@ func TestVirtioDevices(t *testing.T) {
 		args   []string
 	}{
 		"transitional":            {},
-		"behind a PCIe port":      {",bus=slot", []string{"-machine", "q35", "-device", "pcie-root-port,id=slot,chassis=1"}},
+		"behind a PCIe port":      {",bus=bridge1", []string{"-machine", "q35", "-device", "pcie-root-port,id=bridge1,chassis=1"}},
 		"no indirect descriptors": {device: ",indirect_desc=off,disable-legacy=on"},
 		"a queue of 4":            {device: ",queue-size=4,indirect_desc=off"},
 		"a queue of 1024":         {device: ",queue-size=1024"},
