@@ -164,6 +164,7 @@ static void test_usage(void)
 	long before = faults(RUSAGE_SELF);
 	struct rusage usage;
 
+	madvise(p, 256 * PAGE, MADV_NOHUGEPAGE);
 	memset(p, 1, 256 * PAGE);
 	SHOW((faults(RUSAGE_SELF) - before) / 32);
 	before = faults(RUSAGE_SELF);
