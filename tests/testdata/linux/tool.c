@@ -43,6 +43,7 @@ static void echo_job(void)
 
 static void crash_job(void) { poke((void *)0x1234); }
 static void pause_job(void) { pause(); }
+static void time_job(void) { printf("%ld\n", (long)time(0)); }
 
 static void orphans_job(void)
 {
@@ -168,7 +169,7 @@ int main(int argc, char **argv)
 #define JOB(name) {#name, name##_job}
 	static const struct { const char *name; void (*run)(void); } jobs[] = {
 		JOB(tee), JOB(answer), JOB(yes), JOB(echo), JOB(crash), JOB(pause), JOB(orphans),
-		JOB(unsupported), JOB(bomb), JOB(hog), JOB(busy), JOB(fork_cost), JOB(merge),
+		JOB(unsupported), JOB(bomb), JOB(hog), JOB(busy), JOB(fork_cost), JOB(merge), JOB(time),
 	};
 
 	args = argv + 2;

@@ -1,0 +1,134 @@
+package tests
+
+import (
+	"bufio"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+)
+
+// A step is one line of persist.c's standard error.
+type step struct {
+	number, time int64
+	random       string
+}
+
+// persistRun runs the tool with input as its standard input. If killAt is not
+// negative, it kills QEMU a few steps after the first checkpoint past that step.
+func persistRun(t *testing.T, input string, killAt int64, args ...string) (r result, steps []step) {
+	t.Helper()
+	cmd := command(t, toolPath, append([]string{"exec", "-v"}, args...)...)
+	stdin := orFatal(os.Open(input))(t)
+	defer stdin.Close()
+	var stdout strings.Builder
+	cmd.Stdin, cmd.Stdout = stdin, &stdout
+	lines := bufio.NewScanner(orFatal(cmd.StderrPipe())(t))
+	if err := cmd.Start(); err != nil {
+		t.Fatal(err)
+	}
+	// The first to be reported may have been begun before that step.
+	checkpoints, stepsLeft := 0, 3
+	for lines.Scan() {
+		var s step
+		if _, err := fmt.Sscan(lines.Text(), &s.number, &s.time, &s.random); err == nil {
+			if steps = append(steps, s); checkpoints >= 2 {
+				if stepsLeft--; stepsLeft == 0 {
+					killChildren(t, cmd)
+				}
+			}
+			continue
+		}
+		r.stderr += lines.Text() + "\n"
+		if killAt >= 0 && len(steps) > 0 && steps[len(steps)-1].number >= killAt && strings.Contains(lines.Text(), "pages written") {
+			checkpoints++
+		}
+	}
+	cmd.Wait()
+	r.stdout, r.status = stdout.String(), cmd.ProcessState.ExitCode()
+	return r, steps
+}
+
+// killChildren sends SIGKILL to the processes that cmd has started.
+func killChildren(t *testing.T, cmd *exec.Cmd) {
+	for _, path := range orFatal(filepath.Glob("/proc/[0-9]*/stat"))(t) {
+		var pid, parent int
+		var state string
+		stat, _ := os.ReadFile(path)
+		fmt.Sscan(string(stat), &pid)
+		fmt.Sscan(string(stat[strings.LastIndexByte(string(stat), ')')+1:]), &state, &parent)
+		if parent == cmd.Process.Pid {
+			syscall.Kill(pid, syscall.SIGKILL)
+		}
+	}
+}
+
+// This is also the field report that getrandom must differ after a resume.
+func TestKilledRunEndsAsAnUnbrokenOne(t *testing.T) {
+	t.Parallel()
+	const length = "1000"
+	dir, program := t.TempDir(), glibc.program(t, "persist")
+	data, disk := writeFile(t, filepath.Join(dir, "data"), noise(10_000)), filepath.Join(dir, "disk")
+	input := writeFile(t, filepath.Join(dir, "input"), noise(20_000)[10_000:])
+	want, _ := persistRun(t, input, -1, "-file", data, program, data, length)
+	want.want(t, 7, "zombie: exit 3\nstopped: exit 4\nborrower: exit 5\nreceived = 42\n", "and 0 at the snapshot\n")
+
+	args := []string{"-disk", disk, "-checkpoint", "10ms", "-file", data, program, data, length}
+	var last step
+	drawn := map[string]bool{}
+	for run, cpus := range []string{"2", "1", "4", "2", "2"} {
+		killAt := int64(20 * (run + 1))
+		if run == 4 {
+			killAt, args = -1, append(args, "-checkpoint", "300ms")
+		}
+		got, steps := persistRun(t, input, killAt, append([]string{"-cpus", cpus}, args...)...)
+		if killAt >= 0 {
+			got.want(t, 3)
+		} else if got.want(t, want.status); got.stdout != want.stdout {
+			t.Errorf("the run ended with\n%sand an unbroken one with\n%s", got.stdout, want.stdout)
+		}
+		if first := steps[0].number; run > 0 && (first < int64(20*run) || first > last.number+1) {
+			t.Errorf("run %d began at step %d, after one that was killed at step %d", run, first, last.number)
+		}
+		for i, s := range steps {
+			// A checkpoint can fall between reading the clock and printing it.
+			if drawn[s.random] && i > 0 || s.time < last.time && i > 0 {
+				t.Fatalf("run %d: %+v repeats random bytes, or is earlier than %+v", run, s, last)
+			}
+			drawn[s.random], last = true, step{s.number, max(s.time, last.time), ""}
+		}
+		os.Remove(data) // from now on it is only in the checkpoint
+		args = []string{"-disk", disk, "-resume"}
+	}
+	runTool(t, "store", "verify", disk).want(t, 0)
+}
+
+func TestResumeNeedsAProgramsCheckpoint(t *testing.T) {
+	t.Parallel()
+	disk := filepath.Join(t.TempDir(), "disk")
+	mustPass(t, "segment a\nsave a layer\n", "-disk", disk)
+	runTool(t, "exec", "-disk", disk, "-resume").want(t, 2, "no checkpoint")
+	mustPass(t, "segment a\ncheckpoint\n", "-disk", disk)
+	runTool(t, "exec", "-disk", disk, "-resume").want(t, 2, "another kind")
+
+	// The first checkpoint is from before the program starts.
+	runTool(t, "exec", "-disk", disk, "-checkpoint", "1h", musl.program(t, "tool"), "echo", "4", "again").want(t, 4, "[again]")
+	runTool(t, "exec", "-disk", disk, "-resume").want(t, 4, "[again]")
+}
+
+func TestRunOutlivesAFullDisk(t *testing.T) {
+	t.Parallel()
+	disk := writeFile(t, filepath.Join(t.TempDir(), "disk"), "")
+	if err := os.Truncate(disk, 2<<20); err != nil {
+		t.Fatal(err)
+	}
+	const answer = "= 121\n"
+	r := runTool(t, "exec", "-disk", disk, "-checkpoint", "10ms", musl.program(t, "tool"), "merge").want(t, 0, answer)
+	if n := strings.Count(r.stderr, "a checkpoint failed, and the one before it stands: nospace"); n != 1 {
+		t.Errorf("the failure was reported %d times: %v", n, r)
+	}
+	runTool(t, "exec", "-disk", disk, "-resume").want(t, 0, answer)
+}
