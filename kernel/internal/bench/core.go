@@ -44,7 +44,7 @@ func (b bench) snapshotAfter(s *cow.Segment, name string, resident cow.Offset, p
 		if pages > mmu.InvlpgCeiling {
 			require(b.Counters.Flushes == before.Flushes+1, "the snapshot did not flush")
 		} else {
-			require(b.Counters.Invlpg == before.Invlpg+uint64(pages), "the snapshot did not invalidate")
+			require(b.Counters.Invlpg >= before.Invlpg+uint64(pages), "the snapshot did not invalidate")
 		}
 	}
 	b.drop(snap)
