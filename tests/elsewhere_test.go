@@ -10,21 +10,29 @@ import (
 	"testing"
 )
 
-// makeImage writes boot.iso from the named regression scenarios, and gives its
+const (
+	pathCopy = "testdata/elsewhere/path-copy.cow"
+	twoCPUs  = "testdata/elsewhere/two-cpus.cow"
+)
+
+// makeImage writes boot.iso from the scenarios, and gives its
 // directory and the lines of a run in which they all pass.
-func makeImage(t *testing.T, names ...string) (dir string, passed []string) {
+func makeImage(t *testing.T, paths ...string) (dir string, passed []string) {
 	t.Helper()
+	args := []string{"iso", "boot.iso"}
 	dir = filepath.Join(t.TempDir(), "an image, or two")
-	passed = []string{"TAP version 13", fmt.Sprintf("1..%d", len(names))}
-	for i, name := range names {
-		text, err := os.ReadFile(filepath.Join("scenarios", name))
+	passed = []string{"TAP version 13", fmt.Sprintf("1..%d", len(paths))}
+	for i, path := range paths {
+		name := filepath.Base(path)
+		args = append(args, name)
+		text, err := os.ReadFile(path)
 		if err != nil {
 			t.Fatal(err)
 		}
 		writeFile(t, filepath.Join(dir, name), string(text))
 		passed = append(passed, fmt.Sprintf("ok %d - %s", i+1, name))
 	}
-	runIn(t, dir, nil, toolPath, append([]string{"iso", "boot.iso"}, names...)...).want(t, 0)
+	runIn(t, dir, nil, toolPath, args...).want(t, 0)
 	return dir, passed
 }
 
@@ -68,7 +76,7 @@ func screenText(d *dialogue) string {
 
 func TestImageBootsUnderFirmware(t *testing.T) {
 	t.Parallel()
-	dir, passed := makeImage(t, "authority.cow", "stale-tlb.cow", "undo.cow", "live-writer.cow")
+	dir, passed := makeImage(t, pathCopy, twoCPUs, "scenarios/stale-tlb.cow")
 	t.Run("SeaBIOS", func(t *testing.T) {
 		d := bootImage(t, dir, "-cdrom", "boot.iso")
 		awaitTAP(d, passed)
@@ -78,7 +86,7 @@ func TestImageBootsUnderFirmware(t *testing.T) {
 	})
 	t.Run("SeaBIOS from a USB stick", func(t *testing.T) {
 		awaitTAP(bootImage(t, dir, "-drive", "if=none,id=stick,format=raw,file=boot.iso",
-			"-usb", "-device", "usb-storage,drive=stick"), passed[:3])
+			"-device", "qemu-xhci", "-device", "usb-storage,drive=stick"), passed)
 	})
 	t.Run("OVMF", func(t *testing.T) {
 		awaitTAP(bootImage(t, dir, "-machine", "q35", "-bios", "/usr/share/ovmf/OVMF.fd", "-cdrom", "boot.iso"), passed)
@@ -89,12 +97,12 @@ func TestImageBootsUnderFirmware(t *testing.T) {
 // mistake. stale-tlb.cow is left out: it needs a TLB that keeps what QEMU's keeps.
 func TestMechanismUnderBochs(t *testing.T) {
 	t.Parallel()
-	dir, passed := makeImage(t, "authority.cow", "undo.cow", "three-pages.cow")
+	dir, passed := makeImage(t, pathCopy, twoCPUs, "scenarios/authority.cow")
 	writeFile(t, filepath.Join(dir, "continue"), "c\n")
 	writeFile(t, filepath.Join(dir, "bochsrc"), `
 display_library: term
-memory: guest=1280, host=1280
-cpu: count=1, ips=50000000, reset_on_triple_fault=0
+memory: guest=128, host=128
+cpu: count=2, ips=50000000, reset_on_triple_fault=0
 romimage: file=/usr/share/bochs/BIOS-bochs-latest, options=fastboot
 vgaromimage: file=/usr/share/vgabios/vgabios.bin
 ata0-master: type=cdrom, path=boot.iso, status=inserted
@@ -122,4 +130,17 @@ panic: action=fatal
 		}
 	}()
 	awaitTAP(&dialogue{t: t, from: serial}, passed)
+}
+
+func TestImageBootsToThePrompt(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	writeFile(t, filepath.Join(dir, "data"), "A")
+	runIn(t, dir, nil, toolPath, "iso", "-shell", "boot.iso", "data").want(t, 0)
+	d := bootImage(t, dir, "-cdrom", "boot.iso")
+	d.await("cow> ")
+	d.enter("segment f file=data", "0 faults")
+	d.enter("read f 0", "= 65 ")
+	d.send("quit\r")
+	d.finish().want(t, 0)
 }

@@ -45,7 +45,7 @@ func TestShellEditsCompletesAndRemembers(t *testing.T) {
 	home := t.TempDir()
 	d := openShell(t, home)
 	d.enter("seg\tledger", "0 faults")
-	d.enter("rite l\t8 17x\x7f"+arrowLeft+"0"+ctrlA+"w", "1 fault")
+	d.enter("rite ledger 8 17x\x7f"+arrowLeft+"0"+ctrlA+"w", "1 fault")
 	d.enter("SNAP\tled\tbefore sp\tm\tr\t", "0 faults")
 	d.enter("write bef\t0 1", "error: denied")
 	d.enter("snapshto ledger x", `error: .*"snapshot"`)
