@@ -65,11 +65,15 @@ func (sh Shape) entry(f mmu.Frame) mmu.Entry {
 // If that is a table, the caller fills every slot with an entry from this file.
 func (m *Memory) NewEntry(c *mmu.CPU, sh Shape) (mmu.Entry, error) {
 	var spare mmu.Reserve
-	if !m.frames.Reserve(c, &spare, 1) {
+	need := mmu.Need{Tables: 1}
+	if sh.Level == mmu.Data {
+		need = mmu.Need{Pages: 1}
+	}
+	if !m.frames.Reserve(c, &spare, need) {
 		return 0, ErrNoMemory
 	}
 	m.madeLive = m.madeLive || sh.Marks.Has(Live)
-	return sh.entry(m.frames.Take(c, &spare)), nil
+	return sh.entry(m.frames.Take(c, &spare, sh.Level)), nil
 }
 
 // ShareEntry returns one more entry that points at a frame from NewEntry, or if

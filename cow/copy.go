@@ -12,12 +12,12 @@ func (s *Segment) Copy(c *mmu.CPU, p Placement) (*Segment, error) {
 		return nil, err
 	}
 	t.lock.Acquire(c)
-	frames := 0
+	var need mmu.Need
 	for off := Offset(0); off < t.size; off += GiB {
-		frames += m.framesBelow(*t.root(off), mmu.Directory)
+		m.addPopulated(&need, *t.root(off), mmu.Directory)
 	}
 	var spare mmu.Reserve
-	if !m.frames.Reserve(c, &spare, frames) {
+	if !m.frames.Reserve(c, &spare, need) {
 		t.lock.Release()
 		dup.Drop(c)
 		return nil, ErrNoMemory
@@ -32,18 +32,18 @@ func (s *Segment) Copy(c *mmu.CPU, p Placement) (*Segment, error) {
 	return dup, nil
 }
 
-// framesBelow returns the number of populated frames at and below e.
-func (m *Memory) framesBelow(e mmu.Entry, level mmu.Level) int {
-	if !m.populated(e, level) {
-		return 0
-	}
-	n := 1
-	if level > mmu.Data {
+// addPopulated adds the populated frames at and below e to need.
+func (m *Memory) addPopulated(need *mmu.Need, e mmu.Entry, level mmu.Level) {
+	switch {
+	case !m.populated(e, level):
+	case level == mmu.Data:
+		need.Pages++
+	default:
+		need.Tables++
 		for _, child := range m.table(e) {
-			n += m.framesBelow(child, level-1)
+			m.addPopulated(need, child, level-1)
 		}
 	}
-	return n
 }
 
 // clone returns an entry for t that points at a copy of all that is populated below e.
@@ -60,7 +60,7 @@ func (t *tree) clone(c *mmu.CPU, e mmu.Entry, level mmu.Level, base Offset, spar
 		}
 		return leaf
 	}
-	private := m.frames.Take(c, spare)
+	private := m.frames.Take(c, spare, level)
 	to := m.frames.Table(private)
 	for i, child := range m.table(e) {
 		to[i] = t.clone(c, child, level-1, base+Offset(i)*span(level-1), spare)

@@ -51,7 +51,7 @@ func (s *Segment) edit(c *mmu.CPU, off, length Offset, e edit) error {
 	for base := first; base < e.end; base += GiB {
 		copies += e.copies(*e.root(base), mmu.Directory, base, false)
 	}
-	if !e.m.frames.Reserve(c, &e.spare, copies) {
+	if !e.m.frames.Reserve(c, &e.spare, mmu.Need{Tables: copies}) {
 		e.lock.Release()
 		return ErrNoMemory
 	}

@@ -37,7 +37,7 @@ func (m *Memory) Fault(c *mmu.CPU, va mmu.Virt, want Access) error {
 // each frame on the way that another entry also points at. p is that path now.
 func (t *tree) makeWritable(c *mmu.CPU, off Offset, p *Path) error {
 	var spare mmu.Reserve
-	if !t.m.frames.Reserve(c, &spare, t.m.copiesFor(p, mmu.Data)) {
+	if !t.m.frames.Reserve(c, &spare, t.m.copiesFor(p)) {
 		return ErrNoMemory
 	}
 	leaf := t.ownTables(c, off, &spare)
@@ -52,19 +52,20 @@ func (t *tree) makeWritable(c *mmu.CPU, off Offset, p *Path) error {
 	return nil
 }
 
-// copiesFor returns the most frames that owning p down to the given level takes:
-// the first that is shared and all below it, which its copy will share. Other
+// copiesFor returns the most frames that owning p takes: one for the first frame
+// that is shared, and one for each below it, which its copy will share. Other
 // CPUs can only lower the number, by letting go of their side.
-func (m *Memory) copiesFor(p *Path, lowest mmu.Level) int {
-	if p[mmu.Data].Has(Live) {
-		lowest = mmu.PageTable
+func (m *Memory) copiesFor(p *Path) (need mmu.Need) {
+	switch {
+	case m.shared(p[mmu.Directory]):
+		need.Tables = 2
+	case m.shared(p[mmu.PageTable]):
+		need.Tables = 1
 	}
-	for level := int(mmu.Directory); level >= int(lowest); level-- {
-		if !p[level].Has(mmu.Writable) && m.shared(p[level]) {
-			return level - int(lowest) + 1
-		}
+	if (need.Tables > 0 || m.shared(p[mmu.Data])) && !p[mmu.Data].Has(Live) {
+		need.Pages = 1
 	}
-	return 0
+	return need
 }
 
 // ownTables makes the directory and the table on the way to off t's alone, and
@@ -118,7 +119,7 @@ func (t *tree) grant(leaf *mmu.Entry, off Offset) {
 // copyTable duplicates the table that parent points at. Each child gains a
 // second parent, so its count rises and it loses W in both copies.
 func (m *Memory) copyTable(c *mmu.CPU, parent mmu.Entry, spare *mmu.Reserve) mmu.Frame {
-	private := m.frames.Take(c, spare)
+	private := m.frames.Take(c, spare, mmu.PageTable)
 	from, to := m.table(parent), m.frames.Table(private)
 	keep := parent | ^Changed // what a clean entry points at is clean, whatever it says
 
@@ -138,7 +139,7 @@ func (m *Memory) copyTable(c *mmu.CPU, parent mmu.Entry, spare *mmu.Reserve) mmu
 
 // copyPage duplicates the data page that leaf points at.
 func (m *Memory) copyPage(c *mmu.CPU, leaf mmu.Entry, spare *mmu.Reserve) mmu.Frame {
-	private := m.frames.Take(c, spare)
+	private := m.frames.Take(c, spare, mmu.Data)
 	if leaf.Frame() == m.ZeroPage() {
 		m.frames.Zero(private)
 	} else {

@@ -28,12 +28,12 @@ func (s *Segment) Claim(c *mmu.CPU, off Offset) (mmu.Frame, error) {
 
 func (t *tree) claim(c *mmu.CPU, off Offset) (*mmu.Entry, error) {
 	var spare mmu.Reserve
-	if p := t.path(off); !t.m.frames.Reserve(c, &spare, t.m.copiesFor(&p, mmu.Data)) {
+	if p := t.path(off); !t.m.frames.Reserve(c, &spare, t.m.copiesFor(&p)) {
 		return nil, ErrNoMemory
 	}
 	leaf := t.ownTables(c, off, &spare)
 	if old := *leaf; t.m.shared(old) && !old.Has(Live) {
-		t.replace(c, leaf, mmu.Data, off, old.WithFrame(t.m.frames.Take(c, &spare)))
+		t.replace(c, leaf, mmu.Data, off, old.WithFrame(t.m.frames.Take(c, &spare, mmu.Data)))
 	}
 	*leaf |= Changed
 	t.m.frames.SetTag(leaf.Frame(), 0)
@@ -88,7 +88,7 @@ func (s *Segment) Map(c *mmu.CPU, off Offset, from *Segment, fromOff, length Off
 
 func (t *tree) mapPage(c *mmu.CPU, off Offset, from *tree, fromOff Offset, a Access) error {
 	var spare mmu.Reserve
-	if p := t.path(off); !t.m.frames.Reserve(c, &spare, t.m.copiesFor(&p, mmu.PageTable)) {
+	if p := t.path(off); !t.m.frames.Reserve(c, &spare, mmu.Need{Tables: t.m.copiesFor(&p).Tables}) {
 		return ErrNoMemory
 	}
 	leaf := t.ownTables(c, off, &spare)

@@ -114,13 +114,12 @@ func (s *Segment) Drop(c *mmu.CPU) {
 	t.segments.remove(&s.inTree)
 	last := t.segments.first == nil
 	for off := Offset(0); off < t.size; off += GiB {
-		root := *s.root(off)
-		*s.root(off) = 0
-		if root != 0 { // a failed fork drops segments that have no roots yet
+		root := s.root(off).Clear()
+		if root.Has(mmu.Accessed) {
 			c.StaleAll(&s.space.tables)
-			if last {
-				c.Retire(root.Frame(), mmu.Directory)
-			}
+		}
+		if last && root != 0 { // a failed fork drops segments that have no roots yet
+			c.Retire(root.Frame(), mmu.Directory)
 		}
 	}
 	c.Shootdown()

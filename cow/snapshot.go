@@ -58,7 +58,11 @@ func (s *Segment) canRestore(from *Segment) error {
 func (t *tree) become(c *mmu.CPU, from *tree) {
 	from.writeProtect(c)
 	for off := Offset(0); off < from.size; off += GiB {
-		t.repoint(c, t.root(off), mmu.Directory, off, *from.root(off))
+		if root := t.root(off); *root == 0 {
+			t.setFirstRoot(c, off, *from.root(off))
+		} else {
+			t.repoint(c, root, mmu.Directory, off, *from.root(off))
+		}
 	}
 	t.writable.Clear()
 	t.parent = from.parent

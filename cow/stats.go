@@ -32,7 +32,7 @@ func (m *Memory) Stats(c *mmu.CPU, report func(*Segment, Footprint)) {
 	m.unlockAll()
 }
 
-// resident is framesBelow, with the total of each table remembered.
+// resident counts the populated frames at and below e, and remembers each table's total.
 func (m *Memory) resident(e mmu.Entry, level mmu.Level, totals []uint64) int {
 	switch total := &totals[e.Frame()]; {
 	case !m.populated(e, level):

@@ -23,17 +23,29 @@ type tree struct {
 	writable mmu.PageSet[Offset]
 }
 
-// root returns the entry for the GiB that holds off. Only set may write to it.
+// root returns the entry for the GiB that holds off. Once it has a value, only set may write to it.
 func (t *tree) root(off Offset) *mmu.Entry { return t.segments.first.member.root(off) }
 
 // set stores e in entry, which points at the frame of the given level that covers off.
 func (t *tree) set(entry *mmu.Entry, level mmu.Level, off Offset, e mmu.Entry) {
+	e |= mmu.Accessed // a CPU may have set it since e was read; see setFirstRoot
 	*entry = e
 	if level == mmu.Directory {
 		for n := t.segments.first.next; n != nil; n = n.next {
 			*n.member.root(off) = e
 		}
 	}
+}
+
+// setFirstRoot gives a new tree its root for the GiB at off, as one more entry
+// that points at e's directory.
+//
+// It is the only entry that starts without Accessed. A CPU sets that bit before
+// it caches anything through an entry ("Caching Translation Information"), so a
+// snapshot that is dropped without it needs no invalidation.
+func (t *tree) setFirstRoot(c *mmu.CPU, off Offset, e mmu.Entry) {
+	t.m.frames.Share(c, e.Frame())
+	*t.root(off) = e &^ mmu.Accessed
 }
 
 // stale reports the page at off as stale, wherever t is mapped.
@@ -51,14 +63,14 @@ func (t *tree) staleAll(c *mmu.CPU) {
 }
 
 // repoint makes entry point at a frame that other entries point at too, and lets
-// go of the frame that it pointed at, if any. It keeps both counts right.
+// go of the frame that it pointed at. It keeps both counts right.
 func (t *tree) repoint(c *mmu.CPU, entry *mmu.Entry, level mmu.Level, off Offset, e mmu.Entry) {
 	old := *entry
 	if old.Frame() != e.Frame() {
 		t.m.frames.Share(c, e.Frame())
 	}
 	t.set(entry, level, off, e)
-	if old == 0 || (old^e)&(mmu.FrameBits|accessBits|mmu.Writable) == 0 {
+	if (old^e)&(mmu.FrameBits|accessBits|mmu.Writable) == 0 {
 		return // no TLB can tell the difference
 	}
 	if level == mmu.Data {
@@ -71,10 +83,10 @@ func (t *tree) repoint(c *mmu.CPU, entry *mmu.Entry, level mmu.Level, off Offset
 	}
 }
 
-// blankFrom points the roots from off on at the blank tree with protection a.
+// blankFrom points the roots of a new tree, from off on, at the blank tree with protection a.
 func (t *tree) blankFrom(c *mmu.CPU, off Offset, a Access) {
 	for ; off < t.size; off += GiB {
-		t.repoint(c, t.root(off), mmu.Directory, off, t.m.blank(mmu.Directory, a))
+		t.setFirstRoot(c, off, t.m.blank(mmu.Directory, a))
 	}
 }
 

@@ -34,7 +34,9 @@ func (fs *Frames) release(c *CPU, f Frame, level Level) {
 // destroy frees f, which nothing points at, and lowers the counts of its
 // children. So it descends only into what was not shared.
 func (fs *Frames) destroy(c *CPU, f Frame, level Level) {
+	list := &fs.free
 	if level > Data {
+		list = &fs.freeTables
 		counts, table := fs.counts, fs.Table(f)
 		for i := range table {
 			child := table[i].Frame()
@@ -47,7 +49,7 @@ func (fs *Frames) destroy(c *CPU, f Frame, level Level) {
 		fs.lock.Release()
 		fs.lock.Acquire(c)
 	}
-	fs.put(f)
+	fs.put(list, f)
 	fs.counted--
 	c.Counters.Freed++
 }

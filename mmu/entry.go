@@ -1,5 +1,7 @@
 package mmu
 
+import "sync/atomic"
+
 // An Entry is one slot of a table: a frame and flags ("4-Level Paging").
 type Entry uint64
 
@@ -24,7 +26,7 @@ const (
 )
 
 // Link is what an entry that points at a table starts with. Accessed and Dirty
-// are set ahead of time, so the CPU never has a reason to write to a table.
+// are set ahead of time, so the CPU has no reason to write to the table.
 const Link = Present | User | Accessed | Dirty
 
 // Frame returns the frame that e points at.
@@ -35,6 +37,10 @@ func (e Entry) WithFrame(f Frame) Entry { return e&^FrameBits | Entry(f.Phys()) 
 
 // Has reports whether e has all of flags.
 func (e Entry) Has(flags Entry) bool { return e&flags == flags }
+
+// Clear empties an entry and returns what it held, in one step, so that an
+// Accessed bit which a CPU sets meanwhile is not lost.
+func (e *Entry) Clear() Entry { return Entry(atomic.SwapUint64((*uint64)(e), 0)) }
 
 // A Table is a frame seen as entries.
 type Table [Fanout]Entry

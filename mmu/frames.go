@@ -35,6 +35,7 @@ type Frames struct {
 	// for 512 plain additions is several times cheaper than 512 atomic ones.
 	lock       Lock
 	free       FrameList
+	freeTables FrameList // see takeTable
 	quarantine FrameList // freed while invalidation is off
 	holdFreed  bool
 	counted    int
@@ -103,6 +104,9 @@ func (fs *Frames) take() Frame {
 	if fs.free.n > 0 {
 		return fs.pop(&fs.free)
 	}
+	if fs.available < fs.freeTables.n {
+		return fs.pop(&fs.freeTables) // nothing else is left
+	}
 	for fs.extents[fs.next].untouched == fs.extents[fs.next].end {
 		fs.next++
 	}
@@ -112,13 +116,28 @@ func (fs *Frames) take() Frame {
 	return f
 }
 
-// put frees f. The caller holds the lock.
-func (fs *Frames) put(f Frame) {
+// takeTable is take for a table. Tables are kept together, away from data,
+// because copying a directory touches the count of each of its tables: side by
+// side those fill a few pages, and one to every 512 data frames, a page each.
+func (fs *Frames) takeTable() Frame {
+	const cluster = 128
+	if fs.freeTables.n == 0 {
+		for range min(cluster, fs.available) {
+			fs.push(&fs.freeTables, fs.take())
+			fs.available++
+		}
+	}
+	fs.available--
+	return fs.pop(&fs.freeTables)
+}
+
+// put frees f, onto one of the free lists. The caller holds the lock.
+func (fs *Frames) put(list *FrameList, f Frame) {
 	if fs.holdFreed {
 		fs.push(&fs.quarantine, f)
 		return
 	}
-	fs.push(&fs.free, f)
+	fs.push(list, f)
 	fs.available++
 }
 
@@ -150,52 +169,7 @@ func (fs *Frames) carve(c *CPU, n Frame) (first Frame, ok bool) {
 // Free takes back a frame that Alloc returned.
 func (fs *Frames) Free(c *CPU, f Frame) {
 	fs.lock.Acquire(c)
-	fs.put(f)
-	fs.lock.Release()
-}
-
-// A Reserve holds the counted frames that an operation will need, so that it
-// cannot run out half way.
-type Reserve struct{ frames FrameList }
-
-// Reserve adds n frames to r, or none if that would pass the limit or RAM.
-func (fs *Frames) Reserve(c *CPU, r *Reserve, n int) bool {
-	if n == 0 {
-		return true
-	}
-	fs.lock.Acquire(c)
-	ok := n <= fs.available && n <= fs.limit-fs.counted
-	if ok {
-		fs.counted += n
-		for range n {
-			fs.push(&r.frames, fs.take())
-		}
-	}
-	fs.lock.Release()
-	return ok
-}
-
-// Take returns one of r's frames, with a count of 1 and any bytes in it.
-func (fs *Frames) Take(c *CPU, r *Reserve) Frame {
-	f := fs.pop(&r.frames)
-	fs.counts[f] = 1
-	c.Counters.Allocated++
-	return f
-}
-
-// Unreserve gives back what is left of r.
-func (fs *Frames) Unreserve(c *CPU, r *Reserve) {
-	if r.frames.n > 0 {
-		fs.unreserve(c, r)
-	}
-}
-
-func (fs *Frames) unreserve(c *CPU, r *Reserve) {
-	fs.lock.Acquire(c)
-	fs.counted -= r.frames.n
-	for r.frames.n > 0 {
-		fs.put(fs.pop(&r.frames))
-	}
+	fs.put(&fs.free, f)
 	fs.lock.Release()
 }
 
@@ -246,14 +220,19 @@ func (fs *Frames) Scratch() []uint64 {
 	return fs.scratch[:end]
 }
 
-// FreeListSound reports whether the free list has the length that it should,
-// and no frame on it has a count.
+// FreeListSound reports whether the free lists have the lengths that they
+// should, and no frame on them has a count.
 func (fs *Frames) FreeListSound(c *CPU) bool {
 	fs.lock.Acquire(c)
-	f, left := fs.free.top, fs.free.n
+	sound := fs.sound(fs.free) && fs.sound(fs.freeTables)
+	fs.lock.Release()
+	return sound
+}
+
+func (fs *Frames) sound(list FrameList) bool {
+	f, left := list.top, list.n
 	for ; left > 0 && f != 0 && fs.counts[f] == 0; left-- {
 		f = Frame(fs.tags[f])
 	}
-	fs.lock.Release()
 	return f == 0 && left == 0
 }
