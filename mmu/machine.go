@@ -34,8 +34,9 @@ type Machine struct {
 	// space copies its higher half, which must not change after the first is made.
 	KernelRoot Frame
 
-	cpus [MaxCPUs]*CPU
-	n    int
+	cpus     [MaxCPUs]*CPU
+	n        int
+	inSpaces atomic.Uint32 // the cpuSet that is in any address space
 }
 
 // Attach makes c the machine's next CPU. It must be able to take interrupts

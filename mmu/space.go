@@ -72,15 +72,21 @@ func (c *CPU) Enter(as *AddressSpace) {
 	if c.space.Load() == as {
 		return
 	}
+	if as != nil {
+		as.cpus.Or(c.bit())
+	}
 	// The swap is atomic so that an eviction which interrupts Enter either makes
 	// c leave the old space itself, or finds c already on its way out.
 	old := c.space.Swap(as)
-	if as != nil {
-		as.cpus.Or(c.bit())
+	if old == nil {
+		c.machine.inSpaces.Or(c.bit())
 	}
 	c.flush()
 	if old != nil {
 		old.cpus.And(^c.bit())
+	}
+	if as == nil {
+		c.machine.inSpaces.And(^c.bit())
 	}
 }
 

@@ -78,11 +78,7 @@ func (c *CPU) StaleAll(as *AddressSpace) {
 
 // StaleEverywhere records that a TLB may hold outdated translations in any space.
 func (c *CPU) StaleEverywhere() {
-	for _, other := range c.machine.CPUs() {
-		if !other.space.CompareAndSwap(nil, nil) { // locked, for the reason in reach
-			c.batch.cpus |= other.bit()
-		}
-	}
+	c.batch.cpus |= c.machine.inSpaces.Add(0) // locked, for the reason in reach
 	c.batch.stale.AddAll()
 }
 
