@@ -30,6 +30,14 @@ lint: ## Check formatting, and run go vet and staticcheck
 	$(GO) vet ./...
 	$(GO) tool staticcheck ./...
 
+mutants: ## Take each invalidation, write-protection and count update out of a copy; the tests must notice
+	$(GO) run ./internal/mutants $(ARGS)
+
+SOAK ?= 10m
+soak: all ## Run random scenarios in the booted kernel, on several CPUs, for SOAK=10m
+	@scripts/setup run
+	$(GO) run ./internal/soak -for $(SOAK) $(ARGS)
+
 bench: all ## Measure against Linux in the same QEMU; ARGS go to pathcopy bench
 	@scripts/setup bench
 	build/pathcopy bench $(ARGS)

@@ -3,20 +3,28 @@ package scenario_test
 import (
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"pathcopy/internal/sim"
 )
 
-// The scenarios that the booted kernel must pass hold on the simulated machine too.
-func TestAcceptanceScenarios(t *testing.T) {
-	for _, name := range []string{"three-pages", "authority", "stale-tlb", "live-writer", "undo"} {
-		t.Run(name, func(t *testing.T) {
-			script, err := os.ReadFile(filepath.Join("..", "tests", "scenarios", name+".cow"))
-			if err != nil {
-				t.Fatal(err)
-			}
-			sim.New(t, sim.Config{CPUs: 2, RAM: 4 << 30}).MustPass(string(script))
-		})
+// Scenarios that the booted kernel must pass hold on the simulated machine too.
+func TestKernelScenarios(t *testing.T) {
+	for _, pattern := range []string{"authority", "stale-tlb", "undo", "live-writer", "delta-chain", "one-instant", "report-*", "three-pages"} {
+		paths, _ := filepath.Glob(filepath.Join("..", "tests", "scenarios", pattern+".cow"))
+		if len(paths) == 0 {
+			t.Errorf("there is no %s.cow", pattern)
+		}
+		for _, path := range paths {
+			t.Run(strings.TrimSuffix(filepath.Base(path), ".cow"), func(t *testing.T) {
+				t.Parallel()
+				script, err := os.ReadFile(path)
+				if err != nil {
+					t.Fatal(err)
+				}
+				sim.New(t, sim.Config{CPUs: 2, RAM: 4 << 30, Disk: true}).MustPass(string(script))
+			})
+		}
 	}
 }
