@@ -87,6 +87,7 @@ func (r *runner) boots() []boot {
 		{"core", func(ctx context.Context) error { return r.runSuite(ctx, r.Machine, "core") }},
 		{"linux", r.runLinux},
 		{"scale", r.runScale},
+		{"disk", r.runDisk},
 	}
 	return slices.DeleteFunc(all, func(b boot) bool {
 		return !slices.Contains(r.Suites, b.name) && !(b.name == "linux" && r.NeedsLinux())

@@ -41,6 +41,8 @@ func Run(c *cpu.CPU, suite string) {
 		b.core()
 	case "scale":
 		b.scale()
+	case "disk":
+		b.disk()
 	default:
 		power.BailOut("the suites are core, scale and disk")
 	}
