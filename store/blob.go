@@ -118,19 +118,30 @@ func (r *blobReader) close(s *Store) {
 // more reports whether there is another word, and nothing has failed.
 func (r *blobReader) more(s *Store) bool { return s.ok() && r.at < r.length }
 
-// next returns the next word, or 0 after a failure. It is one to read past the end.
-func (r *blobReader) next(s *Store) uint64 {
+// take returns from 1 to n of the next words, or none after a failure. It is one
+// to read past the end. They are good until the next call.
+func (r *blobReader) take(s *Store, n uint64) []uint64 {
 	if r.at == r.length {
 		s.fail(ErrCorrupt)
 	}
-	if r.at%wordsPerBlock == 0 && s.ok() {
+	i := r.at % wordsPerBlock
+	if i == 0 && s.ok() {
 		r.descend(s)
 	}
 	if !s.ok() {
-		return 0
+		return nil
 	}
-	r.at++
-	return s.words(r.path[0])[(r.at-1)%wordsPerBlock]
+	n = min(n, wordsPerBlock-i, r.length-r.at)
+	r.at += n
+	return s.words(r.path[0])[i : i+n]
+}
+
+// next returns the next word, or 0 after a failure.
+func (r *blobReader) next(s *Store) uint64 {
+	if word := r.take(s, 1); word != nil {
+		return word[0]
+	}
+	return 0
 }
 
 // descend reads the blocks that start at the current word.

@@ -11,24 +11,26 @@ type fetch struct {
 	ticket ticket
 }
 
-// fetches is a queue. While its older half is checked, the device reads the newer.
+// fetches is a queue. While the oldest pages are checked, the device reads the rest.
 type fetches struct {
-	ring        [512]fetch
+	ring        [1024]fetch
 	first, next int
 }
 
 // fetch starts a read. The done of this or a later call gets the frame back,
-// which holds the right bytes if s is still ok.
+// which holds the right bytes if s is still ok. It is nil if frames stay where they are.
 func (s *Store) fetch(f fetch, done func(page uint64, f mmu.Frame)) {
 	q := &s.fetches
 	if !s.inRange(f.from) {
-		done(f.page, f.to)
+		if done != nil {
+			done(f.page, f.to)
+		}
 		return
 	}
 	f.ticket = s.startRead(f.from.block(), f.to)
 	q.ring[q.next%len(q.ring)] = f
 	if q.next++; q.next-q.first == len(q.ring) {
-		s.collect(len(q.ring)/2, done)
+		s.collect(len(q.ring)/4, done)
 	}
 }
 
@@ -44,9 +46,12 @@ func (s *Store) collect(n int, done func(page uint64, f mmu.Frame)) {
 	for range n {
 		f := &q.ring[q.first%len(q.ring)]
 		q.first++
-		if s.ok() && !s.check(f.from, f.to) {
+		if s.ok() && sumOf(s.words(f.to)) != f.from.sum() {
+			s.fail(ErrCorrupt)
 			s.blame(f.layer)
 		}
-		done(f.page, f.to)
+		if done != nil {
+			done(f.page, f.to)
+		}
 	}
 }

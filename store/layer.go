@@ -85,7 +85,14 @@ func (s *Store) notePage(page uint64, f mmu.Frame) {
 // absorb adds to the draft what it lacks of l, and of l's ancestors up to the
 // draft's own parent. It shares their blocks, and copies no page.
 func (s *Store) absorb(l *Layer) {
-	s.resolve(l, s.draft.layer.Parent, func(_ *Layer, r run, data ref) { s.draft.add(s, r, data) })
+	s.resolve(l, s.draft.layer.Parent, func(_ *Layer, r run, refs []uint64) {
+		if r.kind != dataRun {
+			s.draft.add(s, r, 0)
+		}
+		for i, data := range refs {
+			s.draft.add(s, run{span: span{r.first + uint64(i), 1}, kind: dataRun}, ref(data))
+		}
+	})
 }
 
 func (s *Store) commitLayer() {
@@ -142,9 +149,9 @@ func (s *Store) Export(c *mmu.CPU, name []byte, put func(offset uint64, page *mm
 		}
 		s.free(f)
 	}
-	s.resolve(s.named(name), 0, func(l *Layer, r run, data ref) {
-		if r.kind == dataRun {
-			s.fetch(fetch{layer: l, page: r.first, from: data, to: s.alloc()}, deliver)
+	s.resolve(s.named(name), 0, func(l *Layer, r run, refs []uint64) {
+		for i, data := range refs {
+			s.fetch(fetch{layer: l, page: r.first + uint64(i), from: ref(data), to: s.alloc()}, deliver)
 		}
 	})
 	s.finishFetches(deliver)

@@ -42,9 +42,9 @@ func decodeRun(word uint64) run {
 	return run{span{word % (1 << 36), word >> 36 & maxRun}, runKind(word >> 60), protection(word >> 56 & 15)}
 }
 
-// readManifest calls visit for each run of l, and for a run of data once for
-// each page, with its ref.
-func (s *Store) readManifest(l *Layer, marks *set, visit func(run, ref)) {
+// readManifest calls visit for each run of l, or for parts of it in turn. A run
+// of data comes with its refs, which are all in range.
+func (s *Store) readManifest(l *Layer, marks *set, visit func(r run, refs []uint64)) {
 	var m blobReader
 	for m.open(s, l.manifest, marks); m.more(s); {
 		r := decodeRun(m.next(s))
@@ -52,13 +52,17 @@ func (s *Store) readManifest(l *Layer, marks *set, visit func(run, ref)) {
 		case r.count == 0 || r.end() > l.Size/BlockSize || !validProtection(r.protection):
 			s.fail(ErrCorrupt)
 		case r.kind == dataRun:
-			for page := r.first; page < r.end() && s.ok(); page++ {
-				if data := ref(m.next(s)); s.inRange(data) {
-					visit(run{span: span{page, 1}, kind: dataRun}, data)
+			for end := r.end(); r.first < end && s.ok(); r.first += r.count {
+				refs := m.take(s, end-r.first)
+				for _, data := range refs {
+					s.inRange(ref(data))
+				}
+				if r.count = uint64(len(refs)); s.ok() {
+					visit(r, refs)
 				}
 			}
 		case r.kind == zeroRun || r.kind == protectionRun:
-			visit(r, 0)
+			visit(r, nil)
 		default:
 			s.fail(ErrCorrupt)
 		}
@@ -80,14 +84,16 @@ func (d *decided) of(kind runKind) *set {
 // resolve reads the manifests from l up to its ancestor stop, which is left out,
 // and visits only what no earlier run has decided. So each page comes up once,
 // from the newest layer that has it.
-func (s *Store) resolve(l *Layer, stop LayerID, visit func(*Layer, run, ref)) {
+func (s *Store) resolve(l *Layer, stop LayerID, visit func(l *Layer, r run, refs []uint64)) {
 	for ; l != nil && l.ID != stop && s.ok(); l = s.byID(l.Parent) {
-		s.readManifest(l, nil, func(r run, data ref) {
-			if r.kind != dataRun {
-				s.decided.of(r.kind).addSpan(s, r.span, func(part span) { visit(l, run{part, r.kind, r.protection}, 0) })
-			} else if s.decided.bytes.add(s, r.first) {
-				visit(l, r, data)
-			}
+		s.readManifest(l, nil, func(r run, refs []uint64) {
+			s.decided.of(r.kind).addSpan(s, r.span, func(part span) {
+				var own []uint64
+				if r.kind == dataRun {
+					own = refs[part.first-r.first:][:part.count]
+				}
+				visit(l, run{part, r.kind, r.protection}, own)
+			})
 		})
 	}
 }

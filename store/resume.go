@@ -64,7 +64,7 @@ func (r *Resumption) Segment(p cow.Placement) (*cow.Segment, error) {
 		return s.revive(s.readRoot(&r.list), mmu.Directory)
 	})
 	s.fail(err)
-	s.finishFetches(keepInPlace)
+	s.finishFetches(nil)
 	if s.ok() {
 		return seg, nil
 	}
@@ -101,7 +101,7 @@ func (s *Store) revive(l link, level mmu.Level) mmu.Entry {
 	}
 	var refs Block
 	if level == mmu.Data {
-		s.fetch(fetch{from: l.to, to: e.Frame()}, keepInPlace)
+		s.fetch(fetch{from: l.to, to: e.Frame()}, nil)
 	} else {
 		for i := range mmu.Fanout {
 			s.frames.Table(e.Frame())[i] = s.revive(n.link(s, i), level-1)

@@ -132,19 +132,20 @@ func (s *Store) Load(c *mmu.CPU, m *cow.Memory, name []byte, p cow.Placement) (*
 
 // fill reads a layer and its ancestors straight into the frames of a new segment.
 func (s *Store) fill(seg *cow.Segment, l *Layer) bool {
-	s.resolve(l, 0, func(from *Layer, r run, data ref) {
+	filler := seg.Fill(s.cpu)
+	s.resolve(l, 0, func(from *Layer, r run, refs []uint64) {
 		off := cow.Offset(r.first * BlockSize)
-		switch {
-		case r.kind == dataRun:
-			f, err := seg.Claim(s.cpu, off)
-			s.fail(err)
-			s.fetch(fetch{layer: from, from: data, to: f}, keepInPlace)
-		case r.kind == protectionRun && r.protection != defaultProtection:
+		if r.kind == protectionRun && r.protection != defaultProtection {
+			filler.Done()
 			s.fail(seg.Protect(s.cpu, off, cow.Offset(r.count*BlockSize), r.protection))
 		}
+		for i, data := range refs {
+			f, err := filler.Page(off + cow.Offset(i)*BlockSize)
+			s.fail(err)
+			s.fetch(fetch{layer: from, from: ref(data), to: f}, nil)
+		}
 	})
-	s.finishFetches(keepInPlace)
+	filler.Done()
+	s.finishFetches(nil)
 	return s.ok()
 }
-
-func keepInPlace(uint64, mmu.Frame) {}

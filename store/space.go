@@ -45,9 +45,9 @@ func (s *Store) survey() {
 }
 
 func (s *Store) markLayer(l *Layer) {
-	s.readManifest(l, &s.space.layers, func(r run, page ref) {
-		if r.kind == dataRun {
-			s.space.layers.add(s, uint64(page.block()))
+	s.readManifest(l, &s.space.layers, func(_ run, refs []uint64) {
+		for _, data := range refs {
+			s.space.layers.add(s, uint64(ref(data).block()))
 		}
 	})
 }

@@ -39,9 +39,9 @@ func (s *Store) VerifyLayer(c *mmu.CPU, id LayerID) error {
 		s.fail(ErrNoLayer)
 		return s.leave()
 	}
-	s.readManifest(l, nil, func(r run, data ref) {
-		if r.kind == dataRun {
-			s.fetch(fetch{layer: l, from: data, to: s.alloc()}, s.discard)
+	s.readManifest(l, nil, func(_ run, refs []uint64) {
+		for _, data := range refs {
+			s.fetch(fetch{layer: l, from: ref(data), to: s.alloc()}, s.discard)
 		}
 	})
 	s.finishFetches(s.discard)

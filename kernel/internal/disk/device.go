@@ -38,6 +38,7 @@ type device struct {
 	queue     virtio.Queue
 	features  virtio.Features
 	blocks    uint64
+	sink      mmu.Frame
 
 	maxSegment  uint32 // bytes in one data buffer
 	maxSegments int    // data buffers in one request
@@ -65,6 +66,10 @@ func (d *device) init(c *mmu.CPU) (err error) {
 	}
 	if d.transport.Config == 0 || !d.readLimits() {
 		return d.transport.GiveUp(errLimits)
+	}
+	var ok bool
+	if d.sink, ok = c.Frames().Alloc(c); !ok {
+		return d.transport.GiveUp(cow.ErrNoMemory)
 	}
 	for i := range d.requests {
 		f, ok := c.Frames().Alloc(c)

@@ -31,6 +31,10 @@ const (
 	// maxRequest is small enough for the caller to work on one request's pages
 	// while the device moves the next one's.
 	maxRequest = 1 << 20
+
+	// maxGap is how many unwanted blocks a read passes over, into the sink. That
+	// many cost less than another request.
+	maxGap = 8
 )
 
 // wire is the part of a request that the device sees. It takes a frame.
@@ -61,30 +65,40 @@ type request struct {
 
 // transfer adds a block to the open request, or to a new one.
 func (d *device) transfer(op operation, b store.Block, f mmu.Frame) {
-	r, sector := &d.requests[d.next%inFlight], uint64(b)*sectorsPerBlock
 	if d.err != nil {
 		d.started++ // and ended: the caller is going to give up anyway
 		return
 	}
-	if r.used == 0 || r.operation != op || r.sector+r.blocks*sectorsPerBlock != sector ||
-		r.blocks == maxRequest/store.BlockSize || r.used-1+d.perBlock > d.maxSegments {
+	r := &d.requests[d.next%inFlight]
+	gap := uint64(b) - (r.sector/sectorsPerBlock + r.blocks)
+	if r.used == 0 || r.operation != op || gap > maxGap || gap > 0 && op != read ||
+		r.blocks+gap >= maxRequest/store.BlockSize || r.used-1+int(gap+1)*d.perBlock > d.maxSegments {
 		d.submit()
-		r = d.open(op, sector)
+		r, gap = d.open(op, uint64(b)*sectorsPerBlock), 0
 	}
-	r.blocks++
 	d.started++
+	for range gap {
+		d.extend(r, d.sink.Phys())
+	}
 	if last := &r.buffers[r.used-1]; r.used > 1 && last.Address+mmu.Phys(last.Length) == f.Phys() &&
 		last.Length+store.BlockSize <= d.maxSegment {
 		last.Length += store.BlockSize
-		return
+		r.blocks++
+	} else {
+		d.extend(r, f.Phys())
 	}
-	buffer := virtio.Out
-	if op == read {
-		buffer = virtio.In
-	}
+}
+
+// extend adds the buffers for one more block.
+func (d *device) extend(r *request, at mmu.Phys) {
 	for done := uint32(0); done < store.BlockSize; done += d.maxSegment {
-		r.add(buffer(f.Phys()+mmu.Phys(done), min(store.BlockSize-done, d.maxSegment)))
+		if address, length := at+mmu.Phys(done), min(store.BlockSize-done, d.maxSegment); r.operation == read {
+			r.add(virtio.In(address, length))
+		} else {
+			r.add(virtio.Out(address, length))
+		}
 	}
+	r.blocks++
 }
 
 func (r *request) add(b virtio.Buffer) {
