@@ -40,7 +40,7 @@ soak: all ## Run random scenarios in the booted kernel, on several CPUs, for SOA
 
 bench: all ## Measure against Linux in the same QEMU; ARGS go to pathcopy bench
 	@scripts/setup bench
-	build/pathcopy bench $(ARGS)
+	build/pathcopy bench -chart build/bench.svg $(ARGS)
 
 dist: all ## Write build/pathcopy-VERSION-linux-amd64.tar.gz
 	@rm -rf build/$(DIST) && mkdir build/$(DIST)

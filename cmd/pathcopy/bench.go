@@ -24,7 +24,7 @@ package, into the user's cache. -timeout applies to each boot.`,
 		setup: func(flags *flag.FlagSet) action {
 			machine := addMachineFlags(flags, defaultTimeout)
 			plan := bench.Plan{Start: machine.start, Log: os.Stderr}
-			flags.StringVar(&plan.Linux, "linux", "", "compare with the Linux kernel image in `FILE`")
+			flags.StringVar(&plan.Linux, "linux", "", "compare with the Linux kernel image in `FILE`, or with none")
 			flags.IntVar(&plan.Rounds, "rounds", 5, "boot each system `N` times")
 			only := flags.String("only", strings.Join(bench.Suites, ","), "run just the suites in this `LIST`")
 			chart := flags.String("chart", "", "draw snapshot time against resident size in `FILE.svg`")
@@ -45,7 +45,7 @@ func checkPlan(plan *bench.Plan, machine *machineFlags, args []string) error {
 			return usagef("-only: there is no suite %q; there are %s", suite, strings.Join(bench.Suites, ", "))
 		}
 	}
-	if _, err := os.Stat(plan.Linux); plan.Linux != "" && err != nil {
+	if _, err := os.Stat(plan.Linux); plan.Linux != "" && plan.Linux != bench.NoLinux && err != nil {
 		return usagef("-linux: %v", err)
 	}
 	switch {
@@ -78,7 +78,7 @@ func runBench(ctx context.Context, plan *bench.Plan, machine *machineFlags, char
 		return err
 	}
 	fmt.Printf("\nTimes are TSC cycles under -accel %s, with %d CPUs. A ratio is the second time over the first,\n"+
-		"as the median of %d rounds; its spread is the lowest and highest round.\n\n", machine.accel, machine.cpus, plan.Rounds)
+		"as the median of the rounds (%d); its spread is the lowest and highest round.\n\n", machine.accel, machine.cpus, plan.Rounds)
 	results.WriteReport(os.Stdout)
 	if chart == "" {
 		return nil

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -17,6 +18,7 @@ import (
 
 	"pathcopy"
 	"pathcopy/internal/archive"
+	"pathcopy/internal/linuxexec"
 	"pathcopy/qemu"
 )
 
@@ -25,6 +27,9 @@ var Suites = []string{"core", "program", "scale", "disk"}
 
 // scaleMemory holds the 10 GiB that the scale suite makes resident.
 const scaleMemory = 11 << 30
+
+// NoLinux, as a Plan's Linux, leaves the comparison out.
+const NoLinux = "none"
 
 // A Plan says what to measure.
 type Plan struct {
@@ -40,7 +45,7 @@ type Plan struct {
 
 // NeedsLinux reports whether any of the suites compares with Linux.
 func (p *Plan) NeedsLinux() bool {
-	return slices.Contains(p.Suites, "core") || slices.Contains(p.Suites, "program")
+	return p.Linux != NoLinux && (slices.Contains(p.Suites, "core") || slices.Contains(p.Suites, "program"))
 }
 
 // A runner is a plan under way.
@@ -60,7 +65,7 @@ func (p *Plan) Run(ctx context.Context) (*Results, error) {
 	defer os.RemoveAll(scratch)
 	r := runner{Plan: p, scratch: scratch, guest: filepath.Join(scratch, "guest")}
 	r.Machine.Prealloc = true
-	if p.NeedsLinux() {
+	if p.NeedsLinux() || slices.Contains(p.Suites, "program") {
 		if err := r.compileGuest(ctx); err != nil {
 			return nil, err
 		}
@@ -86,6 +91,7 @@ func (r *runner) boots() []boot {
 	all := []boot{
 		{"core", func(ctx context.Context) error { return r.runSuite(ctx, r.Machine, "core") }},
 		{"linux", r.runLinux},
+		{"program", r.runProgram},
 		{"scale", r.runScale},
 		{"disk", r.runDisk},
 	}
@@ -118,6 +124,31 @@ func (r *runner) runLinux(ctx context.Context) error {
 	c := r.Machine
 	c.Kernel, c.Initrd, c.CommandLine = r.Linux, initramfs.Bytes(), linuxSettings+" -- linux"
 	return r.collect(ctx, linux, c)
+}
+
+func (r *runner) runProgram(ctx context.Context) (err error) {
+	c := r.Machine
+	c.CommandLine = "exec"
+	if c.Initrd, err = (linuxexec.Request{Args: []string{r.guest, "pathcopy"}}).Pack(); err != nil {
+		return err
+	}
+	linuxexec.Attach(&c)
+	output, err := os.Create(filepath.Join(r.scratch, "output"))
+	if err != nil {
+		return err
+	}
+	defer output.Close()
+	m, stop, err := r.Start(ctx, c)
+	if err != nil {
+		return err
+	}
+	defer stop()
+	// The program reads nothing, so any file will do for its input.
+	session := linuxexec.Session{Files: [...]*os.File{output, output, os.Stderr}}
+	if _, err := session.Run(m, c.Kernel); err != nil {
+		return err
+	}
+	return r.results.read(program, io.NewSectionReader(output, 0, math.MaxInt64))
 }
 
 // collect boots a machine, and reads its samples from the console.
