@@ -59,7 +59,7 @@ func TestCheckNoticesEachKindOfDamage(t *testing.T) {
 		}},
 		{"root with no segment", "do not match", func() { *w.space.Tables().Slot(9 * gib) = snap.Root(0) }},
 		{"zero page written", "not zero", func() { w.Frames.Page(w.Memory.ZeroPage())[page-1] = 1 }},
-		{"frame leaked", "frames in use", func() { w.Frames.Reserve(w.c, new(mmu.Reserve), 1) }},
+		{"frame leaked", "frames in use", func() { w.Frames.Reserve(w.c, new(mmu.Reserve), mmu.Need{Pages: 1}) }},
 		{"free frame counted", "free list", func() {
 			f := leaf(0).Frame()
 			w.ok(s.Discard(w.c, 0, page))

@@ -23,10 +23,11 @@ func (s *Segment) Copy(c *mmu.CPU, p Placement) (*Segment, error) {
 		return nil, ErrNoMemory
 	}
 	for off := Offset(0); off < t.size; off += GiB {
-		*dup.root(off) = dup.tree.clone(c, *t.root(off), mmu.Directory, off, &spare)
+		root := dup.tree.clone(c, *t.root(off), mmu.Directory, off, &spare)
 		if dup.readOnly {
-			*dup.root(off) &^= mmu.Writable
+			root &^= mmu.Writable // before any CPU can cache it
 		}
+		*dup.root(off) = root
 	}
 	t.lock.Release()
 	return dup, nil

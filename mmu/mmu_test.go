@@ -43,7 +43,7 @@ func TestEveryFrameOfRAMIsHandedOutOnce(t *testing.T) {
 	}
 	equal(t, "frames", n, before.Free)
 	equal(t, "the last frame is among them", seen[len(seen)-1], true)
-	equal(t, "a reserve from nothing", m.Frames.Reserve(c, new(mmu.Reserve), 1), false)
+	equal(t, "a reserve from nothing", m.Frames.Reserve(c, new(mmu.Reserve), mmu.Need{Pages: 1}), false)
 
 	m.Frames.SetTag(0x12345, 7)
 	m.Frames.Free(c, 0x12345)
@@ -58,14 +58,14 @@ func TestReserveIsAllOrNothing(t *testing.T) {
 	fs.SetLimit(c, 3)
 	before := fs.Usage(c)
 	var spare mmu.Reserve
-	equal(t, "past the limit", fs.Reserve(c, &spare, 4), false)
+	equal(t, "past the limit", fs.Reserve(c, &spare, mmu.Need{Tables: 2, Pages: 2}), false)
 	equal(t, "after that", fs.Usage(c), before)
-	equal(t, "up to the limit", fs.Reserve(c, &spare, 3), true)
+	equal(t, "up to the limit", fs.Reserve(c, &spare, mmu.Need{Tables: 1, Pages: 2}), true)
 	own, ok := fs.Alloc(c)
 	equal(t, "the kernel's own, past the limit", ok, true)
 	fs.Free(c, own)
 
-	f := fs.Take(c, &spare)
+	f := fs.Take(c, &spare, mmu.Data)
 	fs.Unreserve(c, &spare)
 	equal(t, "frames counted", fs.Usage(c).Counted, 1)
 	fs.Share(c, f)

@@ -20,7 +20,6 @@ import (
 
 	"pathcopy/cow"
 	"pathcopy/mmu"
-	"pathcopy/store"
 )
 
 // A Test is what a machine needs of a *testing.T or a *rapid.T.
@@ -79,7 +78,7 @@ func New(t Test, config Config) *Machine {
 		m.addCPU()
 	}
 	if config.Disk {
-		m.disk = &disk{m: m, blocks: map[store.Block]*mmu.Page{}}
+		m.disk = newDisk(m)
 	}
 	first := m.CPU(0)
 	m.KernelRoot, _ = m.Frames.Alloc(first)
