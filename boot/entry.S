@@ -4,6 +4,7 @@
 
 	.set MULTIBOOT_MAGIC, 0x1badb002
 	.set MULTIBOOT_FLAGS, 0x00010003	# aligned modules, memory map, address fields
+	.set MULTIBOOT_UPPER_KIB, 8		# field: how much RAM follows the first MiB
 
 	.set CR0_BOOT, 0x80010033	# PG, WP, NE, ET, MP, PE; caches on
 	.set CR4_BOOT, 0x00000620	# OSXMMEXCPT, OSFXSR, PAE
@@ -78,11 +79,17 @@ boot_entry:
 	cld
 	movl %ebx, handoff + HANDOFF_MULTIBOOT - KERNEL_BASE
 
+	# Nothing else can be trusted if the kernel's own variables are not in RAM.
+	movl $small_message - KERNEL_BASE, %esi
+	cmpl $boot_kib, MULTIBOOT_UPPER_KIB(%ebx)
+	jb give_up
+
+	movl $unfit_message - KERNEL_BASE, %esi
 	movl $0x80000001, %eax
 	cpuid
 	andl $CPUID_NEEDED, %edx
 	cmpl $CPUID_NEEDED, %edx
-	jne unfit_cpu
+	jne give_up
 
 	# The boot tables show the first 4 GiB at 0 and at DIRECT_MAP, and the
 	# first GiB at KERNEL_BASE. The loader has zeroed them.
@@ -105,8 +112,8 @@ boot_entry:
 	enter_long_mode
 	ljmp $KERNEL_CODE, $first_cpu_low - KERNEL_BASE
 
-unfit_cpu:
-	movl $unfit_message - KERNEL_BASE, %esi
+# Prints the message at ESI.
+give_up:
 1:	movw $COM1 + 5, %dx
 2:	inb %dx, %al
 	testb $0x20, %al		# room to transmit
@@ -180,6 +187,8 @@ gdt_virtual:
 no_idt:
 	.word 0
 	.long 0
+small_message:
+	.asciz "\nBail out! too little memory to load the kernel; raise -mem (QEMU's -m)\n"
 unfit_message:
 	.asciz "\nBail out! this CPU lacks 64-bit mode or no-execute pages\n"
 

@@ -27,6 +27,7 @@ SECTIONS
 	. = ALIGN(4096);
 	boot_end = .;
 
+	boot_kib = ABSOLUTE((boot_end - boot_text) / 1024);
 	boot_entry_physical = boot_entry - KERNEL_BASE;
 	/DISCARD/ : { *(.note.*) *(.debug_gdb_scripts) }
 }

@@ -1,7 +1,8 @@
 package scenario
 
 import (
-	"fmt"
+	"errors"
+	"strconv"
 	"unicode/utf8"
 
 	"pathcopy/internal/text"
@@ -21,7 +22,8 @@ func Check(name string, script []byte) (paths []string, err error) {
 		}
 	})
 	if err != nil {
-		return paths, fmt.Errorf("%s:%d: %s", name, p.source.line, p.why.Text())
+		// Importing fmt would link os and time into the kernel.
+		return paths, errors.New(name + ":" + strconv.Itoa(p.source.line) + ": " + string(p.why.Text()))
 	}
 	return paths, nil
 }

@@ -32,12 +32,13 @@ not parse; 3 the kernel crashed or timed out, or QEMU could not run it.`,
 		setup: func(flags *flag.FlagSet) action {
 			machine := addMachineFlags(flags, defaultTimeout)
 			tracing := addTraceFlag(flags)
-			return func(ctx context.Context, args []string) error { return run(ctx, machine, tracing, args) }
+			mistake := flags.String("crash", "", "make the kernel crash in this `way`, to see the report; \"help\" lists the ways")
+			return func(ctx context.Context, args []string) error { return run(ctx, machine, tracing, *mistake, args) }
 		},
 	}
 }
 
-func run(ctx context.Context, machine *machineFlags, tracing *traceFlag, paths []string) error {
+func run(ctx context.Context, machine *machineFlags, tracing *traceFlag, mistake string, paths []string) error {
 	scenarios, err := packScenarios(ctx, paths)
 	if err != nil {
 		return err
@@ -56,6 +57,9 @@ func run(ctx context.Context, machine *machineFlags, tracing *traceFlag, paths [
 	}
 	if err := tracing.prepare(&config); err != nil {
 		return err
+	}
+	if mistake != "" {
+		config.CommandLine += " crash=" + mistake
 	}
 	expectGreeting(&config)
 	m, stop, err := machine.start(ctx, config)

@@ -19,13 +19,14 @@ type CPU struct {
 	// ending trap.RunUser.
 	UserFaults uint64
 
-	apicID apic.ID
-	up     atomic.Bool // it takes interrupts
-	woken  atomic.Bool
-	rang   bool       // the alarm has gone off; touched only with interrupts off, as is alarm
-	alarm  clock.Time // or 0
-	job    Job
-	posted atomic.Bool // job is waiting to be taken
+	apicID   apic.ID
+	emulated bool
+	up       atomic.Bool // it takes interrupts
+	woken    atomic.Bool
+	rang     bool       // the alarm has gone off; touched only with interrupts off, as is alarm
+	alarm    clock.Time // or 0
+	job      Job
+	posted   atomic.Bool // job is waiting to be taken
 
 	mmu.CPU
 }
@@ -61,7 +62,7 @@ func WithID(id apic.ID) *CPU {
 // ComeUp turns interrupts on, and only then lets other CPUs count on c.
 func (c *CPU) ComeUp() {
 	apic.Enable()
-	c.apicID = apic.Self()
+	c.apicID, c.emulated = apic.Self(), x86.Emulated()
 	x86.EnableInterrupts()
 	c.up.Store(true)
 }

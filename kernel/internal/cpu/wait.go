@@ -9,17 +9,21 @@ import (
 // A wait for a running CPU ends long before spinTurns. One that does not is
 // for a virtual CPU that the host has put aside, and that needs our host core.
 const (
-	spinTurns = 2000
+	spinTurns = 1000
 	relaxNap  = 50 * clock.Microsecond
 )
 
 // Relax is one turn, counted from 0, of a loop that waits for another CPU. It
 // takes interrupts even inside a trap handler, and naps once the wait is long.
 func (c *CPU) Relax(turn int) {
-	if turn < spinTurns {
-		x86.Pause()
-	} else {
+	if turn >= spinTurns {
 		c.Nap(relaxNap)
+		return
+	}
+	x86.TakeInterrupts()
+	// QEMU's PAUSE takes the global lock that the CPU we wait for needs too.
+	if !c.emulated {
+		x86.Pause()
 	}
 }
 

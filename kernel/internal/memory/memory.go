@@ -31,8 +31,8 @@ const (
 	stackArea  mmu.Virt = 0xffff_ff80_0000_0000
 	deviceArea mmu.Virt = 0xffff_ffc0_0000_0000
 
-	// stackSlot is a stack and its gap. The gap is wider than any frame that the
-	// compiler will put on a stack, so that none can step over it.
+	// stackSlot is a stack and its gap. The gap is several times the largest
+	// variable that the compiler puts on a stack, so that no frame steps over it.
 	stackSlot = 1 << 20
 
 	// Accessed and Dirty are set ahead of time to spare the CPU the writes.

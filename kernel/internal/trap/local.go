@@ -36,10 +36,12 @@ type local struct {
 
 	refusal error // why the last load, store or copy was cut short
 
-	user               *Frame  // at the top of the stack for traps from user mode
-	kernelSP, kernelBP uintptr // where RunUser goes on
-	exit               Exit
-	syscallSP          uintptr // the user's, while a system call switches stacks
+	user *Frame // at the top of the stack for traps from user mode
+	exit Exit
+
+	// Where RunUser goes on, and the user's stack while a system call leaves it.
+	//lint:ignore U1000 only assembly uses these
+	kernelSP, kernelBP, syscallSP uintptr
 
 	gdt [gdtEntries]descriptor
 	tss taskState

@@ -58,6 +58,13 @@ func Virtual() bool {
 	return ecx&hypervisorBit != 0
 }
 
+// Emulated reports whether the machine is QEMU without an accelerator.
+func Emulated() bool {
+	const hypervisorLeaf, tcg = 0x4000_0000, 'T' | 'C'<<8 | 'G'<<16 | 'T'<<24
+	_, name, _, _ := CPUID(hypervisorLeaf)
+	return Virtual() && name == tcg
+}
+
 // TSC returns the time-stamp counter.
 func TSC() uint64
 
@@ -89,9 +96,11 @@ func RestoreInterrupts(wereOn bool) {
 	}
 }
 
-// Pause is one turn of a spin loop. It takes any pending interrupt, even if the
-// caller has them off.
+// Pause tells the CPU that it is in a spin loop.
 func Pause()
+
+// TakeInterrupts handles any pending interrupt, even if the caller has them off.
+func TakeInterrupts()
 
 // AwaitInterrupt halts until an interrupt has been handled. Interrupts are off
 // before and after, and none can slip in between the caller's last test and the

@@ -116,9 +116,14 @@ TEXT ·DisableInterrupts(SB), NOSPLIT, $0-1
 	RET
 
 TEXT ·Pause(SB), NOSPLIT, $0-0
+	PAUSE
+	RET
+
+// STI takes effect one instruction late, hence the NOP (0x90).
+TEXT ·TakeInterrupts(SB), NOSPLIT, $0-0
 	PUSHFQ
 	STI
-	PAUSE
+	BYTE $0x90
 	POPFQ
 	RET
 
