@@ -14,7 +14,7 @@ export CGO_ENABLED := 0
 all: ## Build build/pathcopy and build/pathcopy.elf
 	@scripts/setup build
 	@$(GO) build -trimpath -o build/pathcopy ./cmd/pathcopy
-	@$(GO) run ./internal/image/mkimage -o build/pathcopy.elf
+	@$(GO) run -trimpath ./internal/image/mkimage -o build/pathcopy.elf
 
 run: all ## Boot the kernel and run the tour, or ARGS="FILE.cow -cpus 4"
 	@scripts/setup run

@@ -43,8 +43,8 @@ func TestMain(m *testing.M) {
 func buildProduct(dir string) error {
 	toolPath, kernelPath = filepath.Join(dir, "pathcopy"), filepath.Join(dir, "pathcopy.elf")
 	for _, args := range [][]string{
-		{"build", "-o", toolPath, "./cmd/pathcopy"},
-		{"run", "./internal/image/mkimage", "-o", kernelPath},
+		{"build", "-trimpath", "-o", toolPath, "./cmd/pathcopy"},
+		{"run", "-trimpath", "./internal/image/mkimage", "-o", kernelPath},
 	} {
 		cmd := exec.Command("go", args...)
 		cmd.Dir = repoRoot

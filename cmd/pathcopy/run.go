@@ -67,7 +67,7 @@ func run(ctx context.Context, machine *machineFlags, tracing *traceFlag, mistake
 		return err
 	}
 	defer stop()
-	return tracing.during(m, scenarios.Scripts(), func() error { return relayTAP(m, config.Kernel, scenarios.Names()) })
+	return tracing.during(m, scenarios.Scripts(), func() error { return relayTAP(m, config, scenarios.Names()) })
 }
 
 // packScenarios checks and packs the named scenarios, or with none the tour.
@@ -86,6 +86,11 @@ func packScenarios(ctx context.Context, paths []string) (*archive.Archive, error
 	}()
 	select {
 	case err := <-done:
+		for i, script := range a.Scripts() {
+			if len(script) == 0 {
+				fmt.Fprintf(os.Stderr, "pathcopy: warning: %s is empty, so it tests nothing\n", a.Names()[i])
+			}
+		}
 		return a, withStatus(statusUsage, err)
 	case <-ctx.Done():
 		return nil, context.Cause(ctx)
@@ -102,8 +107,8 @@ func scratchDisk() (f *os.File, path string, err error) {
 }
 
 // relayTAP copies the console to standard output, and judges the run.
-func relayTAP(m *qemu.Machine, kernel string, names []string) error {
-	stream, err := copyTAP(bufio.NewReader(m.Console), crash.NewExplainer(kernel))
+func relayTAP(m *qemu.Machine, config qemu.Config, names []string) error {
+	stream, err := copyTAP(bufio.NewReader(m.Console), crash.NewExplainer(config.Kernel))
 	if err != nil {
 		return err
 	}
@@ -116,6 +121,9 @@ func relayTAP(m *qemu.Machine, kernel string, names []string) error {
 			fmt.Fprintln(os.Stdout, tap.BailOut, err)
 		}
 		return err
+	case stream.Starved:
+		return withStatus(statusFailed, fmt.Errorf("a scenario ran out of frames; unless its own limit did that, "+
+			"give the machine more than -mem %v", size(config.Memory)))
 	case stream.Failed > 0:
 		return statusFailed
 	}

@@ -19,8 +19,9 @@ const Version = "TAP version 13"
 const BailOut = "Bail out!"
 
 var (
-	planLine   = regexp.MustCompile(`^1\.\.(\d{1,9})( #.*)?$`)
-	resultLine = regexp.MustCompile(`^(not )?ok (\d{1,9})( .*)?$`)
+	planLine    = regexp.MustCompile(`^1\.\.(\d{1,9})( #.*)?$`)
+	starvedLine = regexp.MustCompile(`^#\s+nomem: .*out of frames`)
+	resultLine  = regexp.MustCompile(`^(not )?ok (\d{1,9})( .*)?$`)
 )
 
 // A Stream is the state of one run. The zero value is ready for the first line.
@@ -29,6 +30,7 @@ type Stream struct {
 	Bailed  bool // the kernel has given up
 	Results int  // scenarios that have ended
 	Failed  int  // those of them that failed
+	Starved bool // one of those ran out of frames
 
 	hasPlan bool
 	planned int
@@ -41,6 +43,7 @@ func (s *Stream) Add(line string) string {
 	plan, result := planLine.FindStringSubmatch(line), resultLine.FindStringSubmatch(line)
 	switch {
 	case strings.HasPrefix(line, "#"):
+		s.Starved = s.Starved || s.Failed > 0 && starvedLine.MatchString(line)
 	case line == Version && !s.Started:
 		s.Started = true
 	case strings.HasPrefix(line, BailOut) && !s.Bailed:
