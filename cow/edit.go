@@ -138,6 +138,8 @@ func (e *edit) leavesBlank(entry mmu.Entry, level mmu.Level, base Offset) (Acces
 	switch {
 	case outside:
 		return before, blank
+	case inside && e.discard && e.protect && e.parent == NoLayer:
+		return AccessOf(e.access.leaf(0)), true // whatever the leaves hold
 	case blank:
 		after := AccessOf(e.leaf(before.leaf(e.m.ZeroPage())))
 		return after, inside || after == before

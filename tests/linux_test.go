@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -113,7 +114,12 @@ func TestProgramsBehaveAsOnLinux(t *testing.T) {
 				}
 				program := []string{tc.program(t, name), "my data", "", "-v", "é\n"}
 				want := run(program...)
-				got := run(append([]string{toolPath, "exec", "-cpus", cpus, "-file", "my data"}, program...)...)
+				tool := []string{toolPath, "exec", "-cpus", cpus, "-file", "my data"}
+				// Wherever checkpoints fall, they must show only in the count of faults.
+				if tc == musl && name != "process" {
+					tool = append(tool, "-disk", "disk", "-checkpoint", "5ms")
+				}
+				got := run(append(tool, program...)...)
 				if strings.Count(want.stdout, "\n") < 40 {
 					t.Fatalf("the program ended early on the host: %v", want)
 				}
@@ -285,5 +291,25 @@ func TestExecTellsTheTimeInAScenario(t *testing.T) {
 	fmt.Sscan(regexp.MustCompile(`# \d+\n`).FindString(r.stdout)[1:], &seconds)
 	if told := time.Unix(seconds, 0); time.Since(told).Abs() > time.Hour {
 		t.Errorf("the program's clock says %v", told)
+	}
+}
+
+func TestManualListsEverySystemCall(t *testing.T) {
+	manual := string(orFatal(os.ReadFile(repoRoot + "/docs/linux.md"))(t))
+	_, table, _ := strings.Cut(manual, "## System calls")
+	var listed, handled []string
+	for _, row := range regexp.MustCompile("(?m)^\\| [^|]+ \\| (`[^|]+) \\|").FindAllStringSubmatch(table, -1) {
+		if !strings.Contains(row[0], "internal/") {
+			listed = append(listed, strings.Fields(strings.NewReplacer("`", "", "_", "").Replace(row[1]))...)
+		}
+	}
+	dispatch := string(orFatal(os.ReadFile(repoRoot + "/kernel/internal/linux/dispatch.go"))(t))
+	for _, call := range regexp.MustCompile(`abi\.Call(\w+)`).FindAllStringSubmatch(dispatch, -1) {
+		handled = append(handled, strings.ToLower(call[1]))
+	}
+	listed = append(listed, "snapshot", "rollback", "release")
+	slices.Sort(listed)
+	if slices.Sort(handled); !slices.Equal(listed, handled) {
+		t.Errorf("the manual lists\n%v\nand the kernel handles\n%v", listed, handled)
 	}
 }

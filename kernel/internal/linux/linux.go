@@ -94,7 +94,7 @@ type System struct {
 	pollers, futexWaiters, hostWaiters queue
 
 	named  []abi.Call // the unsupported calls that have been reported
-	names  [64]abi.Call
+	names  [512]abi.Call
 	notice text.Writer
 }
 

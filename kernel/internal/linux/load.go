@@ -70,7 +70,7 @@ func (p *process) openStreams() bool {
 func (p *process) mapProgram(program *elfexe.Executable, contents *vm.Object) (base mmu.Virt, ok bool) {
 	heap := roundUp(mmu.Virt(program.High))
 	if program.PIE {
-		base, heap = (vm.MapTop-heap)&^mmu.Virt(program.Align-1), pieHeap
+		base, heap = (vm.NearTop-heap)&^mmu.Virt(program.Align-1), pieHeap
 	}
 	p.memory.Heap = vm.Span(heap, 0)
 	for i := range program.Count {

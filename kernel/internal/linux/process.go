@@ -60,6 +60,7 @@ type record struct {
 	usage, childUsage    usage
 	saved                trap.Frame
 	fpu                  trap.FPU
+	actions              [abi.SignalMax]abi.Sigaction
 
 	heritage
 }
@@ -71,7 +72,7 @@ type heritage struct {
 	stackBottom    mmu.Virt
 	limits         [abi.LimitCount]abi.Rlimit
 	signalState
-	actions [abi.SignalMax]abi.Sigaction
+	customised abi.SignalSet // the signals whose actions were ever set
 }
 
 // A phase says where a process is.
@@ -169,6 +170,7 @@ func (p *process) bury() {
 		p.parent.lends = false
 		p.parent.wake()
 	}
+	p.measureBeforeFreeing()
 	p.strip()
 	for child := range p.children.all {
 		child.inParent.leave()

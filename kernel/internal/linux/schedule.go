@@ -105,6 +105,9 @@ func (s *System) run(w *worker, p *process) {
 		if s.attend(); s.mustYield(w) {
 			break
 		}
+		if p.dueSignal() != 0 {
+			continue // its alarm has just rung
+		}
 		s.shareWork()
 		s.setAlarm(w, w.sliceAt)
 		w.charge(&p.usage.system)

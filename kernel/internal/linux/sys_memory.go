@@ -27,6 +27,7 @@ func (p *process) brk(end mmu.Virt) result {
 	case end < mem.Heap.Start || end > vm.End:
 		e = abi.ENOMEM
 	case want < was:
+		p.measureBeforeFreeing()
 		e = mem.Unmap(vm.Range{Start: want, End: was})
 	case want > was && (!mem.Free(grown) || grown.Size() > maxPromise):
 		e = abi.ENOMEM
@@ -42,7 +43,7 @@ func (p *process) brk(end mmu.Virt) result {
 // growStack extends the stack to size bytes, or as near as there is room for.
 func (p *process) growStack(size vm.Size) {
 	const guard = 1 << 20
-	size = min(size, vm.Size(vm.End-vm.MapTop-guard)).Pages()
+	size = min(size, vm.Size(vm.End-vm.NearTop-guard)).Pages()
 	more := vm.Range{Start: vm.End - mmu.Virt(size), End: p.stackBottom}
 	if more.Start < more.End && p.memory.Free(more) && p.memory.Map(more, anonymous()) == 0 {
 		p.stackBottom = more.Start
@@ -105,20 +106,26 @@ func (p *process) place(hint mmu.Virt, size vm.Size, flags argument, shared bool
 	if r = vm.Span(hint&^(mmu.PageSize-1), size); p.memory.Free(r) && !(shared && p.inSnapshot(r)) {
 		return r, 0
 	}
-	bounds := vm.Range{Start: vm.MinAddress, End: vm.MapTop}
+	var ok bool
 	if flags&abi.Map32Bit != 0 {
-		bounds = vm.Range{Start: 1 * cow.GiB, End: 2 * cow.GiB}
+		r, ok = p.findRoom(size, vm.Range{Start: 1 * cow.GiB, End: 2 * cow.GiB}, shared)
+	} else if r, ok = p.findRoom(size, vm.Range{Start: vm.NearBottom, End: vm.NearTop}, shared); !ok {
+		r, ok = p.findRoom(size, vm.Range{Start: vm.MinAddress, End: vm.FarTop}, shared)
 	}
+	if !ok {
+		return r, abi.ENOMEM
+	}
+	return r, 0
+}
+
+func (p *process) findRoom(size vm.Size, bounds vm.Range, shared bool) (vm.Range, bool) {
 	r, ok := p.memory.Gap(size, bounds)
 	// A shared mapping will survive a rollback, so it must not be in the way of one.
 	for ok && shared && p.inSnapshot(r) {
 		bounds.End = p.highestSnapshotGap(size, vm.Range{Start: bounds.Start, End: r.End})
 		r, ok = p.memory.Gap(size, bounds)
 	}
-	if !ok {
-		return r, abi.ENOMEM
-	}
-	return r, 0
+	return r, ok
 }
 
 func (p *process) mapFile(r vm.Range, mapping vm.Mapping, f *file, offset vm.Size, shared bool) abi.Errno {
@@ -159,6 +166,7 @@ func (p *process) munmap(start mmu.Virt, length vm.Size) result {
 	if !aligned(start) || !r.Valid() || r.Size() == 0 {
 		return fail(abi.EINVAL)
 	}
+	p.measureBeforeFreeing()
 	return fail(p.memory.Unmap(r))
 }
 
@@ -254,6 +262,7 @@ func (p *process) madvise(start mmu.Virt, length vm.Size, advice abi.Advice) res
 func (p *process) follow(r vm.Range, advice abi.Advice) abi.Errno {
 	switch advice {
 	case abi.AdviseDontNeed:
+		p.measureBeforeFreeing()
 		return p.memory.Discard(r)
 	case abi.AdviseDontFork, abi.AdviseDoFork:
 		return p.memory.SetFlag(r, vm.DontFork, advice == abi.AdviseDontFork)

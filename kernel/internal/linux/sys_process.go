@@ -55,8 +55,12 @@ func (p *process) spawn(borrow bool) (*process, abi.Errno) {
 	if borrow {
 		child.memory, child.borrows, p.lends = p.memory, true, true
 	}
-	child.pid, child.heritage = s.nextPID(), p.heritage
-	child.usage.peakPages = p.usage.peakPages
+	child.pid = s.nextPID()
+	child.heritage = p.heritage
+	for set := p.customised; set != 0; set &^= first(set).Set() {
+		*child.action(first(set)) = *p.action(first(set))
+	}
+	child.usage = usage{peakPages: p.usage.peakPages, measuredAt: p.usage.measuredAt - p.usage.faults}
 	child.saved = *p.frame
 	child.saved.RAX = 0
 	child.fpu.Save()

@@ -19,6 +19,7 @@ func (p *process) sigaction(signal abi.Signal, next, old mmu.Virt, setSize argum
 	was := *p.action(signal)
 	if next != 0 {
 		action.Mask &^= abi.Unblockable
+		p.customised |= signal.Set()
 		if *p.action(signal) = action; p.ignores(signal) {
 			p.discardSignals(signal.Set())
 		}

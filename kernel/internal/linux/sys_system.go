@@ -15,8 +15,21 @@ type usage struct {
 	user, system        abi.Nanos
 	faults              int64
 	yields, preemptions int64
-	peakPages           int64 // the most that getrusage has found resident
+	peakPages           int64 // the most that were found resident
+	measuredAt          int64 // faults, when they were last counted
 }
+
+// measure updates p's peak. Nothing counts pages when a fork shares them, so that
+// takes a walk, which waits until enough faults have come to pay for it.
+func (p *process) measure(leastFaults int64) {
+	u := &p.usage
+	if u.faults >= leastFaults && u.faults-u.measuredAt >= leastFaults+u.peakPages/256 {
+		u.peakPages, u.measuredAt = max(u.peakPages, int64(p.memory.Resident())), u.faults
+	}
+}
+
+// measureBeforeFreeing is measure for a program that has not asked.
+func (p *process) measureBeforeFreeing() { p.measure(1024) }
 
 func (u *usage) add(other *usage) {
 	u.user += other.user
@@ -39,8 +52,7 @@ func (p *process) getrusage(who int32, to mmu.Virt) result {
 	var report abi.Rusage
 	switch who {
 	case abi.UsageSelf, abi.UsageThread:
-		// Only a walk can tell, since nothing counts pages when a fork shares them.
-		p.usage.peakPages = max(p.usage.peakPages, int64(p.memory.Resident()))
+		p.measure(0)
 		report = p.usage.rusage()
 	case abi.UsageChildren:
 		report = p.childUsage.rusage()

@@ -61,11 +61,15 @@ func (s *System) anythingAwaited() bool {
 // attend does whatever has come due.
 func (s *System) attend() {
 	s.now()
+	last := s.ready.last
 	if s.due(s.deadlineAt) {
 		s.expire()
 	}
 	if s.due(s.pollAt) {
 		s.pollHost()
+	}
+	if s.ready.last != last && s.workers[s.cpu.ID].process != nil {
+		s.wakeWorker() // this CPU's process did not wake it, so is not about to block
 	}
 	// A merge changes shared tables in place, and a checkpoint reads some.
 	if s.due(s.mergeAt) && !s.saving {
@@ -95,8 +99,10 @@ func (s *System) expire() {
 func (p *process) ringAlarm() {
 	// A period shorter than a signal takes to deliver would leave no time to run.
 	const shortest = 100 * abi.Microsecond
-	if p.alarmAt = 0; p.alarmPeriod != 0 {
-		p.alarmAt = p.sys.time + max(p.alarmPeriod, shortest)
+	if p.alarmPeriod > 0 {
+		p.alarmAt = max(p.alarmAt+p.alarmPeriod, p.sys.time+shortest)
+	} else {
+		p.alarmAt = 0
 	}
 	p.send(abi.SignalInfo{Signal: abi.SIGALRM, Cause: abi.CauseKernel})
 }

@@ -149,6 +149,20 @@ static void test_shared(void)
 	SHOW(peek(p));
 }
 
+static long descend(int depth)
+{
+	volatile char frame[1024];
+
+	frame[0] = 1;
+	return depth == 0 ? 0 : descend(depth - 1) + frame[0];
+}
+
+static void test_stack(void)
+{
+	SHOW(descend(6000));
+	IN_CHILD(setrlimit(RLIMIT_STACK, &(struct rlimit){32 * MIB, 32 * MIB}); SHOW(descend(12000)));
+}
+
 static void test_madvise(void)
 {
 	char *p = map(4 * PAGE, PRIVATE);
@@ -176,14 +190,6 @@ static void test_madvise(void)
 	SHOW(p[2 * PAGE]);
 }
 
-static long descend(int depth)
-{
-	volatile char frame[1024];
-
-	frame[0] = 1;
-	return depth == 0 ? 0 : descend(depth - 1) + frame[0];
-}
-
 int main(void)
 {
 	SHOW(data + bss[0] + bss[sizeof bss - 1]);
@@ -196,6 +202,6 @@ int main(void)
 	test_mremap();
 	test_shared();
 	test_madvise();
-	SHOW(descend(6000));
+	test_stack();
 	return 0;
 }

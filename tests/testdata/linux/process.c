@@ -175,6 +175,8 @@ static void test_usage(void)
 	SHOW((faults(RUSAGE_CHILDREN) - before) / 128);
 	SHOW(getrusage(RUSAGE_SELF, &usage) == 0 && usage.ru_maxrss >= 1024);
 	SHOW(getrusage(5, &usage));
+	IN_CHILD(munmap(memset(map(16 * MIB, PRIVATE), 1, 16 * MIB), 16 * MIB));
+	SHOW(getrusage(RUSAGE_CHILDREN, &usage) == 0 && usage.ru_maxrss >= 16 * 1024);
 }
 
 static void test_random(void)

@@ -19,11 +19,11 @@ const (
 	CloseOnExec OpenFlags = 0x80000
 )
 
-// Arguments of the calls whose names end in "at".
-const (
-	AtWorkingDir FD = -100
-	AtEmptyPath     = 0x1000
-)
+// AtWorkingDir stands for the working directory, in the calls that end in "at".
+const AtWorkingDir FD = -100
+
+// AtEmptyPath makes newfstatat with an empty path describe its descriptor.
+const AtEmptyPath = 0x1000
 
 // Modes of access.
 const (

@@ -27,6 +27,13 @@ func (mem *Memory) isolate(r Range) abi.Errno {
 
 // Map replaces whatever is in r. If it fails, r may be left unmapped.
 func (mem *Memory) Map(r Range, mapping Mapping) abi.Errno {
+	mapping.Object.Hold() // its last user may be in r
+	e := mem.replace(r, mapping)
+	mem.machine.Release(mapping.Object)
+	return e
+}
+
+func (mem *Memory) replace(r Range, mapping Mapping) abi.Errno {
 	if e := mem.Unmap(r); e != 0 {
 		return e
 	}

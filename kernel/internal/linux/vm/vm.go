@@ -9,9 +9,11 @@
 //
 //	End        +-----------------------+
 //	           | stack                 |
-//	MapTop     +-----------------------+
-//	           | a PIE; then mappings, |
-//	           | from the top down     |
+//	NearTop    +-----------------------+
+//	           | a PIE; small mappings |
+//	NearBottom +-----------------------+
+//	FarTop     +-----------------------+
+//	           | other mappings        |
 //	           :                       :
 //	           | heap (brk)            |
 //	           | a program not a PIE   |
@@ -26,12 +28,15 @@ import (
 	"pathcopy/mmu"
 )
 
-// The layout of a process. The stack and the first mappings share a GiB, so
-// that the first stores after a fork copy few directories.
+// The layout of a process. The first store to the stack after a fork copies its
+// directory. The first few mappings share that copy. The bulk stays out of that
+// GiB, because the copy raises the count of every table in it.
 const (
 	MinAddress mmu.Virt = mmu.PageSize
 	End                 = mmu.LowerHalfEnd - mmu.PageSize
-	MapTop              = mmu.LowerHalfEnd - 256<<20
+	NearTop             = mmu.LowerHalfEnd - 256<<20
+	NearBottom          = NearTop - 16<<20
+	FarTop              = mmu.LowerHalfEnd - cow.GiB
 )
 
 // Size is a number of bytes, or an offset in an object.
