@@ -33,11 +33,12 @@ function drawCard(card, step) {
   const face = card.node ? nodeFace(card.node, step) : segmentFace(/** @type {Segment} */ (card.segment));
   const many = (card.node?.frames ?? card.segment?.segments ?? 1) > 1;
   const tight = face.detail.length > 26 ? { textLength: CARD - 22, lengthAdjust: "spacingAndGlyphs" } : undefined;
-  return svg("g", { class: `card ${face.style}`, transform: `translate(${card.x} ${card.y})` },
+  return svg("g", { class: `card ${face.style}`, "data-key": card.key, transform: `translate(${card.x} ${card.y})` },
     svg("title", {}, [face.title, face.aside, face.status, face.detail].filter(Boolean).join("\n")),
     ...outline(face.style, CARD, card.height, many),
     label("title", 15, 20, shorten(face.title, CARD - 24)),
     face.aside && label("aside", CARD - 8, 20, face.aside),
+    isBlank(card) && zeroMark(CARD - 15, 15),
     label("status", 15, 36, face.status),
     face.detail && svg("text", { class: "detail", x: 15, y: 52, ...tight }, face.detail),
     ...card.rows.map((edge, i) => drawRow(card, edge, i)),
@@ -53,14 +54,29 @@ function arrow(style, x1, y1, x2, y2) {
     svg("path", { class: "head", d: `M${end} ${y2 - 4}l8 4l-8 4z` }));
 }
 
+/** The mark that stands for the zeros of a level. @param {number} x @param {number} y */
+const zeroMark = (x, y) => svg("g", { class: "zero" }, svg("circle", { cx: x, cy: y, r: 7 }), label("", x, y + 3.5, "0"));
+
+/** @param {string} style @param {number} x @param {number} y */
+const stub = (style, x, y) => svg("g", { class: `edge stub ${style}` }, svg("path", { class: "line", d: `M${x} ${y}h12` }), zeroMark(x + 18, y));
+
 /** @param {Picture} picture @param {Edge} edge */
-function drawEdge({ cards }, edge) {
+function drawEdge({ graph, cards }, edge) {
   const from = /** @type {Card} */ (cards.get(edge.from)), to = /** @type {Card} */ (cards.get(edge.to));
   const start = edge.gone ? middle(from) : from.y + from.head + (from.rows.indexOf(edge) + 0.5) * ROW;
   const pitch = Math.min(14, (to.height - 10) / to.inlets.length);
   const end = middle(to) + (to.inlets.indexOf(edge) - (to.inlets.length - 1) / 2) * pitch;
-  const style = classes(edgeStyle(edge), edge.onPath ? "on-path" : isBlank(to) && "faint");
-  return arrow(style, from.x + CARD, start, to.x - 1, end);
+  const style = classes(edgeStyle(edge), edge.onPath && "on-path"), x = from.x + CARD;
+  const drawn = isStub(graph, edge) ? stub(style, x, start) : arrow(style, x, start, to.x - 1, end);
+  return fill(drawn, { "data-ends": `${edge.from} ${edge.to}` }, []);
+}
+
+/** Fades the edges that do not touch the card under the pointer. @param {Event} event */
+function singleOut(event) {
+  const key = /** @type {Element} */ (event.target).closest("[data-key]")?.getAttribute("data-key");
+  for (const edge of document.querySelectorAll("[data-ends]")) {
+    edge.classList.toggle("dim", !!key && !edge.matches(`[data-ends~="${key}"]`));
+  }
 }
 
 /** @param {Box} box */
@@ -99,9 +115,9 @@ function drawLegend() {
   /** @type {[Element, string][]} */
   const items = [
     [card("private"), "private"], [card("shared"), "shared"], [card("private new"), "copied by this step"],
-    [card("gone"), "freed by this step"], [card("private", true), "many frames, all alike"],
+    [card("gone"), "freed by this step"], [card("private", true), "many, all alike"], [stub("", 4, 10), "points at zeros"],
     [edge("writable"), "W: writable"], [edge("read-only"), "RO: a store faults"], [edge("blocked"), "W, but RO further up"],
-    [edge("protected"), "PROT: a store is refused"], [edge("read-only on-path"), "path to this step's address"],
+    [edge("protected"), "PROT: a store fails"], [edge("read-only on-path"), "this step's path"],
   ];
   byID("legend").replaceChildren(...items.map(([sample, words]) =>
     html("li", {}, svg("svg", { width: 34, height: 20, "aria-hidden": "true" }, sample), words)));

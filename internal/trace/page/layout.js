@@ -36,13 +36,24 @@ const isBlank = (card) => card.node?.sharing === "blank";
 /** @param {number[]} numbers */
 const sum = (numbers) => numbers.reduce((a, b) => a + b, 0);
 
+/**
+ * Nearly every table points at the zeros. Such an edge ends at once, in a mark, unless
+ * it is on the step's path.
+ * @param {Graph} graph @param {Edge} edge
+ */
+function isStub(graph, edge) {
+  /** @param {number} key */
+  const sharing = (key) => graph.nodes?.find((node) => node.key === key)?.sharing;
+  return sharing(edge.to) === "blank" && !edge.onPath && sharing(edge.from) !== "blank" && sharing(edge.from) !== undefined;
+}
+
 /** Makes a card for each vertex, not yet placed. @param {Graph} graph */
 function makeCards(graph) {
   /** @type {Map<number, Card>} */
   const cards = new Map(), edges = graph.edges ?? [];
   /** @param {number} key @param {number} x @param {number} head @param {{segment?: Segment, node?: Frames}} what */
   const add = (key, x, head, what) => {
-    const rows = edges.filter((e) => e.from === key && !e.gone), inlets = edges.filter((e) => e.to === key);
+    const rows = edges.filter((e) => e.from === key && !e.gone), inlets = edges.filter((e) => e.to === key && !isStub(graph, e));
     cards.set(key, { key, x, y: 0, head, height: head + rows.length * ROW + 2, rows, inlets, ...what });
   };
   for (const space of graph.spaces ?? []) {

@@ -118,5 +118,6 @@ slider.addEventListener("input", () => go(slider.valueAsNumber - 1));
 for (const [id, move] of Object.entries(moves)) byID(id).addEventListener("click", move);
 addEventListener("keydown", onKey);
 addEventListener("hashchange", followURL);
+addEventListener("pointerover", singleOut);
 drawLegend();
 followURL();

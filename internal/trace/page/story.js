@@ -7,13 +7,13 @@ const faultCount = (step) => sum((step.logs ?? []).map((log) => log.totals[Did.f
 /** The faults that the page has in full. @param {Step} step */
 const faultsOf = (step) => (step.logs ?? []).flatMap((log) => log.events ?? []).flatMap((event) => event.fault ?? []);
 
-/** @param {Fault} fault */
-function tellFault(fault) {
-  if (fault.refusal) return "The access faulted, and the handler refused it.";
+/** @param {Fault} fault @param {string} subject */
+function tellFault(fault, subject) {
+  if (fault.refusal) return `${subject} faulted, and the handler refused it.`;
   /** @param {boolean} copied */
   const frames = (copied) => listed((fault.changes ?? []).filter((c) => (c.from !== c.to) === copied).map((c) => `the ${levelNames[c.level]}`));
   const deeds = [frames(true) && `copied ${frames(true)}`, frames(false) && `gave W back to ${frames(false)}, which nobody else points at`];
-  return `The store faulted. The handler ${deeds.filter(Boolean).join(", and ") || "found it allowed already"}.`;
+  return `${subject} faulted. The handler ${deeds.filter(Boolean).join(", and ") || "found it allowed already"}.`;
 }
 
 /** Counts some of a graph's frames by level. @param {Graph} graph @param {(node: Frames) => number} count */
@@ -25,13 +25,17 @@ function tally(graph, count) {
 /** @param {Step} step @param {Graph} graph */
 function tellChanges(step, graph) {
   const faults = faultCount(step), made = tally(graph, (node) => node.new ?? 0), freed = tally(graph, (node) => (node.gone ? node.frames : 0));
-  const cleared = sum((graph.edges ?? []).filter((e) => e.flipped && e.kind !== Kind.writable).map((e) => e.entries));
-  const others = (step.logs ?? []).filter((log) => log.cpu !== step.cpu && log.totals[Did.fault] > 0);
+  const roots = new Set((graph.spaces ?? []).flatMap((space) => space.segments ?? []).map((segment) => segment.key));
+  const flipped = (graph.edges ?? []).filter((edge) => edge.flipped);
+  const cleared = flipped.every((e) => roots.has(e.from) && e.kind !== Kind.writable) ? sum(flipped.map((e) => e.entries)) : 0;
+  const faulting = (step.logs ?? []).filter((log) => log.totals[Did.fault] > 0).map((log) => log.cpu);
+  const where = faulting.every((cpu) => cpu === step.cpu) ? "" : ` on CPU ${listed(faulting.map(String))}`;
   const alone = faults === 1 && faultsOf(step)[0];
   const sentences = [
-    alone ? tellFault(alone) : made && `${faults > 0 ? `${counted(faults, "fault")} copied` : "New:"} ${made}.`,
-    others.length > 0 && `${listed(others.map((log) => `CPU ${log.cpu} took ${counted(log.totals[Did.fault], "fault")}`))} meanwhile.`,
-    faults === 0 && cleared > 0 && `W was cleared in ${counted(cleared, "entry", "entries")}.`,
+    alone && tellFault(alone, where ? `A store${where}` : "The store"),
+    !alone && made && (faults > 0 ? `${counted(faults, "fault")}${where} copied ${made}.` : `New: ${made}.`),
+    !alone && !made && faults > 0 && `${counted(faults, "fault")}${where}.`,
+    cleared > 0 && `W was cleared in ${counted(cleared, "PDPT entry", "PDPT entries")}.`,
     freed && `Freed: ${freed}.`,
     !alone && !made && !freed && !step.cost?.copied && !step.cost?.freed && "No frame was copied or freed.",
   ];
