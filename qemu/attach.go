@@ -57,6 +57,11 @@ func (l *launch) attach(c *Config, m *Machine) (err error) {
 		}
 		m.Ports = append(m.Ports, port)
 	}
+	for i, log := range c.Logs {
+		if err := l.log(fmt.Sprintf("log%d", i), log); err != nil {
+			return err
+		}
+	}
 	if c.Debug {
 		m.DebugAddress, err = l.debugger()
 	}
@@ -103,6 +108,15 @@ func (l *launch) port(id, device string) (*Port, error) {
 	ours, theirs := os.NewFile(uintptr(fds[0]), id), os.NewFile(uintptr(fds[1]), id)
 	l.add("-chardev", fmt.Sprintf("socket,id=%s,fd=%d", id, l.inherit(theirs)), "-device", device+",chardev="+id)
 	return &Port{from: ours, to: ours}, nil
+}
+
+func (l *launch) log(id string, log Log) error {
+	fd, err := unix.FcntlInt(log.File.Fd(), unix.F_DUPFD_CLOEXEC, 0) // the caller's own stays open
+	if err != nil {
+		return fmt.Errorf("cannot use the log: %w", err)
+	}
+	l.add("-chardev", "file,id="+id+",path="+l.path(os.NewFile(uintptr(fd), id)), "-device", log.Device+",chardev="+id)
+	return nil
 }
 
 // debugger listens on gdb's customary port, or on any if that one is taken.

@@ -8,6 +8,7 @@ package qemu
 import (
 	"fmt"
 	"io"
+	"os"
 	"strconv"
 	"time"
 )
@@ -55,6 +56,10 @@ type Config struct {
 	// Machine.Ports holds their other ends.
 	Ports []string
 
+	// Logs lists character devices that the guest only writes to. Each is several
+	// times quicker than a port, and needs no reader while the machine runs.
+	Logs []Log
+
 	// Debug holds the guest before its first instruction until a debugger
 	// attaches at Machine.DebugAddress, which is on loopback.
 	Debug bool
@@ -65,6 +70,12 @@ type Config struct {
 
 	Args []string  // further arguments for QEMU
 	Log  io.Writer // if set, receives QEMU's command line and its messages
+}
+
+// A Log is a character device whose output replaces the contents of a file.
+type Log struct {
+	Device string // as in Config.Ports
+	File   *os.File
 }
 
 // machineArgs gives the arguments that name no file. Every device that is left

@@ -67,7 +67,7 @@ func run(ctx context.Context, machine *machineFlags, tracing *traceFlag, mistake
 		return err
 	}
 	defer stop()
-	return tracing.during(m, scenarios.Scripts(), func() error { return relayTAP(m, config, scenarios.Names()) })
+	return tracing.finish(scenarios.Scripts(), relayTAP(m, config, scenarios.Names()))
 }
 
 // packScenarios checks and packs the named scenarios, or with none the tour.

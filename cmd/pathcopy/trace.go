@@ -11,7 +11,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"time"
+
+	"golang.org/x/sys/unix"
 
 	"pathcopy/internal/symbols"
 	"pathcopy/internal/trace"
@@ -24,7 +25,7 @@ type traceFlag struct {
 	path   string
 	write  func(*trace.Trace, io.Writer) error
 	kernel *symbols.Kernel
-	port   int // among the machine's
+	stream *os.File // what the kernel sends
 }
 
 func addTraceFlag(flags *flag.FlagSet) *traceFlag {
@@ -59,8 +60,12 @@ func (t *traceFlag) prepare(c *qemu.Config) (err error) {
 	if t.kernel, err = symbols.Open(c.Kernel); err != nil {
 		return usagef("cannot trace this kernel: %w", err)
 	}
-	t.port = len(c.Ports)
-	c.Ports = append(c.Ports, fmt.Sprintf("isa-debugcon,iobase=%#x", wire.Port))
+	fd, err := unix.MemfdCreate("trace", unix.MFD_CLOEXEC)
+	if err != nil {
+		return fmt.Errorf("cannot hold the trace: %w", err)
+	}
+	t.stream = os.NewFile(uintptr(fd), "the trace")
+	c.Logs = append(c.Logs, qemu.Log{Device: fmt.Sprintf("isa-debugcon,iobase=%#x", wire.Port), File: t.stream})
 	c.CommandLine = strings.TrimSpace("trace " + c.CommandLine)
 	return nil
 }
@@ -79,37 +84,25 @@ func checkWritable(path string) error {
 	return err
 }
 
-// during collects m's trace while run sees m to its end, and saves it however
-// that went. scripts are the scenarios that m runs.
-func (t *traceFlag) during(m *qemu.Machine, scripts [][]byte, run func() error) error {
+// finish saves the trace of a run that ended with runErr, and returns the error
+// that matters most. scripts are the run's scenarios.
+func (t *traceFlag) finish(scripts [][]byte, runErr error) error {
 	if t.path == "" {
-		return run()
+		return runErr
 	}
-	var stream bytes.Buffer
-	drained := make(chan struct{})
-	go func() {
-		io.Copy(&stream, m.Ports[t.port]) // an error only cuts the trace short
-		close(drained)
-	}()
-	runErr := run()
-	select {
-	case <-drained:
-	case <-time.After(5 * time.Second): // run has given up on a machine that goes on
-		m.Close()
-		<-drained
-	}
-	err := t.save(&stream, scripts, runErr)
+	defer t.stream.Close()
+	err := t.save(scripts, runErr)
 	if err != nil && runErr != nil {
 		fmt.Fprintln(os.Stderr, "pathcopy:", err)
 	}
 	return cmp.Or(runErr, err)
 }
 
-func (t *traceFlag) save(stream *bytes.Buffer, scripts [][]byte, runErr error) error {
-	if stream.Len() == 0 {
+func (t *traceFlag) save(scripts [][]byte, runErr error) error {
+	recorded, readErr := trace.Read(t.stream, t.kernel)
+	if len(recorded.Files) == 0 {
 		return fmt.Errorf("the kernel recorded nothing, so %s was not written", t.path)
 	}
-	recorded, readErr := trace.Read(stream, t.kernel)
 	if runErr != nil && runErr != statusFailed {
 		recorded.Stopped, readErr = runErr.Error(), nil
 	} else if readErr != nil {

@@ -70,7 +70,7 @@ func (f *Folder) Fold(compare bool, pins []mmu.Frame) {
 	clear(f.used[:])
 	f.listSources()
 	for _, pin := range pins {
-		f.words[pin] = mix(^uint64(pin))
+		f.words[pin] = mix(^uint64(pin)) // so that no run takes it in
 	}
 	for level := int(mmu.Directory); level >= int(mmu.Data); level-- {
 		f.eachParent(mmu.Level(level), (*Folder).sign)

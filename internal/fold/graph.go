@@ -18,10 +18,14 @@ import (
 // The limits of a graph. What does not fit is folded further, never left out.
 const (
 	MaxSources = firstSources + 1 + lastSources
-	perLevel   = 24 // nodes; the last takes all that find no room
-	maxPlain   = 15 // of those, the nodes that are neither blank nor pinned
 
-	firstSources, lastSources = 7, 4
+	firstSources, lastSources = 5, 3
+
+	// A level has this many nodes at most, and the last takes all that find no room.
+	// Room runs out early for plain frames, later for new ones, and last for those
+	// that are blank or pinned.
+	perLevel                              = 26
+	roomForPlain, roomForNew, roomForRest = 10, 14, perLevel - 1
 )
 
 // Levels is the number of levels that a graph has: data, tables and directories.

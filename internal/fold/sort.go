@@ -72,14 +72,15 @@ func (f *Folder) place(p *parent, start int, mark Mark) run {
 }
 
 // extend puts the pages after start in its node for as long as they are like it,
-// and returns where that ends. The page at start had the given mark.
+// and returns where that ends. The page at start had the given mark. Equal
+// signatures mean equal counts, but for the kernel's own hold on the zero page.
 func (f *Folder) extend(entries []mmu.Entry, start int, mark Mark) (end int) {
 	first, marks, words := entries[start], f.marks, f.words
-	placed, signature, count := marks[first.Frame()], words[first.Frame()], f.frames.Count(first.Frame())
+	placed, signature, zero := marks[first.Frame()], words[first.Frame()], f.memory.ZeroPage()
 	for end = start + 1; end < len(entries); end++ {
 		e := entries[end]
 		frame := e.Frame()
-		if !sameFlags(e, first) || marks[frame] != mark || words[frame] != signature || f.frames.Count(frame) != count {
+		if !sameFlags(e, first) || marks[frame] != mark || words[frame] != signature || frame == zero {
 			break
 		}
 		marks[frame] = placed
@@ -90,14 +91,14 @@ func (f *Folder) extend(entries []mmu.Entry, start int, mark Mark) (end int) {
 // nodeFor returns the node of the frames that are like this one, which begins r.
 func (f *Folder) nodeFor(frame mmu.Frame, p *parent, r run, blank bool) ID {
 	count := f.frames.Count(frame)
-	key := f.words[frame] + mix(uint64(count)<<32)
+	key, room := f.words[frame]+mix(uint64(count)<<32), roomForPlain
 	switch {
-	case blank:
-		key = uint64(frame)
+	case blank || slices.Contains(f.pins, frame):
+		key, room = uint64(frame), roomForRest
 	case r.isNew:
-		key++
+		key, room = key+1, roomForNew
 	}
-	id := f.find(p.level, key, blank || slices.Contains(f.pins, frame))
+	id := f.find(p.level, key, room)
 	if n := &f.nodes[id]; n.Frames == 0 {
 		off, mixed := p.offset(r.start), id.slot() == perLevel-1
 		*n = Node{First: frame, Count: count, Low: off, High: off, Blank: blank && !mixed, Mixed: mixed, Was: r.was, key: key}
@@ -107,14 +108,14 @@ func (f *Folder) nodeFor(frame mmu.Frame, p *parent, r run, blank bool) ID {
 }
 
 // find returns the node with a key, or an empty one, or the one that takes the rest.
-func (f *Folder) find(level mmu.Level, key uint64, special bool) ID {
+func (f *Folder) find(level mmu.Level, key uint64, room int) ID {
 	used := &f.used[level]
 	for slot := range *used {
 		if id := idOf(level, slot); f.nodes[id].key == key {
 			return id
 		}
 	}
-	if *used == perLevel-1 || *used >= maxPlain && !special {
+	if *used >= room {
 		return idOf(level, perLevel-1)
 	}
 	*used++

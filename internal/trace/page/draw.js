@@ -58,7 +58,7 @@ function arrow(style, x1, y1, x2, y2) {
 const zeroMark = (x, y) => svg("g", { class: "zero" }, svg("circle", { cx: x, cy: y, r: 7 }), label("", x, y + 3.5, "0"));
 
 /** @param {string} style @param {number} x @param {number} y */
-const stub = (style, x, y) => svg("g", { class: `edge stub ${style}` }, svg("path", { class: "line", d: `M${x} ${y}h12` }), zeroMark(x + 18, y));
+const stub = (style, x, y) => svg("g", { class: `edge stub ${style}` }, svg("path", { class: "line", d: `M${x} ${y}h8` }), zeroMark(x + 15, y));
 
 /** @param {Picture} picture @param {Edge} edge */
 function drawEdge({ graph, cards }, edge) {
@@ -95,7 +95,9 @@ function drawBox({ space, y, height }) {
 function drawPicture(picture, step) {
   const { graph, boxes, height } = picture, last = boxes.at(-1);
   const headings = ["Pages · 4K each", "Tables · map 2M", "Directories · map 1G", "Spaces and segments"];
-  const edges = [...(graph.edges ?? [])].sort((a, b) => Number(a.onPath ?? false) - Number(b.onPath ?? false));
+  /** @param {Edge} edge */
+  const depth = (edge) => (isStub(graph, edge) ? 2 : edge.onPath ? 1 : 0);
+  const edges = [...(graph.edges ?? [])].sort((a, b) => depth(a) - depth(b));
   byID("graph").setAttribute("viewBox", `0 0 ${WIDTH} ${height}`);
   byID("graph").replaceChildren(svg("g", {},
     svg("pattern", { id: "hatch", width: 5, height: 5, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" },

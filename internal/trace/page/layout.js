@@ -146,15 +146,15 @@ function placeColumn(cards, level, bottom) {
 /** @param {Graph} graph @param {Plan} plan @returns {Picture} */
 function layOut(graph, plan) {
   const cards = makeCards(graph), { boxes, bottom } = placeSpaces(graph, cards, plan);
-  const height = Math.max(plan.height, bottom, ...[0, 1, 2].map((level) => TOP + stackHeight(column(cards, level))));
-  for (const level of [Level.directory, Level.table, Level.page]) placeColumn(cards, level, height);
+  const bottoms = [0, 1, 2].map((level) => Math.max(plan.height, bottom, TOP + stackHeight(column(cards, level))));
+  for (const level of [Level.directory, Level.table, Level.page]) placeColumn(cards, level, bottoms[level]);
   /** @param {number} key */
   const y = (key) => middle(/** @type {Card} */ (cards.get(key)));
   for (const card of cards.values()) {
     card.rows.sort((a, b) => y(a.to) - y(b.to));
     card.inlets.sort((a, b) => y(a.from) - y(b.from));
   }
-  return { graph, cards, boxes, height };
+  return { graph, cards, boxes, height: Math.max(...bottoms) };
 }
 
 /** Returns a picture part of the way from where its cards were. @param {Picture} from @param {Picture} to @param {number} part */

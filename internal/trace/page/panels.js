@@ -33,6 +33,9 @@ const code = (text) => html("code", {}, text);
 /** @param {string} text */
 const remark = (text) => html("small", {}, ` ${text}`);
 
+/** @param {number} total @param {number} shown */
+const inAll = (total, shown) => [`${decimal(total)} in all`, shown < total && remark(`(${decimal(total - shown)} dropped)`)];
+
 /** @param {CPUEvent} event @param {Fault} fault */
 function faultFields(event, fault) {
   const changes = (fault.changes ?? []).flatMap(({ level, from, to }) =>
@@ -51,16 +54,15 @@ function logFields(log, graph) {
   const { totals } = log;
   /** @param {number} kind */
   const kept = (kind) => (log.events ?? []).filter((event) => event.kind === kind);
-  /** @param {number} kind */
-  const dropped = (kind) => totals[kind] - kept(kind).length;
+  const faults = kept(Did.fault).slice(0, totals[Did.fault] > 2 ? 1 : 2);
   /** @param {number} kind @param {string} name @param {() => Child[]} value */
   const row = (kind, name, value) => (totals[kind] > 0 ? field(name, ...value()) : []);
   const space = totals[Did.switch] === 1 && graph?.spaces?.find((s) => s.pml4 * 4096 === kept(Did.switch)[0]?.address);
   const targets = [...new Set(kept(Did.interrupt).map((event) => `CPU ${event.address}`))];
   return [
-    ...kept(Did.fault).map((event) => faultFields(event, /** @type {Fault} */ (event.fault))),
+    ...faults.map((event) => faultFields(event, /** @type {Fault} */ (event.fault))),
     html("dl", {},
-      ...(dropped(Did.fault) > 0 ? field("Faults", decimal(totals[Did.fault]), remark(`in all; ${decimal(dropped(Did.fault))} dropped from the trace`)) : []),
+      ...(faults.length < totals[Did.fault] ? field("Faults", ...inAll(totals[Did.fault], faults.length)) : []),
       ...row(Did.switch, "Switched", () => [space ? `to space ${space.name}` : `space ${counted(totals[Did.switch], "time")}`]),
       ...row(Did.interrupt, "Sent", () => [counted(totals[Did.interrupt], "shootdown IPI"), targets.length > 0 && remark(`to ${listed(targets)}`)]),
       ...row(Did.flush, "Flushed", () => ["the whole TLB", totals[Did.flush] > 1 && remark(counted(totals[Did.flush], "time"))]),
@@ -78,8 +80,7 @@ function invalidations(total, kept) {
     else runs.push([address, address]);
   }
   const pages = runs.map(([first, last]) => (first === last ? hex(first) : `${hex(first)}…${hex(last)}`)).join(" ");
-  const rest = total > kept.length ? `; ${decimal(total - kept.length)} dropped from the trace` : "";
-  return [code(pages), (total > 1 || rest !== "") && remark(`${decimal(total)} in all${rest}`)];
+  return total === 1 && pages ? [code(pages)] : [...inAll(total, kept.length), html("div", {}, code(pages))];
 }
 
 /** @param {Scenario} file @param {Step} step @param {Graph|undefined} graph */

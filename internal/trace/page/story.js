@@ -49,7 +49,8 @@ function tell(step, drawn) {
   if (step.dropped) return `They ran, and are counted below, but their steps were dropped.${step.graph ? " These are the tables after the last." : shown}`;
   if (step.failed) return `Failed: ${step.error}`;
   if (step.meta) return `${step.cost ? "The counts are the sums over the whole loop." : "This line changes nothing."}${shown}`;
-  return classes(step.error && `Refused, as the script wants (${step.error}).`, step.graph && tellChanges(step, step.graph));
+  if (step.error) return `Refused, as the script wants: ${step.error}`;
+  return step.graph ? tellChanges(step, step.graph) : "";
 }
 
 /** The counters that a script can expect, and what to call one and several of each. */
@@ -76,5 +77,6 @@ function showStep(step, drawn) {
   /** @param {string} style @param {number} n @param {string[]} words */
   const chip = (style, n, words) => html("li", { class: style }, html("b", {}, decimal(n)), ` ${words[n === 1 ? 0 : 1]}`);
   const chips = [...costWords].flatMap(([key, words]) => (step.cost?.[key] ? chip(key, step.cost[key], words) : []));
-  byID("costs").replaceChildren(...chips, chip("gauge", drawn?.graph?.frames ?? 0, ["frame in use", "frames in use"]));
+  byID("costs").replaceChildren(...chips);
+  byID("gauge").textContent = `${counted(drawn?.graph?.frames ?? 0, "frame")} in use`;
 }
