@@ -8,7 +8,7 @@ DIST    := pathcopy-$(VERSION)-linux-amd64
 export CGO_ENABLED := 0
 
 # Go tracks what is out of date, so every target is phony.
-.PHONY: all run test lint bench soak mutants dist clean help
+.PHONY: all picture run test lint bench soak mutants dist clean help
 .NOTPARALLEL:
 
 all: ## Build build/pathcopy and build/pathcopy.elf
@@ -41,6 +41,10 @@ soak: all ## Run random scenarios in the booted kernel, on several CPUs, for SOA
 bench: all ## Measure against Linux in the same QEMU; ARGS go to pathcopy bench
 	@scripts/setup bench
 	build/pathcopy bench -chart build/bench.svg $(ARGS)
+
+picture: all ## Draw docs/three-pages.png from a real trace
+	@scripts/setup test
+	@scripts/picture
 
 dist: all ## Write build/pathcopy-VERSION-linux-amd64.tar.gz
 	@rm -rf build/$(DIST) && mkdir build/$(DIST)
