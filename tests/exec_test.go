@@ -1,8 +1,6 @@
 package tests
 
 import (
-	"bufio"
-	"fmt"
 	"io"
 	"os"
 	"os/exec"
@@ -10,8 +8,6 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-
-	"golang.org/x/sys/unix"
 )
 
 // This file tests the host's side of "pathcopy exec": streams, statuses and refusals.
@@ -51,34 +47,22 @@ func TestExecStreamsAreByteExact(t *testing.T) {
 // Each answer must come before the next question, and standard input never ends.
 func TestExecHoldsADialogue(t *testing.T) {
 	t.Parallel()
-	cmd := toolJob(t, "answer")
-	in, out := orFatal(cmd.StdinPipe())(t), bufio.NewReader(orFatal(cmd.StdoutPipe())(t))
-	if err := cmd.Start(); err != nil {
-		t.Fatal(err)
-	}
-	for _, turn := range [][2]string{{"terminals 000\n", "one\n"}, {"got one\n", "two\n"}, {"got two\n", "end\n"}} {
-		if got, err := out.ReadString('\n'); got != turn[0] {
-			t.Fatalf("got %q, %v; want %q", got, err, turn[0])
-		}
-		io.WriteString(in, turn[1])
-	}
-	if err := cmd.Wait(); err != nil {
-		t.Error(err)
-	}
+	converse(t, startPiped(t, toolJob(t, "answer")), "terminals 000", "end\n")
 }
 
 func TestExecPassesOnATerminal(t *testing.T) {
 	t.Parallel()
-	master := orFatal(os.OpenFile("/dev/ptmx", os.O_RDWR|unix.O_NOCTTY, 0))(t)
-	defer master.Close()
-	unix.IoctlSetPointerInt(int(master.Fd()), unix.TIOCSPTLCK, 0)
-	number := orFatal(unix.IoctlGetInt(int(master.Fd()), unix.TIOCGPTN))(t)
-	terminal := orFatal(os.OpenFile(fmt.Sprint("/dev/pts/", number), os.O_RDWR|unix.O_NOCTTY, 0))(t)
-	defer terminal.Close()
-	io.WriteString(master, "one\n\x04")
-	cmd := toolJob(t, "answer")
-	cmd.Stdin = terminal
-	capture(t, cmd).want(t, 0, "terminals 100\ngot one\n")
+	converse(t, startOnTerminal(t, toolJob(t, "answer")), "terminals 111", "\x04")
+}
+
+func converse(t *testing.T, d *dialogue, greeting, farewell string) {
+	d.await(greeting)
+	for _, word := range []string{"one", "two"} {
+		d.send(word + "\n")
+		d.await("got " + word)
+	}
+	d.send(farewell)
+	d.finish().want(t, 0)
 }
 
 func TestExecLeavesUnreadInputInAFile(t *testing.T) {

@@ -2,9 +2,11 @@ package tests
 
 import (
 	"bufio"
+	"bytes"
+	"compress/gzip"
 	"fmt"
+	"io"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -37,7 +39,7 @@ func persistRun(t *testing.T, input string, killAt int64, args ...string) (r res
 		if _, err := fmt.Sscan(lines.Text(), &s.number, &s.time, &s.random); err == nil {
 			if steps = append(steps, s); checkpoints >= 2 {
 				if stepsLeft--; stepsLeft == 0 {
-					killChildren(t, cmd)
+					syscall.Kill(onlyChild(t, cmd.Process.Pid), syscall.SIGKILL)
 				}
 			}
 			continue
@@ -52,20 +54,6 @@ func persistRun(t *testing.T, input string, killAt int64, args ...string) (r res
 	return r, steps
 }
 
-// killChildren sends SIGKILL to the processes that cmd has started.
-func killChildren(t *testing.T, cmd *exec.Cmd) {
-	for _, path := range orFatal(filepath.Glob("/proc/[0-9]*/stat"))(t) {
-		var pid, parent int
-		var state string
-		stat, _ := os.ReadFile(path)
-		fmt.Sscan(string(stat), &pid)
-		fmt.Sscan(string(stat[strings.LastIndexByte(string(stat), ')')+1:]), &state, &parent)
-		if parent == cmd.Process.Pid {
-			syscall.Kill(pid, syscall.SIGKILL)
-		}
-	}
-}
-
 // This is also the field report that getrandom must differ after a resume.
 func TestKilledRunEndsAsAnUnbrokenOne(t *testing.T) {
 	t.Parallel()
@@ -73,14 +61,14 @@ func TestKilledRunEndsAsAnUnbrokenOne(t *testing.T) {
 	dir, program := t.TempDir(), glibc.program(t, "persist")
 	data, disk := writeFile(t, filepath.Join(dir, "data"), noise(10_000)), filepath.Join(dir, "disk")
 	input := writeFile(t, filepath.Join(dir, "input"), noise(20_000)[10_000:])
-	want, _ := persistRun(t, input, -1, "-file", data, program, data, length)
+	want, _ := persistRun(t, input, -1, "-cpus", "3", "-file", data, program, data, length)
 	want.want(t, 7, "zombie: exit 3\nstopped: exit 4\nborrower: exit 5\nreceived = 42\n", "and 0 at the snapshot\n")
 
 	args := []string{"-disk", disk, "-checkpoint", "10ms", "-file", data, program, data, length}
 	var last step
 	drawn := map[string]bool{}
-	for run, cpus := range []string{"2", "1", "4", "2", "2"} {
-		killAt := int64(20 * (run + 1))
+	for run, cpus := range []string{"2", "1", "4", "2", "3"} {
+		killAt := int64(5 * (run + 1))
 		if run == 4 {
 			killAt, args = -1, append(args, "-checkpoint", "300ms")
 		}
@@ -90,7 +78,7 @@ func TestKilledRunEndsAsAnUnbrokenOne(t *testing.T) {
 		} else if got.want(t, want.status); got.stdout != want.stdout {
 			t.Errorf("the run ended with\n%sand an unbroken one with\n%s", got.stdout, want.stdout)
 		}
-		if first := steps[0].number; run > 0 && (first < int64(20*run) || first > last.number+1) {
+		if first := steps[0].number; run > 0 && (first < int64(5*run) || first > last.number+1) {
 			t.Errorf("run %d began at step %d, after one that was killed at step %d", run, first, last.number)
 		}
 		for i, s := range steps {
@@ -125,10 +113,41 @@ func TestRunOutlivesAFullDisk(t *testing.T) {
 	if err := os.Truncate(disk, 2<<20); err != nil {
 		t.Fatal(err)
 	}
-	const answer = "= 121\n"
-	r := runTool(t, "exec", "-disk", disk, "-checkpoint", "10ms", musl.program(t, "tool"), "merge").want(t, 0, answer)
-	if n := strings.Count(r.stderr, "a checkpoint failed, and the one before it stands: nospace"); n != 1 {
-		t.Errorf("the failure was reported %d times: %v", n, r)
+	d := startPiped(t, command(t, toolPath, "exec", "-disk", disk, "-checkpoint", "10ms", musl.program(t, "tool"), "grow"))
+	const failure = "a checkpoint failed, and the one before it stands: nospace"
+	d.await(failure)
+	d.send("one\nend\n")
+	if r := d.finish().want(t, 0, "got one\n"); strings.Count(r.stdout, failure) != 1 {
+		t.Errorf("the failure was reported again: %v", r)
 	}
-	runTool(t, "exec", "-disk", disk, "-resume").want(t, 0, answer)
+	runTool(t, "exec", "-disk", disk, "-resume").want(t, 0, "terminals 000\n")
+}
+
+// testdata/linux/checkpoint-v1.c is the program on this disk.
+func TestResumeACheckpointOfVersion1(t *testing.T) {
+	t.Parallel()
+	packed := orFatal(os.ReadFile("testdata/linux/checkpoint-v1.disk.gz"))(t)
+	image := orFatal(io.ReadAll(orFatal(gzip.NewReader(bytes.NewReader(packed)))(t)))(t)
+	disk := writeFile(t, filepath.Join(t.TempDir(), "disk"), string(image))
+	if r := runTool(t, "exec", "-disk", disk, "-resume"); r != (result{"signal pipe file skip snapshot\n", "", 42}) {
+		t.Error(r)
+	}
+}
+
+// A tool that is killed leaves a QEMU that takes a moment to let go of the disk.
+func TestResumeAtOnceAfterTheToolIsKilled(t *testing.T) {
+	t.Parallel()
+	disk := filepath.Join(t.TempDir(), "disk")
+	cmd := command(t, toolPath, "exec", "-disk", disk, "-checkpoint", "1ms", musl.program(t, "tool"), "answer")
+	orFatal(cmd.StdinPipe())(t)
+	out := orFatal(cmd.StdoutPipe())(t)
+	if err := cmd.Start(); err != nil {
+		t.Fatal(err)
+	}
+	orFatal(out.Read(make([]byte, 1)))(t)
+	cmd.Process.Kill()
+	cmd.Wait()
+	again := command(t, toolPath, "exec", "-disk", disk, "-resume")
+	again.Stdin = strings.NewReader("one\n")
+	capture(t, again).want(t, 0, "got one\n")
 }

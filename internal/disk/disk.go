@@ -12,6 +12,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"time"
 
 	"pathcopy/store"
 )
@@ -131,6 +132,12 @@ func (d *Disk) Close() {
 // other pathcopy can use it.
 func Lend(ctx context.Context, path string) (release func(), err error) {
 	d, err := Open(ctx, path, Create)
+	// The QEMU of a tool that has just been killed keeps its locks while it dies.
+	const patience, pause = 3 * time.Second, 20 * time.Millisecond
+	for waited := time.Duration(0); errors.Is(err, ErrInUse) && waited < patience && ctx.Err() == nil; waited += pause {
+		time.Sleep(pause)
+		d, err = Open(ctx, path, Create)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -6,18 +6,14 @@ import (
 	"pathcopy/store"
 )
 
-// A checkpoint's stream is, in order: its format; the world; the boot files; the
+// A checkpoint's stream is, in order: its version; the world; the boot files; the
 // open files, with their pipes; and the processes, parents first. In each list a
 // 1 comes before every member, and a 0 at the end. resume.go reads it back.
 
 // formatVersion must rise whenever the stream changes, or a struct that is
-// written as it lies in memory. The sizes in format catch most slips.
+// written as it lies in memory, and resume.go must go on reading the old form.
+// layout_test.go pins those structs, and tests/ resumes a disk of version 1.
 const formatVersion = 1
-
-func format() uint64 {
-	size := len(bytesOf(new(world))) + len(bytesOf(new(record))) + len(bytesOf(new(moment))) + len(bytesOf(new(opening)))
-	return formatVersion<<32 | uint64(size)
-}
 
 // saver is the part of a System that takes checkpoints.
 type saver struct {
@@ -84,7 +80,7 @@ func (e *encoder) end()    { e.PutWord(0) }
 func (s *System) describe(to *store.Checkpoint) {
 	e := encoder{to, s.vm.Saver(to)}
 	s.now()
-	e.PutWord(format())
+	e.PutWord(formatVersion)
 	e.PutBytes(bytesOf(&s.world))
 	for f := range s.bootFiles.all {
 		e.member()
@@ -132,7 +128,7 @@ func (s *System) describeFiles(e *encoder) {
 
 func (p *process) describe(e *encoder) {
 	e.PutBytes(bytesOf(&p.record))
-	e.PutWord(uint64(abi.PID(p.getppid())))
+	e.PutWord(uint64(p.getppid()))
 	if p.dead {
 		return
 	}

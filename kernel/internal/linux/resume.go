@@ -9,7 +9,7 @@ import (
 )
 
 // ErrFormat refuses a checkpoint whose stream this kernel cannot read.
-const ErrFormat Error = "corrupt: the checkpoint is from another release of pathcopy; resume it with that one"
+const ErrFormat Error = "corrupt: the checkpoint has a newer version of the format, and needs a newer pathcopy"
 
 // A decoder reads one checkpoint's stream, which it does not trust.
 type decoder struct {
@@ -56,7 +56,7 @@ func (s *System) Resume(disk *store.Store) error {
 
 func (s *System) rebuild(from *store.Resumption) error {
 	d := decoder{Resumption: from, vm: s.vm.Loader(from)}
-	if d.Word() != format() {
+	if d.Word() != formatVersion {
 		return ErrFormat
 	}
 	d.Bytes(bytesOf(&s.world))

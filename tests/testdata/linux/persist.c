@@ -3,6 +3,8 @@
  * must hold. argv[1] is a file, and argv[2] the number of steps. Its standard
  * output depends only on those and on standard input. Standard error gets the
  * step, the time and random bytes, at every step.
+ *
+ * It dawdles, so that there is time to kill it, unless the machine has 3 CPUs.
  */
 #include "show.h"
 
@@ -35,6 +37,10 @@ static void work(int out, long steps)
 			sum += ++*shared - ++count;
 			real += 1 / real;
 		}
+		long until = sysconf(_SC_NPROCESSORS_ONLN) == 3 ? 0 : now(CLOCK_MONOTONIC) + 30000000;
+		while (now(CLOCK_MONOTONIC) < until)
+			for (int i = 0; i < 3000; i++)
+				sum += ++*shared - ++count;
 		uint64_t message[100] = {sum, real * 1e15L};
 		write(out, message, sizeof message);
 	}
@@ -57,7 +63,6 @@ static uint64_t consume(int in, int file)
 		sum = mix(sum, read(0, &byte, 1) + byte);
 		getrandom(&random, sizeof random, 0);
 		dprintf(2, "%ld %ld %016lx\n", step, now(CLOCK_MONOTONIC), random);
-		nap(2);
 	}
 	return sum;
 }
@@ -65,7 +70,7 @@ static uint64_t consume(int in, int file)
 int main(int argc, char **argv)
 {
 	static volatile uint64_t sum;
-	int file = open(argv[1], O_RDONLY), link[2], status;
+	int file = open(argv[1], O_RDONLY), link[2], held[2], status;
 	char *mapped = mmap(0, PAGE, PROT_READ, MAP_PRIVATE, file, PAGE);
 	pid_t zombie, stopped, borrower;
 	pathcopy_snapshot_t start;
@@ -83,6 +88,8 @@ int main(int argc, char **argv)
 	if ((stopped = fork()) == 0)
 		raise(SIGSTOP), _exit(4);
 	waitpid(stopped, &status, WUNTRACED);
+	pipe(held);
+	write(held[1], table, 100), write(held[1], mapped, PAGE), read(held[0], table, 100);
 	pipe(link);
 	if (fork() == 0)
 		work(link[1], atol(argv[2]));
@@ -97,6 +104,7 @@ int main(int argc, char **argv)
 	mask(SIG_UNBLOCK, SIGRTMIN);
 	SHOW(received);
 	SHOW(mapped[5] + lseek(open(argv[1], O_RDONLY), 0, SEEK_END));
-	shared[1] = mix(sum, shared[0]);
+	SHOW(read(held[0], table, sizeof table) + memcmp(table, mapped, PAGE));
+	shared[1] = sum;
 	return pathcopy_rollback(start, 1, 0);
 }

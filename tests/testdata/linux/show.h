@@ -113,8 +113,9 @@ static inline void mask(int how, int signal)
 	sigprocmask(how, &set, 0);
 }
 
-/* The host must not spend its time writing core files. */
-__attribute__((constructor)) static void no_cores(void)
+/* The host must write no core files, and a stack must overflow where it usually does. */
+__attribute__((constructor)) static void set_limits(void)
 {
+	setrlimit(RLIMIT_STACK, &(struct rlimit){8 * MIB, 32 * MIB});
 	setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
 }

@@ -142,7 +142,7 @@ static void test_children(void)
 	SHOW(waitpid(child, &status, WCONTINUED) == child ? status : -1);
 	kill(child, SIGSTOP);
 	waitpid(child, &status, WUNTRACED);
-	handle(SIGCHLD, count, SA_RESTART);
+	handle(SIGCHLD, count, SA_RESTART | SA_NOCLDSTOP);
 	kill(child, SIGKILL);
 	show_end("stopped", child);
 	SHOW(code == CLD_KILLED && sender == child);

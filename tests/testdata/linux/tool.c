@@ -26,6 +26,12 @@ static void answer_job(void)
 		dprintf(1, "got %.*s", (int)n, line);
 }
 
+static void grow_job(void)
+{
+	getrandom(map(8 * MIB, PRIVATE), 8 * MIB, 0);
+	answer_job();
+}
+
 static void yes_job(void)
 {
 	for (;;)
@@ -169,7 +175,7 @@ int main(int argc, char **argv)
 #define JOB(name) {#name, name##_job}
 	static const struct { const char *name; void (*run)(void); } jobs[] = {
 		JOB(tee), JOB(answer), JOB(yes), JOB(echo), JOB(crash), JOB(pause), JOB(orphans),
-		JOB(unsupported), JOB(bomb), JOB(hog), JOB(busy), JOB(fork_cost), JOB(merge), JOB(time),
+		JOB(unsupported), JOB(bomb), JOB(hog), JOB(busy), JOB(fork_cost), JOB(merge), JOB(time), JOB(grow),
 	};
 
 	args = argv + 2;
