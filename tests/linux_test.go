@@ -188,6 +188,10 @@ func TestMergeablePagesAreMerged(t *testing.T) {
 func TestForkBombGetsEAGAIN(t *testing.T) {
 	t.Parallel()
 	runTool(t, "exec", musl.program(t, "tool"), "bomb").want(t, 0, "Resource temporarily unavailable at 4096\n", "exit 0\n")
+	small := runTool(t, "exec", "-mem", "48M", glibc.program(t, "tool"), "bomb").want(t, 0, "Resource temporarily unavailable at 1")
+	if small.stderr != "" {
+		t.Errorf("on a small machine: %v", small)
+	}
 }
 
 func TestOutOfMemoryKillsOneProcess(t *testing.T) {

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -31,7 +32,12 @@ type Session struct {
 // A Refusal is the kernel's reason for not starting a run.
 type Refusal string
 
-func (r Refusal) Error() string { return string(r) }
+func (r Refusal) Error() string {
+	if strings.HasPrefix(string(r), "nomem:") {
+		return string(r) + "; give the machine more with -mem"
+	}
+	return string(r)
+}
 
 // errCut says that the link ended before the program did.
 var errCut = errors.New("the machine stopped before the program ended")

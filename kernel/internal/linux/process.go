@@ -7,8 +7,12 @@ import (
 	"pathcopy/mmu"
 )
 
-// maxProcesses bounds the processes that exist at once, zombies included.
-const maxProcesses = 4096
+// These bound the processes that exist at once, zombies included. A small machine
+// has a lower limit, so that a fork bomb meets it before memory runs out.
+const (
+	maxProcesses     = 4096
+	framesPerProcess = 64
+)
 
 // Process 1 does not run. It is the first process's parent, and adopts orphans.
 const (

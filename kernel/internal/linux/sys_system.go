@@ -80,7 +80,8 @@ func (p *process) setDefaultLimits() {
 	}
 	set(abi.LimitStack, stackSize, abi.Unlimited)
 	set(abi.LimitCore, 0, abi.Unlimited)
-	set(abi.LimitProcesses, maxProcesses, maxProcesses)
+	processes := uint64(min(maxProcesses, p.sys.cpu.Frames().Usage(p.sys.vm.CPU).Total/framesPerProcess))
+	set(abi.LimitProcesses, processes, processes)
 	set(abi.LimitFiles, maxDescriptors, maxDescriptors)
 	set(abi.LimitSignals, maxQueuedSignals, maxQueuedSignals)
 }
