@@ -302,6 +302,53 @@ func TestOnlyWhatChangedSinceALayerIsMarked(t *testing.T) {
 	}
 }
 
+func TestAChangeClearsTheTagsOnItsPath(t *testing.T) {
+	for name, change := range map[string]func(world, *cow.Segment){
+		"store": func(w world, s *cow.Segment) { w.store(s, 0, 2) },
+		"claim of a protected page": func(w world, s *cow.Segment) {
+			w.ok(s.Protect(w.c, 0, page, cow.Read))
+			_, err := s.Claim(w.c, 0)
+			w.ok(err)
+		},
+	} {
+		w := newWorld(t)
+		s := w.segment(gib)
+		w.fill(s, 2, 1)
+		root := w.hold(s)[0]
+		w.eachEntry(&root, mmu.Directory, func(e *mmu.Entry, _ mmu.Level) { w.Memory.Tag(e, 7) })
+		w.Memory.Release(w.c, root, mmu.Directory)
+		w.equal(name+": frames allocated", w.cost(func() { change(w, s) }).Allocated, 0)
+		for _, e := range s.Walk(w.c, 0) {
+			w.equal(name+": a tag on the path", w.Frames.Tag(e.Frame()), 0)
+		}
+		w.equal(name+": the next page's tag", w.Frames.Tag(s.Walk(w.c, page)[mmu.Data].Frame()), 7)
+		w.finish()
+	}
+}
+
+func TestFillUsesTheLastFrame(t *testing.T) {
+	const pages = 150 // in two tables
+	for limit, want := range map[int]error{pages + 3: nil, pages + 2: cow.ErrNoMemory, mmu.NoLimit: nil} {
+		w := newWorld(t)
+		s, err := w.segment(gib), error(nil)
+		w.Frames.SetLimit(w.c, limit)
+		filler, filled := s.Fill(w.c), cow.Offset(0)
+		for f := mmu.Frame(0); filled < pages; filled++ {
+			if f, err = filler.Page(table - 70*page + filled*page); err != nil {
+				break
+			}
+			w.Frames.Words(f)[0] = uint64(filled)
+		}
+		filler.Done()
+		w.Frames.SetLimit(w.c, mmu.NoLimit)
+		w.refused(err, want)
+		for i := range filled {
+			w.want(s, table-70*page+i*page, uint64(i))
+		}
+		w.finish()
+	}
+}
+
 func TestBuildATreeFromEntries(t *testing.T) {
 	w := newWorld(t)
 	shape := func(level mmu.Level) cow.Shape { return cow.Shape{Level: level, Access: cow.ReadWrite} }

@@ -188,7 +188,28 @@ func TestCPUsFaultAtOnceOnOnePage(t *testing.T) {
 	})
 }
 
-func TestTheOtherSideLetsGoDuringAFault(t *testing.T) {
+// Frames are reserved for copies that may turn out not to be needed.
+func TestTheOtherSideLetsGoDuringACopy(t *testing.T) {
+	for name, change := range map[string]func(w world, s *cow.Segment) error{
+		"store":   func(w world, s *cow.Segment) error { return w.tryStore(s, 0, 1) },
+		"protect": func(w world, s *cow.Segment) error { return s.Protect(w.c, 0, page, cow.Read) },
+		"claim":   func(w world, s *cow.Segment) error { _, err := s.Claim(w.c, 0); return err },
+		"map":     func(w world, s *cow.Segment) error { return s.Map(w.c, 5*page, s, 0, page, cow.ReadWrite) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			explore(t, 2, seeds, func(w world) {
+				s := w.segment(gib)
+				w.fill(s, 2, 100)
+				other := w.snapshotApart(s)
+				w.together(func(w world) { w.ok(change(w, s)) }, func(w world) { w.store(other, page, 2) })
+				w.want(s, page, 101)
+				w.want(other, 0, 100)
+			})
+		})
+	}
+}
+
+func TestASnapshotIsDroppedDuringFaultsOnBothSides(t *testing.T) {
 	explore(t, 3, seeds, func(w world) {
 		s := w.segment(gib)
 		w.fill(s, 2, 100)

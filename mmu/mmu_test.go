@@ -137,6 +137,17 @@ func TestPool(t *testing.T) {
 	equal(t, "usage", m.Frames.Usage(c), before)
 }
 
+func TestNewArrayLeavesOtherFramesAlone(t *testing.T) {
+	m := sim.New(t, sim.Config{RAM: 2 << 20})
+	c := m.CPU(0)
+	equal(t, "an array larger than RAM", mmu.NewArray[byte](c, 2<<20) == nil, true)
+	array := mmu.NewArray[uint64](c, 1000)
+	for f, ok := m.Frames.Alloc(c); ok; f, ok = m.Frames.Alloc(c) {
+		*m.Frames.Table(f) = mmu.Table{0: 1, mmu.Fanout - 1: 1}
+	}
+	equal(t, "the array, with all other frames written", [1000]uint64(array), [1000]uint64{})
+}
+
 func TestScratchIsZeroedEachTime(t *testing.T) {
 	m := sim.New(t, sim.Config{})
 	f, _ := m.Frames.Alloc(m.CPU(0))

@@ -33,7 +33,7 @@ var calls = []struct {
 }
 
 var (
-	count    = regexp.MustCompile(`(^|\.)(counts\[.*\]|counted)$`)
+	count    = regexp.MustCompile(`([cC]ounts(\(.*\))?\[.*\]|\.counted)$`)
 	batchSet = regexp.MustCompile(`batch\.cpus$`)
 	writable = regexp.MustCompile(`^(mmu\.)?Writable$`)
 )

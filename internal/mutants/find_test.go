@@ -20,6 +20,7 @@ func f() {
 	c.Counters.Copied++
 	frames.SetTag(f, 0)
 	frames.SetTag(f, tag)
+	frames.LockCounts(c)[f] -= n
 }
 `
 
@@ -41,6 +42,7 @@ func TestFindAndPatch(t *testing.T) {
 		"f.go:11: count update: c.Retire(e &^ Writable)",
 		"f.go:11: write-protection: e &^ Writable",
 		"f.go:13: clearing of a tag: frames.SetTag(f, 0)",
+		"f.go:15: count update: frames.LockCounts(c)[f] -= n",
 	}
 	if !slices.Equal(got, want) {
 		t.Errorf("got\n%s\nwant\n%s", strings.Join(got, "\n"), strings.Join(want, "\n"))
