@@ -76,8 +76,8 @@ func TestShellSurvivesCtrlC(t *testing.T) {
 	d.enter("write a 0 41", "1 fault")
 	d.enter("repeat 2", "")
 	d.enter("write a 0 42", "")
-	d.send(ctrlC)
-	d.await("cow> ")
+	d.send(strings.Repeat(ctrlC, 5)) // as when the key is held
+	d.await(`^\^C\s+(cow> \^C\s+){4}cow> `)
 	d.enter("read a 0", "= 41 ")
 
 	d.send("repeat 1000000000\rwrite a 0 43\rread a 0\rfill a 4K 64M 1\rend\r")

@@ -98,7 +98,9 @@ func (s *Session) step() error {
 	case err == io.EOF && piped && s.kernel.prompt == loopPrompt:
 		return fmt.Errorf(`%w: it ended inside a "repeat", which did not run; close it with "end"`, ErrBadInput)
 	case err == errAbandoned:
-		return s.ask(abandon)
+		// It is answered at once, so a Ctrl-C behind it is for the next line.
+		s.journal = append(s.journal, abandon)
+		return s.answered(s.kernel.ask(abandon, s.out, nil))
 	case err != nil:
 		return err
 	}
@@ -140,7 +142,7 @@ func (s *Session) interrupt() error {
 		return s.answered(s.kernel.await(s.out, s.in.interrupts()))
 	}
 	s.journal = s.journal[:s.settled]
-	say("interrupted; restarting, and replaying the session up to that command")
+	say("interrupted; restarting, and replaying the session up to that command. Ctrl-C again ends it")
 	return s.restart()
 }
 
