@@ -28,7 +28,7 @@ type Layer struct {
 	// long as it has children.
 	Replaced bool
 
-	damaged  bool // the survey could not read the manifest
+	damaged  bool // a block of it has failed its check, since the catalog was read
 	nameLen  uint8
 	name     [MaxName]byte
 	manifest blob

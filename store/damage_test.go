@@ -86,16 +86,21 @@ func mendAfterSave(m *machine, b store.Block, good simdisk.Image, want state) {
 }
 
 func TestSaveOnDamagedParentIsFull(t *testing.T) {
-	m := newMachine(t)
-	s := m.segment(1)
-	m.fill(s, 0, 5, 1)
-	m.save(s, "base")
-	const manifest = 3 + 5
-	m.disk.Image = flipped(m.disk.Image, manifest, 0)
-	m.must(m.store.Open(m.c, m.disk))
-	same(m, "pages", m.save(s, "next").Pages, 5)
-	m.must(m.delete("base"))
-	m.wantState(state{"next": m.contents(s)})
+	const firstPage, manifest = 3, 3 + 5
+	for _, b := range []store.Block{firstPage, manifest} {
+		m := newMachine(t)
+		s := m.segment(1)
+		m.fill(s, 0, 5, 1)
+		m.save(s, "base")
+		m.disk.Image = flipped(m.disk.Image, b, 0)
+		if m.must(m.store.Open(m.c, m.disk)); b == firstPage { // which a save does not read
+			_, err := m.load("base")
+			same(m, "error", err, error(store.ErrCorrupt))
+		}
+		same(m, "pages", m.save(s, "next").Pages, 5)
+		m.must(m.delete("base"))
+		m.wantState(state{"next": m.contents(s)})
+	}
 }
 
 func TestRefusedUntouched(t *testing.T) {

@@ -63,10 +63,9 @@ func (r *Resumption) Segment(p cow.Placement) (*cow.Segment, error) {
 	seg, err := s.memory.Adopt(s.cpu, size, parent, p, func() mmu.Entry {
 		return s.revive(s.readRoot(&r.list), mmu.Directory)
 	})
-	s.fail(err)
 	s.finishFetches(nil)
 	if s.ok() {
-		return seg, nil
+		return seg, err
 	}
 	if seg != nil {
 		seg.Drop(s.cpu)

@@ -82,20 +82,24 @@ func (s *Store) noteTable(e mmu.Entry, level mmu.Level, first uint64) {
 }
 
 func (s *Store) noteLeaves(table *mmu.Table, first uint64) {
-	const irrelevant = mmu.FrameBits | mmu.Writable | cow.Changed // to a protection
-	zeroPage, diff, alike := s.memory.ZeroPage(), s.draft.diff, 0
-	for i := range table {
-		leaf, page := table[i], first+uint64(i)
-		if i == len(table)-1 || (leaf^table[i+1])&^irrelevant != 0 {
-			s.note(run{span{first + uint64(alike), uint64(i + 1 - alike)}, protectionRun, cow.AccessOf(leaf)}, 0)
-			alike = i + 1
+	const irrelevant = mmu.FrameBits | mmu.Writable // to a protection
+	zeroPage, diff := s.memory.ZeroPage(), s.draft.diff
+	for start, end := 0, 0; start < len(table); start = end {
+		// Most of a table is alike and, in a diff, unchanged. This loop is all that it costs.
+		like := table[start] &^ irrelevant
+		for end++; end < len(table) && table[end]&^irrelevant == like; end++ {
 		}
-		switch {
-		case diff && !leaf.Has(cow.Changed):
-		case leaf.Frame() != zeroPage:
-			s.notePage(page, leaf.Frame())
-		case diff:
-			s.note(run{span: span{page, 1}, kind: zeroRun}, 0)
+		pages := span{first + uint64(start), uint64(end - start)}
+		s.note(run{pages, protectionRun, cow.AccessOf(like)}, 0)
+		if diff && !like.Has(cow.Changed) {
+			continue
+		}
+		for i, leaf := range table[start:end] {
+			if page := pages.first + uint64(i); leaf.Frame() != zeroPage {
+				s.notePage(page, leaf.Frame())
+			} else if diff {
+				s.note(run{span: span{page, 1}, kind: zeroRun}, 0)
+			}
 		}
 	}
 }

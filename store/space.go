@@ -32,8 +32,7 @@ func (s *Store) survey() {
 		s.forgive(func() { s.skim(b, &sp.catalog) })
 	}
 	for i := range s.nLayers {
-		l := s.layer(i)
-		if l.damaged = s.forgive(func() { s.markLayer(l) }); l.damaged {
+		if s.forgive(func() { s.markLayer(s.layer(i)) }) {
 			sp.fence = s.record.end
 		}
 	}

@@ -124,6 +124,7 @@ func (s *Store) fail(err error) {
 // blame names l as the cause of a failure, if that is damage and has no cause yet.
 func (s *Store) blame(l *Layer) {
 	if s.err == ErrCorrupt && s.culprit.ID == 0 && l != nil {
+		l.damaged = true
 		s.culprit = *l
 	}
 }

@@ -168,7 +168,7 @@ same a b
 
 func TestDamageNamesTheLayer(t *testing.T) {
 	disk := newDisk(t, 1<<20)
-	mustPass(t, "segment a\nwrite a 0 0x2121656761_6d6164\nsave a old\nwrite a 4K 1\nsave a new\nsave a whole full\n", "-disk", disk)
+	mustPass(t, "segment a\nwrite a 0 0x2121656761_6d6164\nsave a old\nfill a 4K 64K 1\nsave a new\nsave a whole full\n", "-disk", disk)
 	writeFile(t, disk, string(bytes.Replace(readDisk(t, disk), []byte("damage!!"), []byte("damaged!"), 1)))
 	runScenario(t, "! load old a\nexpect error=corrupt frames=0\nload whole a\nload new b\n", "-disk", disk).
 		want(t, 1, "test.cow:4:", `corrupt: a block is damaged in the layer "old", on which "new" rests`)
@@ -178,6 +178,10 @@ func TestDamageNamesTheLayer(t *testing.T) {
 	if left, _ := os.ReadDir(filepath.Dir(disk)); len(left) != 1 {
 		t.Errorf("a failed export left files behind: %v", left)
 	}
+	if err := os.Truncate(disk, 64<<10); err != nil {
+		t.Fatal(err)
+	}
+	runTool(t, "store", "verify", disk).want(t, 1, "truncated")
 }
 
 func TestHundredSnapshotsResumeShared(t *testing.T) {

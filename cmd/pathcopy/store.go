@@ -67,11 +67,18 @@ func (f *storeFlags) dispatch(ctx context.Context, args []string) error {
 	return usagef("store takes one of %s; see \"pathcopy help store\"", strings.Join(names, ", "))
 }
 
-// withDisk does some work on a disk. One that cannot be opened is bad input.
+// notOpened gives the status for a disk that cannot be opened.
+func notOpened(err error) error {
+	if disk.IsDamage(err) {
+		return withStatus(statusFailed, err)
+	}
+	return withStatus(statusUsage, err)
+}
+
 func withDisk(ctx context.Context, path string, mode disk.Mode, doing string, work func(*disk.Disk) error) error {
 	d, err := disk.Open(ctx, path, mode)
 	if err != nil {
-		return withStatus(statusUsage, err)
+		return notOpened(err)
 	}
 	defer d.Close()
 	meter := disk.NewMeter(os.Stderr, doing)
@@ -83,7 +90,7 @@ func withDisk(ctx context.Context, path string, mode disk.Mode, doing string, wo
 func (f *storeFlags) list(ctx context.Context, args []string) error {
 	listing, err := disk.List(ctx, args[0])
 	if err != nil {
-		return withStatus(statusUsage, err)
+		return notOpened(err)
 	}
 	if !f.json {
 		listing.Draw(os.Stdout)

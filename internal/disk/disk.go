@@ -119,6 +119,11 @@ func syncDirectory(path string) {
 	}
 }
 
+// IsDamage reports whether Open or List failed on a store, and not on another kind of file.
+func IsDamage(err error) bool {
+	return errors.Is(err, store.ErrRecords) || errors.Is(err, store.ErrTruncated) || errors.Is(err, store.ErrCatalog)
+}
+
 // Close releases the file and its locks.
 func (d *Disk) Close() {
 	if d.memory != nil {
