@@ -28,3 +28,11 @@ func TestKernelScenarios(t *testing.T) {
 		}
 	}
 }
+
+func TestEditsUnderAWriter(t *testing.T) {
+	script, err := os.ReadFile(filepath.Join("..", "tests", "scenarios", "edits-under-a-writer.cow"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	sim.Explore(t, sim.Config{CPUs: 2, RAM: 4 << 20, SpuriousFaults: true}, 20, func(m *sim.Machine) { m.MustPass(string(script)) })
+}

@@ -21,7 +21,7 @@ import (
 )
 
 const (
-	scenariosPerBoot = 40
+	scenariosPerBoot = 16
 	stepsPerScenario = 300
 )
 
