@@ -14,7 +14,7 @@ type Observer interface {
 
 	// EndScript comes after the last step, and before anything is released.
 	EndScript(c *mmu.CPU)
-	EndFile(c *mmu.CPU, passed bool, why []byte)
+	EndFile(c *mmu.CPU, passed, skipped bool, why []byte)
 }
 
 // CostNames names the elements of a Step's Cost in order, as expect does, with

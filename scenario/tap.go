@@ -37,7 +37,7 @@ func (r *Runner) RunAll(c *mmu.CPU, name []byte) bool {
 		}
 		ok := r.runFile(c, n, name, script)
 		if o != nil {
-			o.EndFile(c, ok, r.why.Text())
+			o.EndFile(c, ok, r.failure == errSkipped, r.why.Text())
 		}
 		passed = passed && ok
 	})

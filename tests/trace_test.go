@@ -229,6 +229,7 @@ func TestTraceOutlivesItsRun(t *testing.T) {
 		{"a failure", "read a 0 2\nwrite a 0 3\n", nil, 1, trace.Failed, []string{"write a 0 1", "read a 0 2"}, "wanted 2"},
 		{"a failure among dropped steps", tooMany + "expect faults=1\n", nil, 1, trace.Failed, []string{"(2)", "expect faults=1"}, "got faults=0"},
 		{"a skip", "require cpus=9\n", nil, 0, trace.Skipped, []string{"require cpus=9"}, "needs 9 CPUs"},
+		{"a refusal, which is no skip", "! expect faults=9\n", nil, 0, trace.Passed, []string{"! expect faults=9"}, ""},
 		{"a crash", "merge\n", broken, 3, trace.Unfinished, []string{"write a 0 1", "merge"}, "invalid opcode"},
 		{"a crash among dropped steps", tooMany + "merge\n", broken, 3, trace.Unfinished, []string{"(2)", "merge"}, "invalid opcode"},
 	} {

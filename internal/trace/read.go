@@ -123,15 +123,15 @@ func (r *reader) beginFile() {
 }
 
 func (r *reader) endFile() {
-	passed, why := r.flag(), r.text()
+	passed, skipped, why := r.flag(), r.flag(), r.text()
 	if r.err != nil {
 		return
 	}
 	switch f := r.file; {
 	case !passed:
 		f.Verdict, f.Why = Failed, why
-	case len(f.Steps) > 0 && f.Steps[len(f.Steps)-1].Meta && why != "":
-		f.Verdict, f.Why = Skipped, why // only require ends a file well and has a reason
+	case skipped:
+		f.Verdict, f.Why = Skipped, why
 	default:
 		f.Verdict = Passed
 	}

@@ -99,7 +99,7 @@ function drawPicture(picture, step) {
   const depth = (edge) => (isStub(graph, edge) ? 2 : edge.onPath ? 1 : 0);
   const edges = [...(graph.edges ?? [])].sort((a, b) => depth(a) - depth(b));
   byID("graph").setAttribute("viewBox", `0 0 ${WIDTH} ${height}`);
-  byID("graph").replaceChildren(svg("g", {},
+  byID("graph").replaceChildren(svg("g", { class: classes(edges.length > 60 && "crowded") },
     svg("pattern", { id: "hatch", width: 5, height: 5, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" },
       svg("rect", { width: 2.5, height: 5 })),
     ...headings.map((heading, level) => label("heading", columnX(level) + 2, 22, heading)),

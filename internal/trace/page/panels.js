@@ -101,6 +101,7 @@ function showNotices(trace, file) {
   const notices = [
     [trace.stopped, "bad", `The run stopped early: ${trace.stopped}`],
     [file?.verdict === "failed", "bad", failure ? `This scenario failed at line ${failure.line}: ${failure.error}` : `This scenario failed: ${file?.why}`],
+    [file?.verdict === "unfinished" && steps.at(-1)?.finished, "", "Any commands after the last step were dropped, and are not counted."],
     [file?.verdict === "skipped", "", `The rest of this scenario was skipped: it ${file?.why}.`],
     [dropped, "", `Steps were dropped to keep the trace small: ${counted(dropped, "command")} ran unrecorded.`],
   ];

@@ -59,7 +59,7 @@ const (
 	// failed, its error, and the particulars.
 	End
 
-	// Verdict: whether the file passed, and why not.
+	// Verdict: whether the file passed, whether by a skip, and why it failed or was skipped.
 	Verdict
 )
 

@@ -165,9 +165,9 @@ func (r *Recorder) closeGap(c *mmu.CPU) {
 func (r *Recorder) EndScript(c *mmu.CPU) { r.closeGap(c) }
 
 // EndFile sends the verdict.
-func (r *Recorder) EndFile(_ *mmu.CPU, passed bool, why []byte) {
+func (r *Recorder) EndFile(_ *mmu.CPU, passed, skipped bool, why []byte) {
 	r.out.record(wire.Verdict)
-	r.out.put(bit(passed))
+	r.out.put(bit(passed), bit(skipped))
 	putText(&r.out, why)
 	r.out.flush()
 }
