@@ -35,6 +35,7 @@ func Lines(script []byte) (lines []string) {
 		switch r := s.next(); {
 		case r == endOfLine || r == endOfFile:
 			lines, line = append(lines, string(line)), line[:0]
+		case r == ' ' && len(lines)+len(line) == 0: // a byte-order mark reads as a space
 		case r < 0:
 			line = append(line, utf8.RuneError)
 		default:
