@@ -66,7 +66,7 @@ func TestVirtioDevices(t *testing.T) {
 		"a queue of 4":            {device: ",queue-size=4,indirect_desc=off"},
 		"a queue of 1024":         {device: ",queue-size=1024"},
 		"no MSI-X":                {device: ",vectors=0"},
-		"4K sectors uncached":    {device: ",logical_block_size=4096,physical_block_size=4096,write-cache=off,config-wce=off"},
+		"4K sectors uncached":     {device: ",logical_block_size=4096,physical_block_size=4096,write-cache=off,config-wce=off"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			disk := newDisk(t, 32<<20)
