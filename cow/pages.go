@@ -91,8 +91,8 @@ func (t *tree) mapPage(c *mmu.CPU, off Offset, from *tree, fromOff Offset, a Acc
 	if p := t.path(off); !t.m.frames.Reserve(c, &spare, mmu.Need{Tables: t.m.copiesFor(&p).Tables}) {
 		return ErrNoMemory
 	}
+	// Nothing is left over: since the Reset, a table on the way is t's own or blank.
 	leaf := t.ownTables(c, off, &spare)
-	t.m.frames.Unreserve(c, &spare)
 
 	source := &t.m.table(from.path(fromOff)[mmu.PageTable])[fromOff.index(mmu.PageTable)]
 	if source.Has(mmu.Writable) {
