@@ -123,6 +123,19 @@ func TestRunOutlivesAFullDisk(t *testing.T) {
 	runTool(t, "exec", "-disk", disk, "-resume").want(t, 0, "terminals 000\n")
 }
 
+// A checkpoint holds the old frames while it is written. A call that needs them must wait.
+func TestCheckpointDoesNotStarveACall(t *testing.T) {
+	t.Parallel()
+	disk := filepath.Join(t.TempDir(), "disk")
+	runTool(t, "exec", "-cpus", "2", "-mem", "32M", "-disk", disk, "-checkpoint", "5ms", musl.program(t, "tool"), "crowd").want(t, 0)
+}
+
+func TestProgramRunsBetweenTheClosestCheckpoints(t *testing.T) {
+	t.Parallel()
+	disk := filepath.Join(t.TempDir(), "disk")
+	runTool(t, "exec", "-timeout", "10s", "-cpus", "1", "-disk", disk, "-checkpoint", "1ns", musl.program(t, "tool"), "echo", "4", "ran").want(t, 4, "[ran]")
+}
+
 // testdata/linux/checkpoint-v1.c is the program on this disk.
 func TestResumeACheckpointOfVersion1(t *testing.T) {
 	t.Parallel()

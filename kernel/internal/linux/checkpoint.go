@@ -1,6 +1,8 @@
 package linux
 
 import (
+	"sync/atomic"
+
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/vm"
 	"pathcopy/store"
@@ -22,6 +24,7 @@ type saver struct {
 	saved       bool  // the disk has a checkpoint of this run
 	saveFailure error // of the last checkpoint
 	afterSave   queue
+	pinning     atomic.Bool // the checkpoint that is being written holds frames; cleared without the lock
 }
 
 // KeepIn makes the run write checkpoints to disk, at the interval in its
@@ -54,11 +57,14 @@ func (s *System) checkpoint(w *worker) {
 
 	var pages uint64
 	if err == nil {
+		s.pinning.Store(true)
 		s.release()
 		pages, err = frozen.Commit(&c.CPU)
+		s.pinning.Store(false)
 		s.acquire(c)
 	}
-	s.saving, s.paused, s.checkpointAt = false, false, s.now()+s.interval
+	// With less than a slice between checkpoints, no process might ever run.
+	s.saving, s.paused, s.checkpointAt = false, false, s.now()+max(s.interval, timeSlice)
 	wakeAll(&s.afterSave)
 	if err != nil && !s.saved {
 		s.over, s.failure = true, err
@@ -66,6 +72,14 @@ func (s *System) checkpoint(w *worker) {
 	}
 	s.explainCheckpoint(pages, err)
 	s.saved, s.saveFailure = true, err
+}
+
+// awaitPinnedFrames returns once no checkpoint holds a frame. It is for a call that
+// has run out of them half way, and so cannot park. Commit does not need the lock.
+func (s *System) awaitPinnedFrames() {
+	for turn := 0; s.pinning.Load(); turn++ {
+		s.cpu.Relax(turn)
+	}
 }
 
 // An encoder writes one checkpoint's stream.

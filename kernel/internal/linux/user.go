@@ -39,6 +39,10 @@ func putIfAsked[T any](p *process, va mmu.Virt, value *T) abi.Errno {
 // not use it so.
 func (p *process) page(va mmu.Virt, want cow.Access) []byte {
 	page, fault := p.memory.Bytes(va, want)
+	if fault == vm.OutOfMemory && p.sys.saving {
+		p.sys.awaitPinnedFrames()
+		page, fault = p.memory.Bytes(va, want)
+	}
 	if fault == vm.OutOfMemory {
 		p.outOfMemory = true
 	}

@@ -32,6 +32,20 @@ static void grow_job(void)
 	answer_job();
 }
 
+/* Has the kernel overwrite most of RAM, which leaves no room for a copy of it. */
+static void crowd_job(void)
+{
+	int zero = open("/dev/zero", O_RDONLY);
+	struct sysinfo info;
+
+	sysinfo(&info);
+	long size = info.freeram / 8 * 7;
+	char *p = map(size, PRIVATE);
+	for (int round = 0; round < 4; round++, nap(10))
+		if (read(zero, p, size) != size)
+			_exit(1);
+}
+
 static void yes_job(void)
 {
 	for (;;)
@@ -176,6 +190,7 @@ int main(int argc, char **argv)
 	static const struct { const char *name; void (*run)(void); } jobs[] = {
 		JOB(tee), JOB(answer), JOB(yes), JOB(echo), JOB(crash), JOB(pause), JOB(orphans),
 		JOB(unsupported), JOB(bomb), JOB(hog), JOB(busy), JOB(fork_cost), JOB(merge), JOB(time), JOB(grow),
+		JOB(crowd),
 	};
 
 	args = argv + 2;
