@@ -109,6 +109,11 @@ func TestExecEndings(t *testing.T) {
 	result{"", stderr.String(), cmd.ProcessState.ExitCode()}.want(t, 3, "no space left")
 }
 
+func TestReadvStopsAtTheEndOfItsVector(t *testing.T) {
+	t.Parallel()
+	runTool(t, "exec", "-timeout", "10s", musl.program(t, "tool"), "self_read").want(t, 16)
+}
+
 func TestExecRefusals(t *testing.T) {
 	t.Parallel()
 	dir, tool := t.TempDir(), musl.program(t, "tool")

@@ -94,6 +94,7 @@ type transfer struct {
 	p       *process
 	current abi.Iovec // what is left of the present buffer
 	vector  mmu.Virt  // the next struct iovec
+	unread  uint64    // how many of those there are
 	done    int64
 	left    int64
 	fault   abi.Errno
@@ -108,7 +109,7 @@ func (p *process) oneBuffer(va mmu.Virt, size uint64) transfer {
 
 // buffers returns the transfer of readv or writev.
 func (p *process) buffers(vector mmu.Virt, n uint64) transfer {
-	t := transfer{p: p, vector: vector}
+	t := transfer{p: p, vector: vector, unread: n}
 	if n > abi.IovecMax {
 		t.fault = abi.EINVAL
 	}
@@ -136,8 +137,12 @@ func (t *transfer) count(buffer abi.Iovec) {
 // more reports whether any bytes are left, and moves on to the buffer that has them.
 func (t *transfer) more() bool {
 	for t.left > 0 && t.fault == 0 && t.current.Len == 0 {
+		if t.unread == 0 {
+			t.left = 0 // the vector has been overwritten since it was counted
+			break
+		}
 		t.fault = get(t.p, t.vector, &t.current)
-		t.vector += iovecSize
+		t.vector, t.unread = t.vector+iovecSize, t.unread-1
 	}
 	return t.left > 0 && t.fault == 0
 }

@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <sys/socket.h>
 #include <sys/sysinfo.h>
+#include <sys/uio.h>
 
 static char **args;
 
@@ -44,6 +45,15 @@ static void crowd_job(void)
 	for (int round = 0; round < 4; round++, nap(10))
 		if (read(zero, p, size) != size)
 			_exit(1);
+}
+
+/* Reads zeros over its own second iovec, after which lie only more zeros. */
+static void self_read_job(void)
+{
+	struct iovec *vector = (struct iovec *)map(200 * GIB, PRIVATE);
+
+	vector[0] = vector[1] = (struct iovec){&vector[1], sizeof *vector};
+	_exit(readv(open("/dev/zero", O_RDONLY), vector, 2));
 }
 
 static void yes_job(void)
@@ -190,7 +200,7 @@ int main(int argc, char **argv)
 	static const struct { const char *name; void (*run)(void); } jobs[] = {
 		JOB(tee), JOB(answer), JOB(yes), JOB(echo), JOB(crash), JOB(pause), JOB(orphans),
 		JOB(unsupported), JOB(bomb), JOB(hog), JOB(busy), JOB(fork_cost), JOB(merge), JOB(time), JOB(grow),
-		JOB(crowd),
+		JOB(crowd), JOB(self_read),
 	};
 
 	args = argv + 2;
