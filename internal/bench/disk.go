@@ -4,6 +4,8 @@ import (
 	"context"
 	"os"
 	"path/filepath"
+
+	"golang.org/x/sys/unix"
 )
 
 // runDisk gives each round a new disk, which Start creates.
@@ -11,14 +13,31 @@ func (r *runner) runDisk(ctx context.Context) error {
 	c := r.Machine
 	c.Disk = filepath.Join(r.scratch, "disk")
 	defer os.Remove(c.Disk)
-	return r.runSuite(ctx, c, "disk")
+	if err := r.runSuite(ctx, c, "disk"); err != nil {
+		return err
+	}
+	if err := uncache(c.Disk); err != nil {
+		return err
+	}
+	return r.runSuite(ctx, c, "cold-disk")
+}
+
+// uncache drops a file from the host's page cache, unless it lives there, as on tmpfs.
+func uncache(path string) error {
+	f, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	return unix.Fadvise(int(f.Fd()), 0, 0, unix.FADV_DONTNEED)
 }
 
 var diskSection = section{"The disk, with 1 GiB resident", "first", "second", []row{
 	{"Saving 1% in one run, and all", kernel("Save/pages=1%/in=run"), kernel("Save/pages=all"), atLeast(30)},
 	{"Saving 1% scattered, and all", kernel("Save/pages=1%/in=scatter"), kernel("Save/pages=all"), atLeast(30)},
 	{"Writing raw blocks, and a full save", kernel("Raw/op=write"), kernel("Save/pages=all"), atMost(2)},
-	{"Reading raw blocks, and a full load", kernel("Raw/op=read"), kernel("Load/layers=1"), atMost(2)},
+	{"Reading raw blocks, and a full load, from the host's disk", kernel("Raw/op=read/cache=cold"), kernel("Load/layers=1/cache=cold"), atMost(2)},
+	{"The same, from the host's cache", kernel("Raw/op=read"), kernel("Load/layers=1"), atMost(2)},
 	{"Loading one layer, and 100 diffs of 1% in one run", kernel("Load/layers=1"), kernel("Load/layers=101/in=run"), atMost(1.5)},
 	{"Loading one layer, and 100 diffs of 1% scattered", kernel("Load/layers=1"), kernel("Load/layers=101/in=scatter"), atMost(1.5)},
 	{"Bytes in a scattered diff's pages, and in its layer", kernel("DiffRoom/of=pages"), kernel("DiffRoom/of=layer"), atMost(1.02)},

@@ -43,6 +43,8 @@ func Run(c *cpu.CPU, suite string) {
 		b.scale()
 	case "disk":
 		b.disk()
+	case "cold-disk":
+		b.coldDisk()
 	default:
 		power.BailOut("the suites are core, scale and disk")
 	}

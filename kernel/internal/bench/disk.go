@@ -21,7 +21,13 @@ func (b bench) disk() {
 	st, err := disk.Store(&b.CPU.CPU)
 	must(err)
 	s := b.resident(gib)
-	b.raw(s)
+	report(series{name: "Raw/op=write"}, b.raw(s, true))
+	reads := series{name: "Raw/op=read"}
+	for range 3 {
+		reads.add(b.rawRead(s))
+	}
+	reads.print()
+
 	start := x86.TSC()
 	base := b.save(st, s, []byte("base"))
 	report(series{name: "Save/pages=all"}, x86.TSC()-start)
@@ -44,9 +50,21 @@ func (b bench) disk() {
 	}
 }
 
-// raw moves the frames of s through the driver alone, in the half of the disk
+// coldDisk reads what disk has written, once the host has dropped it from its cache.
+func (b bench) coldDisk() {
+	st, err := disk.Store(&b.CPU.CPU)
+	must(err)
+	s := b.resident(gib)
+	report(series{name: "Raw/op=read/cache=cold"}, b.rawRead(s))
+	b.release(s)
+	load := series{name: "Load/layers=1/cache=cold"}
+	b.timeLoad(st, []byte("base"), &load)
+	load.print()
+}
+
+// raw times the driver alone as it moves the frames of s, in the half of the disk
 // that the store does not reach. The frames are listed before the clock starts.
-func (b bench) raw(s *cow.Segment) {
+func (b bench) raw(s *cow.Segment, write bool) (cycles uint64) {
 	device, err := disk.Device()
 	must(err)
 	first := store.Block(device.Blocks() / 2)
@@ -57,23 +75,23 @@ func (b bench) raw(s *cow.Segment) {
 	}
 	start := x86.TSC()
 	for i, f := range frames {
-		device.Write(first+store.Block(i), mmu.Frame(f))
-	}
-	must(device.Flush())
-	report(series{name: "Raw/op=write"}, x86.TSC()-start)
-
-	reads := series{name: "Raw/op=read"}
-	for range 3 {
-		b.fill(s, gib, 2)
-		start = x86.TSC()
-		for i, f := range frames {
+		if write {
+			device.Write(first+store.Block(i), mmu.Frame(f))
+		} else {
 			device.Read(first+store.Block(i), mmu.Frame(f))
 		}
-		must(device.Wait(0))
-		reads.since(start)
-		b.requireOnes(s)
 	}
-	reads.print()
+	if must(device.Wait(0)); write {
+		must(device.Flush())
+	}
+	return x86.TSC() - start
+}
+
+func (b bench) rawRead(s *cow.Segment) (cycles uint64) {
+	b.fill(s, gib, 2)
+	cycles = b.raw(s, false)
+	b.requireOnes(s)
+	return cycles
 }
 
 func (b bench) save(st *store.Store, s *cow.Segment, name []byte) store.Saved {
