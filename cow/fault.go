@@ -121,14 +121,14 @@ func (t *tree) grant(leaf *mmu.Entry, off Offset) {
 func (m *Memory) copyTable(c *mmu.CPU, parent mmu.Entry, spare *mmu.Reserve) mmu.Frame {
 	private := m.frames.Take(c, spare, mmu.PageTable)
 	from, to := m.table(parent), m.frames.Table(private)
-	keep := parent | ^Changed // what a clean entry points at is clean, whatever it says
+	keep := (parent | ^Changed) &^ mmu.Writable // all below a clean entry is clean
 
 	counts := m.frames.LockCounts(c)
 	for i := range from {
-		e := from[i] &^ mmu.Writable
-		from[i] = e
-		to[i] = e & keep
+		e := from[i]
 		counts[e.Frame()]++
+		from[i] = e &^ mmu.Writable
+		to[i] = e & keep
 	}
 	m.frames.UnlockCounts()
 

@@ -26,6 +26,9 @@ func (p Phys) Frame() Frame { return Frame(p >> pageShift) }
 // A Frame is a page of physical memory, by number. Frame 0 is never allocated.
 type Frame uint64
 
+// maxFrames is 16 TiB of physical addresses. RAM beyond that is not used.
+const maxFrames = 1 << 32
+
 // Phys returns the address of f's first byte.
 func (f Frame) Phys() Phys { return Phys(f << pageShift) }
 

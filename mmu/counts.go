@@ -13,7 +13,7 @@ func (fs *Frames) Share(c *CPU, f Frame) {
 
 // LockCounts returns the counts, indexed by frame, for a caller that raises
 // many of them. Until UnlockCounts it must not wait or use the allocator.
-func (fs *Frames) LockCounts(c *CPU) []Count {
+func (fs *Frames) LockCounts(c *CPU) *Counts {
 	fs.lock.Acquire(c)
 	return fs.counts
 }

@@ -19,7 +19,7 @@ func (d directMap) Page(f Frame) *Page { return (*Page)(d.at(f)) }
 // Words returns f as 64-bit words.
 func (d directMap) Words(f Frame) *[PageSize / 8]uint64 { return (*[PageSize / 8]uint64)(d.at(f)) }
 
-// As returns the start of f as a T, which must fit in a page.
+// As returns the memory that starts at f as a T.
 func As[T any](frames *Frames, f Frame) *T { return (*T)(frames.at(f)) }
 
 // arrayAt returns n values of type T that start at f.

@@ -10,6 +10,11 @@ const MaxRanges = 128
 // physical memory has room for fewer than 2^49 entries.
 type Count uint64
 
+// Counts has a Count for each frame. Only the part for the machine's RAM exists.
+// The type has room for any frame that an entry can name so that indexing it needs
+// no bounds check, which would cost a quarter of a table copy.
+type Counts [maxFrames]Count
+
 // A Tag is a word that stays with a frame for as long as its bytes do. It is 0
 // when the frame is allocated.
 type Tag uint64
@@ -26,7 +31,7 @@ type Frames struct {
 	fastStrings bool
 
 	// Each array has one element for each frame.
-	counts  []Count
+	counts  *Counts
 	tags    []Tag // in a FrameList: the next frame
 	scratch []uint64
 
@@ -76,16 +81,16 @@ func (fs *Frames) pop(list *FrameList) Frame {
 func (fs *Frames) adopt(ram []Range) bool {
 	var end Frame
 	for i, r := range ram[:min(len(ram), MaxRanges)] {
-		first := max(1, (r.Start + PageSize - 1).Frame())
-		fs.extents[i] = extent{first, first, max(first, r.End.Frame())}
+		first, last := max(1, (r.Start+PageSize-1).Frame()), min(r.End.Frame(), maxFrames)
+		fs.extents[i] = extent{first, first, max(first, last)}
 		fs.total += int(fs.extents[i].end - first)
-		end = max(end, r.End.Frame())
+		end = max(end, last)
 	}
 	const wordsPerFrame = PageSize / 8
 	array := (end + wordsPerFrame - 1) / wordsPerFrame
 	for i := range fs.extents {
 		if e := &fs.extents[i]; e.end-e.first > 3*array {
-			fs.counts = arrayAt[Count](fs.directMap, e.first, end)
+			fs.counts = As[Counts](fs, e.first)
 			fs.tags = arrayAt[Tag](fs.directMap, e.first+array, end)
 			fs.scratch = arrayAt[uint64](fs.directMap, e.first+2*array, end)
 			e.first += 3 * array
@@ -195,10 +200,13 @@ func (fs *Frames) Usage(c *CPU) Usage {
 	fs.lock.Acquire(c)
 	u := Usage{Total: fs.total, Counted: fs.counted, Limit: fs.limit, Free: fs.available + fs.quarantine.n}
 	fs.lock.Release()
-	u.Bookkeeping = 3 * ((len(fs.counts)*8 + PageSize - 1) / PageSize)
+	u.Bookkeeping = 3 * ((len(fs.tags)*8 + PageSize - 1) / PageSize)
 	u.Own = u.Total - u.Bookkeeping - u.Counted - u.Free
 	return u
 }
+
+// End returns the number after the last frame of RAM.
+func (fs *Frames) End() Frame { return Frame(len(fs.tags)) }
 
 // Tag returns f's tag.
 func (fs *Frames) Tag(f Frame) Tag { return fs.tags[f] }

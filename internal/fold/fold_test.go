@@ -27,8 +27,7 @@ type rig struct {
 func newRig(t sim.Test) *rig {
 	r := &rig{Machine: sim.New(t, sim.Config{}), t: t}
 	r.c = r.CPU(0)
-	frames := len(r.Frames.LockCounts(r.c))
-	r.Frames.UnlockCounts()
+	frames := int(r.Frames.End())
 	r.Folder.Init(&r.Memory, &r.Frames, mmu.NewArray[fold.Mark](r.c, frames))
 	var err error
 	r.space, err = r.Memory.NewSpace(r.c)

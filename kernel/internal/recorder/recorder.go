@@ -46,8 +46,7 @@ type gap struct {
 // Start takes all the memory that recording needs, and begins. The other CPUs are idle.
 func Start(c *mmu.CPU) *Recorder {
 	frames, cpus := c.Frames(), c.Machine().CPUs()
-	nFrames := len(frames.LockCounts(c))
-	frames.UnlockCounts()
+	nFrames := int(frames.End())
 	marks, logs, self := mmu.NewArray[fold.Mark](c, nFrames), mmu.NewArray[log](c, len(cpus)), mmu.NewArray[Recorder](c, 1)
 	if marks == nil || logs == nil || self == nil {
 		power.BailOut("too little memory to record a trace; raise -mem (QEMU's -m)")
