@@ -143,12 +143,12 @@ func (k *checker) checkWritable(t *tree, e mmu.Entry, level mmu.Level, base Offs
 }
 
 func (k *checker) checkSlots(sp *Space) {
-	for window, f := range &sp.owners {
-		if f == 0 {
+	for window, owners := range &sp.owners {
+		if owners == nil {
 			continue
 		}
 		used := 0
-		for i, s := range mmu.As[owners](k.frames, f) {
+		for i, s := range owners {
 			root := *sp.tables.Slot(mmu.Virt(window*mmu.Fanout+i) * GiB)
 			k.require((root != 0) == (s != nil), root.Frame(), errSlot)
 			if s != nil {

@@ -143,8 +143,6 @@ func (e *edit) leavesBlank(entry mmu.Entry, level mmu.Level, base Offset) (Acces
 	case blank:
 		after := AccessOf(e.leaf(before.leaf(e.m.ZeroPage())))
 		return after, inside || after == before
-	case inside && e.discard && e.protect && e.parent == NoLayer:
-		return AccessOf(e.access.leaf(0)), true // nothing below survives, so there is no need to look
 	}
 	var common Access
 	for i, child := range e.m.table(entry) {

@@ -124,6 +124,7 @@ func (m *Memory) copyTable(c *mmu.CPU, parent mmu.Entry, spare *mmu.Reserve) mmu
 	keep := (parent | ^Changed) &^ mmu.Writable // all below a clean entry is clean
 
 	counts := m.frames.LockCounts(c)
+	_ = counts[0] // one test for nil here, not one for each entry
 	for i := range from {
 		e := from[i]
 		counts[e.Frame()]++

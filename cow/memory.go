@@ -63,6 +63,13 @@ func (m *Memory) Trim(c *mmu.CPU) {
 	m.trees.Trim(c)
 }
 
+// SetInvalidation is [mmu.CPU.SetInvalidation], with no fault under way.
+func (m *Memory) SetInvalidation(c *mmu.CPU, on bool) {
+	m.lockAll(c)
+	c.SetInvalidation(on)
+	m.unlockAll()
+}
+
 // table returns the table that e points at.
 func (m *Memory) table(e mmu.Entry) *mmu.Table { return m.frames.Table(e.Frame()) }
 

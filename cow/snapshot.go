@@ -19,7 +19,9 @@ func (s *Segment) SnapshotPadded(c *mmu.CPU, size Offset, p Placement) (*Segment
 	if err != nil {
 		return nil, err
 	}
-	snap.tree.blankFrom(c, t.size, ReadWrite)
+	if size > t.size {
+		snap.tree.blankFrom(c, t.size, ReadWrite)
+	}
 	t.lock.Acquire(c)
 	snap.tree.become(c, t)
 	c.Shootdown()

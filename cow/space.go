@@ -6,6 +6,8 @@ import "pathcopy/mmu"
 const (
 	slots   = int(mmu.LowerHalfEnd / GiB)
 	windows = slots / mmu.Fanout
+
+	windowSize = mmu.Fanout * GiB
 )
 
 // A Space is an address space: the segments that one CR3 maps.
@@ -18,9 +20,9 @@ type Space struct {
 	segments list[Segment]
 	inMemory node[Space]
 
-	firstFree int                // no lower slot is free, slot 0 aside
-	owners    [windows]mmu.Frame // each holds an owners, or is 0
-	used      [windows]uint16    // the slots taken in each window
+	firstFree int              // no lower slot is free, slot 0 aside
+	owners    [windows]*owners // a frame each, or nil
+	used      [windows]uint16  // the slots taken in each window
 }
 
 // owners runs beside a PDPT, and has the segment in each of its slots.
@@ -50,9 +52,9 @@ func (sp *Space) Drop(c *mmu.CPU) {
 	for s := range sp.segments.all {
 		s.Drop(c)
 	}
-	for _, f := range &sp.owners {
-		if f != 0 {
-			sp.m.frames.Free(c, f)
+	for _, window := range &sp.owners {
+		if window != nil {
+			sp.m.frames.Free(c, mmu.FrameOf(sp.m.frames, window))
 		}
 	}
 	sp.tables.Destroy(c)
@@ -77,15 +79,14 @@ func (sp *Space) Segments(yield func(*Segment) bool) { sp.segments.all(yield) }
 
 // SegmentAt returns the segment that holds va, or nil.
 func (sp *Space) SegmentAt(va mmu.Virt) *Segment {
-	if va >= mmu.LowerHalfEnd || sp.owners[va.Index(mmu.PML4)] == 0 {
+	if va >= mmu.LowerHalfEnd || sp.owners[va/windowSize] == nil {
 		return nil
 	}
 	return *sp.owner(va)
 }
 
 func (sp *Space) owner(va mmu.Virt) **Segment {
-	window := mmu.As[owners](sp.m.frames, sp.owners[va.Index(mmu.PML4)])
-	return &window[va.Index(mmu.PDPT)]
+	return &sp.owners[va/windowSize][va%windowSize/GiB]
 }
 
 // findRoom returns the lowest address, past the first GiB, where size bytes are free.
@@ -120,7 +121,7 @@ func (sp *Space) prepare(c *mmu.CPU, base mmu.Virt, size Offset) error {
 		if sp.SegmentAt(va) != nil {
 			return ErrOverlap
 		}
-		if sp.owners[va.Index(mmu.PML4)] == 0 && !sp.openWindow(c, va) {
+		if sp.owners[va/windowSize] == nil && !sp.openWindow(c, va) {
 			return ErrNoMemory
 		}
 	}
@@ -134,7 +135,7 @@ func (sp *Space) openWindow(c *mmu.CPU, va mmu.Virt) bool {
 	f, ok := sp.m.frames.Alloc(c)
 	if ok {
 		sp.m.frames.Zero(f)
-		sp.owners[va.Index(mmu.PML4)] = f
+		sp.owners[va/windowSize] = mmu.As[owners](sp.m.frames, f)
 	}
 	return ok
 }
@@ -143,7 +144,7 @@ func (sp *Space) openWindow(c *mmu.CPU, va mmu.Virt) bool {
 func (sp *Space) add(s *Segment) {
 	for va := s.base; va < s.Address(s.tree.size); va += GiB {
 		*sp.owner(va) = s
-		sp.used[va.Index(mmu.PML4)]++
+		sp.used[va/windowSize]++
 	}
 	sp.segments.add(&s.inSpace, s)
 }
@@ -151,7 +152,7 @@ func (sp *Space) add(s *Segment) {
 func (sp *Space) remove(s *Segment) {
 	for va := s.base; va < s.Address(s.tree.size); va += GiB {
 		*sp.owner(va) = nil
-		sp.used[va.Index(mmu.PML4)]--
+		sp.used[va/windowSize]--
 	}
 	sp.segments.remove(&s.inSpace)
 	sp.firstFree = max(1, min(sp.firstFree, int(s.base/GiB)))

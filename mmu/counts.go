@@ -38,6 +38,7 @@ func (fs *Frames) destroy(c *CPU, f Frame, level Level) {
 	if level > Data {
 		list = &fs.freeTables
 		counts, table := fs.counts, fs.Table(f)
+		_ = counts[0] // one test for nil here, not one for each entry
 		for i := range table {
 			child := table[i].Frame()
 			counts[child]--

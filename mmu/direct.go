@@ -13,6 +13,10 @@ func (d directMap) at(f Frame) unsafe.Pointer { return unsafe.Add(d.base, f.Phys
 // Table returns f as a table.
 func (d directMap) Table(f Frame) *Table { return (*Table)(d.at(f)) }
 
+// below returns the table that e points at. Unlike Table(e.Frame()), it is small
+// enough for its callers to be inlined.
+func (d directMap) below(e Entry) *Table { return (*Table)(unsafe.Add(d.base, e&FrameBits)) }
+
 // Page returns f as bytes.
 func (d directMap) Page(f Frame) *Page { return (*Page)(d.at(f)) }
 
@@ -21,6 +25,11 @@ func (d directMap) Words(f Frame) *[PageSize / 8]uint64 { return (*[PageSize / 8
 
 // As returns the memory that starts at f as a T.
 func As[T any](frames *Frames, f Frame) *T { return (*T)(frames.at(f)) }
+
+// FrameOf is the inverse of As.
+func FrameOf[T any](frames *Frames, value *T) Frame {
+	return Phys(uintptr(unsafe.Pointer(value)) - uintptr(frames.base)).Frame()
+}
 
 // arrayAt returns n values of type T that start at f.
 func arrayAt[T any](d directMap, f, n Frame) []T {

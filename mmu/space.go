@@ -7,6 +7,7 @@ import "sync/atomic"
 type AddressSpace struct {
 	frames *Frames
 	pml4   Frame
+	top    *Table // the PML4 itself
 	cpus   atomic.Uint32
 }
 
@@ -19,7 +20,7 @@ func (as *AddressSpace) Init(c *CPU) bool {
 	pml4, ok := fs.Alloc(c)
 	if ok {
 		fs.Copy(pml4, c.machine.KernelRoot)
-		as.frames, as.pml4 = fs, pml4
+		as.frames, as.pml4, as.top = fs, pml4, fs.Table(pml4)
 	}
 	return ok
 }
@@ -29,7 +30,7 @@ func (as *AddressSpace) PML4() Frame { return as.pml4 }
 
 // Extend makes sure that a PDPT covers va, and reports whether it could.
 func (as *AddressSpace) Extend(c *CPU, va Virt) bool {
-	top := &as.frames.Table(as.pml4)[va.Index(PML4)]
+	top := &as.top[va.Index(PML4)]
 	if top.Has(Present) {
 		return true
 	}
@@ -43,8 +44,7 @@ func (as *AddressSpace) Extend(c *CPU, va Virt) bool {
 
 // Slot returns the PDPT entry that maps the GiB at va. Extend has covered it.
 func (as *AddressSpace) Slot(va Virt) *Entry {
-	pdpt := as.frames.Table(as.pml4)[va.Index(PML4)].Frame()
-	return &as.frames.Table(pdpt)[va.Index(PDPT)]
+	return &as.frames.below(as.top[va>>39%Fanout])[va>>30%Fanout]
 }
 
 // Destroy frees as. No CPU is in it, and its PDPTs point at nothing.
@@ -52,7 +52,7 @@ func (as *AddressSpace) Destroy(c *CPU) {
 	if as.cpus.Load() != 0 {
 		panic("mmu: a CPU is still in a space that is being destroyed")
 	}
-	for _, top := range as.frames.Table(as.pml4)[:lowerHalf] {
+	for _, top := range as.top[:lowerHalf] {
 		if top.Has(Present) {
 			as.frames.Free(c, top.Frame())
 		}
@@ -81,7 +81,7 @@ func (c *CPU) Enter(as *AddressSpace) {
 	if old == nil {
 		c.machine.inSpaces.Or(c.bit())
 	}
-	c.flush()
+	c.hardware.LoadRoot(c.root())
 	if old != nil {
 		old.cpus.And(^c.bit())
 	}
@@ -90,12 +90,12 @@ func (c *CPU) Enter(as *AddressSpace) {
 	}
 }
 
-func (c *CPU) flush() {
+// root returns what c's CR3 should hold.
+func (c *CPU) root() Frame {
 	if as := c.space.Load(); as != nil {
-		c.hardware.LoadRoot(as.pml4)
-	} else {
-		c.hardware.LoadRoot(c.machine.KernelRoot)
+		return as.pml4
 	}
+	return c.machine.KernelRoot
 }
 
 // Evict makes every CPU leave as. None may be about to enter it.

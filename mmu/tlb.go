@@ -107,8 +107,19 @@ func (c *CPU) Retire(f Frame, level Level) {
 func (c *CPU) Shootdown() {
 	b, fs := &c.batch, c.Frames()
 	c.preempt()
-	if b.cpus != 0 && !fs.holdFreed {
-		c.invalidateOn(b.cpus)
+	if cpus := b.cpus; cpus != 0 && !fs.holdFreed {
+		// All the CPUs work at the same time, this one too if it is among them.
+		others := cpus &^ c.bit()
+		if others != 0 {
+			c.ask(others)
+		}
+		if cpus != others {
+			c.countInvalidation()
+			c.invalidate(&b.stale)
+		}
+		if others != 0 {
+			c.await(others)
+		}
 	}
 	b.cpus = 0
 	b.stale.Clear()
@@ -123,30 +134,18 @@ func (c *CPU) Shootdown() {
 	c.preempt()
 }
 
-// invalidateOn carries out c's batch on the given CPUs, all at the same time.
-func (c *CPU) invalidateOn(cpus cpuSet) {
-	b, others := &c.batch, cpus&^c.bit()
-	n := uint64(1)
-	if others != 0 {
-		n = uint64(bits.OnesCount32(cpus))
-		c.ask(others)
-	}
-	if b.stale.All() {
-		c.Counters.Flushes += n
+// countInvalidation counts one CPU's carrying out of c's batch.
+func (c *CPU) countInvalidation() {
+	if stale := &c.batch.stale; stale.All() {
+		c.Counters.Flushes++
 	} else {
-		c.Counters.Invlpg += n * uint64(b.stale.n)
-	}
-	if cpus != others {
-		c.invalidate(&b.stale)
-	}
-	if others != 0 {
-		c.await(others)
+		c.Counters.Invlpg += uint64(stale.n)
 	}
 }
 
 func (c *CPU) invalidate(stale *PageSet[Virt]) {
 	if stale.All() {
-		c.flush()
+		c.hardware.LoadRoot(c.root())
 		return
 	}
 	for _, va := range stale.Pages() {
@@ -163,6 +162,7 @@ func (c *CPU) ask(others cpuSet) {
 		other.askedBy.Or(c.bit())
 		c.hardware.Interrupt(other.ID)
 		c.Counters.IPIs++
+		c.countInvalidation()
 	}
 }
 
@@ -191,7 +191,8 @@ func (c *CPU) Answer() {
 
 // SetInvalidation turns all invalidation off, to show why it is needed, or back
 // on. While it is off no freed frame is reused, so a stale translation can
-// spoil data but never a table. Turning it on flushes every CPU.
+// spoil data but never a table. Turning it on flushes every CPU. No other CPU
+// may be in a shootdown.
 func (c *CPU) SetInvalidation(on bool) {
 	fs := c.Frames()
 	if on != fs.holdFreed {

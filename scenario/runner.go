@@ -180,12 +180,20 @@ func (r *Runner) release() {
 	c := r.cpu
 	c.SetInvalidation(true)
 	r.frames().SetLimit(c, mmu.NoLimit)
-	for sp := range r.memory.Spaces {
-		if sp.Label != nil {
-			r.dropSpace(sp)
-		}
+	// Dropping a space can drop r.files too, so each search starts afresh.
+	for sp := r.firstNamedSpace(); sp != nil; sp = r.firstNamedSpace() {
+		r.dropSpace(sp)
 	}
 	r.closeStore()
 	r.names.pool.Trim(c)
 	r.memory.Trim(c)
+}
+
+func (r *Runner) firstNamedSpace() *cow.Space {
+	for sp := range r.memory.Spaces {
+		if sp.Label != nil {
+			return sp
+		}
+	}
+	return nil
 }

@@ -199,6 +199,6 @@ func (r *Runner) limit() error {
 }
 
 func (r *Runner) tlb() error {
-	r.cpu.SetInvalidation(r.number(argSwitch) == 1)
+	r.memory.SetInvalidation(r.cpu, r.number(argSwitch) == 1)
 	return nil
 }

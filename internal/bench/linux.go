@@ -17,9 +17,10 @@ import (
 
 // linuxSettings are Linux's best for this work: no speculation barriers, no
 // clearing of pages that are about to be overwritten, and huge pages on request.
-// When init exits it panics, which resets the machine and so ends QEMU.
+// Its check of the timer fails on a busy host. When init exits it panics, which
+// resets the machine and so ends QEMU.
 const linuxSettings = "mitigations=off init_on_alloc=0 transparent_hugepage=madvise " +
-	"console=ttyS0 quiet loglevel=0 panic=-1"
+	"console=ttyS0 quiet no_timer_check panic=-1"
 
 var linuxPackage = regexp.MustCompile(`(?m)^linux-image-6\.12\.\d+\+\w+-cloud-amd64-unsigned\b`)
 

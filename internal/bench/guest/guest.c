@@ -11,6 +11,7 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <termios.h>
 #include <unistd.h>
@@ -31,7 +32,7 @@ struct series {
 
 /* Shared memory, so that keeping a sample neither faults nor is rolled back. */
 static struct results {
-	struct series series[3];
+	struct series series[2];
 	uint64_t started;
 } *results;
 
@@ -61,13 +62,17 @@ static void require(int holds, const char *otherwise)
 	}
 }
 
+static void add(int series, uint64_t sample)
+{
+	struct series *s = &results->series[series];
+
+	s->samples[s->n++] = sample;
+}
+
 /* Adds the time that has passed since start, and returns the time now. */
 static uint64_t since(int series, uint64_t start)
 {
-	uint64_t elapsed = now() - start;
-	struct series *s = &results->series[series];
-
-	s->samples[s->n++] = elapsed;
+	add(series, now() - start);
 	return now();
 }
 
@@ -132,40 +137,76 @@ static void reap(pid_t child)
 	require(child > 0 && waitpid(child, &status, 0) == child && status == 0, "a child failed");
 }
 
-/*
- * Times fork, the parent's first store after it, and its stores to the pages that
- * follow, stride apart. The child waits meanwhile, so that the pages stay shared.
- */
-static void time_fork(volatile char *heap, size_t size, int rounds, int later, size_t stride)
+/* A child waits at a gate until its parent is done, so that the pages stay shared. */
+static void wait_at(int gate[2])
+{
+	char byte;
+
+	close(gate[1]);
+	_exit(read(gate[0], &byte, 1) != 0);
+}
+
+static void let_go(int gate[2], pid_t child)
+{
+	close(gate[0]);
+	close(gate[1]);
+	reap(child);
+}
+
+/* Times the C library's fork, until it returns in the parent. */
+static void time_fork(int rounds)
 {
 	for (int round = 0; round < rounds; round++) {
-		volatile char *at = heap + (stride == PAGE ? round * HUGE_PAGE % size : 0);
 		int gate[2];
-		char byte;
 
 		require(pipe(gate) == 0, "pipe failed");
 		uint64_t time = now();
 		pid_t child = fork();
-		if (child == 0) {
-			close(gate[1]);
-			_exit(read(gate[0], &byte, 1) != 0);
-		}
-		time = since(0, time);
-		if (later) {
-			*at = 2;
-			since(1, time);
-			long before = faults();
-			time = now();
-			for (int i = 1; i <= later; i++) {
-				at[i * stride] = 2;
-				time = since(2, time);
-			}
-			require(faults() - before >= later, "the stores did not fault");
-		}
-		close(gate[0]);
-		close(gate[1]);
-		reap(child);
+		if (child == 0)
+			wait_at(gate);
+		since(0, time);
+		let_go(gate, child);
 	}
+}
+
+/*
+ * Forks, and times the parent's very first store. Through the C library, a store
+ * to the stack would come before it.
+ */
+static pid_t fork_and_store(volatile char *at)
+{
+	uint64_t result = SYS_fork, start, end;
+
+	__asm__ __volatile__("syscall; test %%eax, %%eax; jle 1f; mov %%rax, %%rcx\n"
+			     "rdtsc; shl $32, %%rdx; lea (%%rax, %%rdx), %1\n"
+			     "movb $2, (%3)\n"
+			     "rdtsc; shl $32, %%rdx; lea (%%rax, %%rdx), %2\n"
+			     "mov %%rcx, %%rax\n1:"
+			     : "+&a"(result), "=&r"(start), "=&r"(end)
+			     : "r"(at)
+			     : "rcx", "rdx", "r11", "memory", "cc");
+	if ((pid_t)result > 0)
+		add(0, end - start);
+	return (pid_t)result;
+}
+
+/* Times the first store after a fork, and so many later ones, stride apart. */
+static void time_stores(volatile char *at, int later, size_t stride)
+{
+	int gate[2];
+
+	require(pipe(gate) == 0, "pipe failed");
+	pid_t child = fork_and_store(at);
+	if (child == 0)
+		wait_at(gate);
+	long before = faults();
+	uint64_t time = now();
+	for (int i = 1; i <= later; i++) {
+		at[i * stride] = 2;
+		time = since(1, time);
+	}
+	require(faults() - before >= later, "the stores did not fault");
+	let_go(gate, child);
 }
 
 /* Times whole rounds of a fork server, whose child writes to so many pages. */
@@ -227,7 +268,7 @@ static void measure_small_pages(void)
 	for (size_t size = MIB; size < GIB; size *= 4) {
 		volatile char *heap = resident(size, 0);
 
-		time_fork(heap, size, rounds_for(size), 0, PAGE);
+		time_fork(rounds_for(size));
 		print(0, "Fork", size);
 		if (size == MIB)
 			measure_rounds(heap, size);
@@ -239,14 +280,15 @@ static void measure_small_pages(void)
 	since(0, time);
 	print(0, "Populate", 0);
 
-	time_fork(heap, GIB, rounds_for(GIB), LATER_PAGES, PAGE);
+	time_fork(rounds_for(GIB));
 	print(0, "Fork", GIB);
-	print(1, "FirstStore", 0);
-	print(2, "LaterFault", 0);
-	time_fork(heap, GIB, 1, GIB / HUGE_PAGE - 1, HUGE_PAGE);
+	for (int round = 0; round < rounds_for(GIB); round++)
+		time_stores(heap + round * HUGE_PAGE, LATER_PAGES, PAGE);
+	print(0, "FirstStore", 0);
+	print(1, "LaterFault", 0);
+	time_stores(heap, GIB / HUGE_PAGE - 1, HUGE_PAGE);
 	forget(0);
-	forget(1);
-	print(2, "ScatteredFault", 0);
+	print(1, "ScatteredFault", 0);
 	time_server(heap, rounds_for(GIB), 1);
 	print(0, "Cycle", 0);
 	measure_rounds(heap, GIB);
@@ -264,7 +306,7 @@ static void measure_huge_pages(void)
 	since(0, time);
 	print(0, "PopulateHuge", 0);
 
-	time_fork(heap, GIB, 50, 0, PAGE);
+	time_fork(50);
 	print(0, "ForkHuge", GIB);
 
 	time = now();
