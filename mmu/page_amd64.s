@@ -34,13 +34,12 @@ TEXT ·zeroByString(SB), NOSPLIT, $0-8
 TEXT ·copyByWords(SB), NOSPLIT, $0-16
 	MOVQ to+0(FP), DI
 	MOVQ from+8(FP), SI
-	MOVL $(const_PageSize/256), CX
+	MOVL $(const_PageSize/128), CX
 
 loop:
 	COPY128(0)
-	COPY128(128)
-	ADDQ $256, SI
-	ADDQ $256, DI
+	ADDQ $128, SI
+	ADDQ $128, DI
 	DECL CX
 	JNZ  loop
 	RET

@@ -64,9 +64,8 @@ type retiree struct {
 
 // Stale records that a TLB may hold an outdated translation of the page at va.
 func (c *CPU) Stale(as *AddressSpace, va Virt) {
-	if c.reach(as) {
-		c.batch.stale.Add(va)
-	}
+	c.reach(as)
+	c.batch.stale.Add(va)
 }
 
 // StaleAll records that a TLB may hold outdated translations anywhere in as.

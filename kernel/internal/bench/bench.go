@@ -97,6 +97,14 @@ func (b bench) store(s *cow.Segment, off cow.Offset, word uint64) {
 	must(trap.Store(b.CPU, s.Address(off), word))
 }
 
+func (b bench) timeStore(s *cow.Segment, off cow.Offset, word uint64) uint64 {
+	va, start := s.Address(off), x86.TSC()
+	err := trap.Store(b.CPU, va, word)
+	elapsed := x86.TSC() - start
+	must(err)
+	return elapsed
+}
+
 func (b bench) load(s *cow.Segment, off cow.Offset) uint64 {
 	word, err := trap.Load(b.CPU, s.Address(off))
 	must(err)

@@ -39,8 +39,10 @@ func (b bench) snapshotAfter(s *cow.Segment, name string, resident cow.Offset, p
 		b.fill(s, cow.Offset(pages)*page, 2)
 		b.drop(snap)
 		before, start := b.Counters, x86.TSC()
-		snap = b.snapshot(s)
-		times.since(start)
+		next, err := s.Snapshot(&b.CPU.CPU, cow.Placement{Space: s.Space()})
+		times.add(x86.TSC() - start)
+		must(err)
+		snap = next
 		if pages > mmu.InvlpgCeiling {
 			require(b.Counters.Flushes == before.Flushes+1, "the snapshot did not flush")
 		} else {
@@ -58,12 +60,10 @@ func (b bench) faults(s *cow.Segment) {
 	for round := range cow.Offset(rounds) {
 		base := round * 2 * mib
 		snap := b.snapshot(s)
-		before, now := b.Counters, x86.TSC()
-		b.store(s, base, 3)
-		now = first.since(now)
+		before := b.Counters
+		first.add(b.timeStore(s, base, 3))
 		for i := range cow.Offset(laterPages) {
-			b.store(s, base+(1+i)*page, 3)
-			now = later.since(now)
+			later.add(b.timeStore(s, base+(1+i)*page, 3))
 		}
 		require(b.Counters.Copied == before.Copied+3+laterPages, "the stores did not copy what they should")
 		require(b.load(snap, base) != 3, "a store reached the snapshot")
@@ -78,9 +78,8 @@ func (b bench) scatteredFaults(s *cow.Segment) {
 	times := series{name: "ScatteredFault"}
 	snap := b.snapshot(s)
 	b.store(s, 0, 4)
-	for off, now := cow.Offset(2*mib), x86.TSC(); off < gib; off += 2 * mib {
-		b.store(s, off, 4)
-		now = times.since(now)
+	for off := cow.Offset(2 * mib); off < gib; off += 2 * mib {
+		times.add(b.timeStore(s, off, 4))
 	}
 	b.drop(snap)
 	times.print()
