@@ -26,8 +26,14 @@ func (p Phys) Frame() Frame { return Frame(p >> pageShift) }
 // A Frame is a page of physical memory, by number. Frame 0 is never allocated.
 type Frame uint64
 
-// maxFrames is 16 TiB of physical addresses. RAM beyond that is not used.
-const maxFrames = 1 << 32
+const (
+	// nameableFrames is how many frames an entry can tell apart.
+	nameableFrames = 1 << 40
+
+	// usableFrames is 8 TiB. RAM beyond it is not used, so that a scratch word has
+	// room for two frames.
+	usableFrames = 1 << 31
+)
 
 // Phys returns the address of f's first byte.
 func (f Frame) Phys() Phys { return Phys(f << pageShift) }

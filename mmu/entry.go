@@ -30,7 +30,7 @@ const (
 const Link = Present | User | Accessed | Dirty
 
 // Frame returns the frame that e points at.
-func (e Entry) Frame() Frame { return Frame(e>>pageShift) % maxFrames }
+func (e Entry) Frame() Frame { return Frame(e>>pageShift) % nameableFrames }
 
 // WithFrame returns e's flags, pointing at f.
 func (e Entry) WithFrame(f Frame) Entry { return e&^FrameBits | Entry(f.Phys()) }

@@ -13,7 +13,7 @@ type Count uint64
 // Counts has a Count for each frame. Only the part for the machine's RAM exists.
 // The type has room for any frame that an entry can name so that indexing it needs
 // no bounds check, which would cost a quarter of a table copy.
-type Counts [maxFrames]Count
+type Counts [nameableFrames]Count
 
 // A Tag is a word that stays with a frame for as long as its bytes do. It is 0
 // when the frame is allocated.
@@ -81,7 +81,7 @@ func (fs *Frames) pop(list *FrameList) Frame {
 func (fs *Frames) adopt(ram []Range) bool {
 	var end Frame
 	for i, r := range ram[:min(len(ram), MaxRanges)] {
-		first, last := max(1, (r.Start+PageSize-1).Frame()), min(r.End.Frame(), maxFrames)
+		first, last := max(1, (r.Start+PageSize-1).Frame()), min(r.End.Frame(), usableFrames)
 		fs.extents[i] = extent{first, first, max(first, last)}
 		fs.total += int(fs.extents[i].end - first)
 		end = max(end, last)
