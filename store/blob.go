@@ -86,10 +86,13 @@ type blobReader struct {
 	path  [blobLevels]mmu.Frame // the blocks from the current leaf up to the root
 	marks *set                  // if not nil, gains each block of the blob
 
-	// The next leaf is asked for early, so that waiting for it does not mean
-	// waiting for all the pages that the current one has led to.
-	ahead       mmu.Frame
-	aheadTicket ticket
+	// Leaves are asked for early, so that waiting for one does not mean waiting
+	// for the pages that the last few have led to.
+	ahead [8]struct {
+		frame  mmu.Frame
+		ticket ticket
+	}
+	asked uint64 // the first word of the next leaf to ask for
 }
 
 func (r *blobReader) open(s *Store, b blob, marks *set) {
@@ -101,17 +104,16 @@ func (r *blobReader) open(s *Store, b blob, marks *set) {
 	for level := range b.top() + 1 {
 		r.path[level] = s.alloc()
 	}
-	if b.top() > 0 {
-		r.ahead = s.alloc()
-	}
 }
 
 func (r *blobReader) close(s *Store) {
-	s.await(r.aheadTicket)
+	for _, leaf := range r.ahead {
+		s.await(leaf.ticket)
+		s.free(leaf.frame)
+	}
 	for _, f := range r.path {
 		s.free(f)
 	}
-	s.free(r.ahead)
 	*r = blobReader{}
 }
 
@@ -151,9 +153,10 @@ func (r *blobReader) descend(s *Store) {
 			continue
 		}
 		block := r.refAt(s, level, r.at)
-		if level == 0 && r.aheadTicket != 0 {
-			s.await(r.aheadTicket)
-			r.path[0], r.ahead, r.aheadTicket = r.ahead, r.path[0], 0
+		if level == 0 && r.at < r.asked {
+			leaf := &r.ahead[r.at/wordsPerBlock%uint64(len(r.ahead))]
+			s.await(leaf.ticket)
+			r.path[0], leaf.frame = leaf.frame, r.path[0]
 			s.check(block, r.path[0])
 		} else {
 			s.read(block, r.path[level])
@@ -162,9 +165,20 @@ func (r *blobReader) descend(s *Store) {
 			r.marks.add(s, uint64(block.block()))
 		}
 	}
-	if next := r.at + wordsPerBlock; s.ok() && next < r.length && next%reach(1) != 0 {
-		if block := r.refAt(s, 0, next); s.inRange(block) {
-			r.aheadTicket = s.startRead(block.block(), r.ahead)
+	r.askAhead(s)
+}
+
+// askAhead starts to read the next leaves that have the same parent as this one.
+func (r *blobReader) askAhead(s *Store) {
+	const window = uint64(len(r.ahead)) * wordsPerBlock
+	end := min(r.length, r.at+window+1, r.at-r.at%reach(1)+reach(1))
+	for r.asked = max(r.asked, r.at+wordsPerBlock); r.asked < end && s.ok(); r.asked += wordsPerBlock {
+		leaf := &r.ahead[r.asked%window/wordsPerBlock]
+		if leaf.frame == 0 {
+			leaf.frame = s.alloc()
+		}
+		if block := r.refAt(s, 0, r.asked); s.inRange(block) {
+			leaf.ticket = s.startRead(block.block(), leaf.frame)
 		}
 	}
 }

@@ -13,7 +13,7 @@ type fetch struct {
 
 // fetches is a queue. While the oldest pages are checked, the device reads the rest.
 type fetches struct {
-	ring        [1024]fetch
+	ring        [4096]fetch
 	first, next int
 }
 
@@ -30,7 +30,7 @@ func (s *Store) fetch(f fetch, done func(page uint64, f mmu.Frame)) {
 	f.ticket = s.startRead(f.from.block(), f.to)
 	q.ring[q.next%len(q.ring)] = f
 	if q.next++; q.next-q.first == len(q.ring) {
-		s.collect(len(q.ring)/4, done)
+		s.collect(len(q.ring)/16, done)
 	}
 }
 
