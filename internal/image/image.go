@@ -70,7 +70,8 @@ func (b builder) path(name string) string { return filepath.Join(b.work, name) }
 // "go build" links externally only with cgo, so this calls the linker itself,
 // and names true(1) as the external linker to stop it once go.o is written.
 func (b builder) compile() error {
-	list, err := b.run("go", "list", "-export", "-deps", "-trimpath", "-buildvcs=false",
+	// There is no collector, so stores of pointers need not test for one.
+	list, err := b.run("go", "list", "-export", "-deps", "-gcflags=pathcopy/...=-wb=false", "-trimpath", "-buildvcs=false",
 		"-f", "{{if .Export}}packagefile {{.ImportPath}}={{.Export}}{{end}}", kernelPackage)
 	if err != nil {
 		return err
