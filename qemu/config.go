@@ -42,6 +42,7 @@ type Config struct {
 	Prealloc bool   // touch all guest memory first, so that timings leave out the host's faults
 	Accel    Accel  // TCG if empty
 	Board    Board  // PC if empty
+	PlainCPU bool   // under TCG, offer nothing beyond SSE3
 
 	// Disk names an existing raw file, which becomes a virtio-blk PCI disk.
 	// Its flushes reach the host's disk, and its errors reach the guest.
@@ -95,12 +96,20 @@ func (c *Config) machineArgs() []string {
 	if c.Accel == KVM {
 		args = append(args, "-accel", "kvm", "-cpu", "host")
 	} else {
-		args = append(args, "-accel", "tcg,thread=multi", "-cpu", "qemu64")
+		args = append(args, "-accel", "tcg,thread=multi", "-cpu", c.emulatedCPU())
 	}
 	if c.Prealloc {
 		args = append(args, "-mem-prealloc")
 	}
 	return args
+}
+
+// emulatedCPU reaches x86-64-v2, which some distributions' programs take for granted.
+func (c *Config) emulatedCPU() string {
+	if c.PlainCPU {
+		return "qemu64"
+	}
+	return "qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt"
 }
 
 func (c *Config) mebibytes() uint64 {

@@ -1,7 +1,9 @@
 package tests
 
 import (
+	"hash/crc32"
 	"io"
+	"math/bits"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -147,4 +149,13 @@ func TestExecRefusals(t *testing.T) {
 		cmd.Env = []string{"PATH="} // with no QEMU, only an early refusal can give status 2
 		capture(t, cmd).want(t, 2, c.want)
 	}
+}
+
+func TestExecRunsSecondLevelCode(t *testing.T) {
+	program := filepath.Join(t.TempDir(), "v2")
+	compile := glibc.command(t, "-O2", "-march=x86-64-v2", "-o", program, "-x", "c", "-")
+	compile.Stdin = strings.NewReader(`#include <nmmintrin.h>
+		int main(int argc, char **argv) { return _mm_popcnt_u32(_mm_crc32_u8(0, argc)); }`)
+	capture(t, compile).want(t, 0)
+	runTool(t, "exec", program).want(t, bits.OnesCount32(crc32.MakeTable(crc32.Castagnoli)[1]))
 }

@@ -64,7 +64,8 @@ func (p *Plan) Run(ctx context.Context) (*Results, error) {
 	}
 	defer os.RemoveAll(scratch)
 	r := runner{Plan: p, scratch: scratch, guest: filepath.Join(scratch, "guest")}
-	r.Machine.Prealloc = true
+	// A plain CPU keeps Linux from choosing instructions that are slow to emulate.
+	r.Machine.Prealloc, r.Machine.PlainCPU = true, true
 	if p.NeedsLinux() || slices.Contains(p.Suites, "program") {
 		if err := r.compileGuest(ctx); err != nil {
 			return nil, err

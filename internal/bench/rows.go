@@ -33,7 +33,8 @@ var sections = []section{
 	{"The mechanism, with 1 GiB resident", "pathcopy", "Linux", []row{
 		{"Snapshot with a CR3 write, against fork", snapshot, fork, atLeast(10_000)},
 		{"The same, against fork with huge pages", snapshot, onLinux("ForkHuge/resident=1G"), atLeast(500)},
-		{"Snapshot with one invlpg, against fork", kernel("SnapshotInvlpg/resident=1G"), fork, target{}},
+		{"Snapshot with one invlpg, against fork", kernel("SnapshotInvlpg/resident=1G"), fork, atLeast(10_000)},
+		{"The same, against fork with huge pages", kernel("SnapshotInvlpg/resident=1G"), onLinux("ForkHuge/resident=1G"), atLeast(500)},
 		{"Snapshot that must wake another CPU, against fork", kernel("SnapshotIPI/resident=1G"), fork, target{}},
 		{"First store after it", kernel("FirstStore"), onLinux("FirstStore"), atLeast(6)},
 		{"Each later fault", kernel("LaterFault"), onLinux("LaterFault"), atLeast(3)},
