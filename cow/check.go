@@ -30,10 +30,10 @@ func (m *Memory) Check(c *mmu.CPU) (mmu.Frame, error) {
 	k := checker{Memory: m, words: m.frames.Scratch()}
 	k.recount()
 	k.compareCounts(c)
-	for t := range m.allTrees.all {
+	for t := range m.allTrees.All {
 		k.checkTree(t)
 	}
-	for sp := range m.allSpaces.all {
+	for sp := range m.allSpaces.All {
 		k.checkSlots(sp)
 	}
 	k.require(*m.frames.Page(m.ZeroPage()) == mmu.Page{}, m.ZeroPage(), errZeroPage)
@@ -73,7 +73,7 @@ func (k *checker) recount() {
 			}
 		}
 	}
-	for t := range k.allTrees.all {
+	for t := range k.allTrees.All {
 		for off := Offset(0); off < t.size; off += GiB {
 			k.count(*t.root(off), mmu.Directory)
 		}
@@ -120,7 +120,7 @@ func (k *checker) compareCounts(c *mmu.CPU) {
 func (k *checker) checkTree(t *tree) {
 	for off := Offset(0); off < t.size && k.err == nil; off += GiB {
 		root := *t.root(off)
-		for s := range t.segments.all {
+		for s := range t.segments.All {
 			k.require((*s.root(off)^root)&^(mmu.Accessed|mmu.Dirty) == 0, root.Frame(), errMirror)
 			k.require(!s.readOnly || !root.Has(mmu.Writable), root.Frame(), errAuthority)
 		}

@@ -21,7 +21,7 @@ func (sp *Space) Fork(c *mmu.CPU) (*Space, error) {
 		return nil, err
 	}
 	// All that can fail comes first.
-	for s := range sp.segments.all {
+	for s := range sp.segments.All {
 		if err := s.bequeath(c, child); err != nil {
 			child.Drop(c)
 			return nil, err
@@ -29,7 +29,7 @@ func (sp *Space) Fork(c *mmu.CPU) (*Space, error) {
 	}
 	// No lock is released before the one shootdown. Otherwise a writer could go on
 	// in a segment whose turn is yet to come, after a store that the child has missed.
-	for s := range sp.segments.all {
+	for s := range sp.segments.All {
 		if s.Inherit == InheritCopy {
 			if !s.tree.forking {
 				s.tree.lock.Acquire(c)
@@ -39,7 +39,7 @@ func (sp *Space) Fork(c *mmu.CPU) (*Space, error) {
 		}
 	}
 	c.Shootdown()
-	for s := range sp.segments.all {
+	for s := range sp.segments.All {
 		if s.tree.forking {
 			s.tree.forking = false
 			s.tree.lock.Release()
@@ -76,14 +76,14 @@ func (s *Segment) placementIn(other *Space) Placement {
 // With keep, it uses [Segment.Rewind]. If it fails, sp may have gained segments
 // that allow no access.
 func (sp *Space) Restore(c *mmu.CPU, from *Space, keep bool) error {
-	for old := range from.segments.all {
+	for old := range from.segments.All {
 		if sp.SegmentAt(old.base) == nil {
 			if _, err := sp.m.NewSegment(c, old.Size(), None, old.placementIn(sp)); err != nil {
 				return err
 			}
 		}
 	}
-	for s := range sp.segments.all {
+	for s := range sp.segments.All {
 		var err error
 		switch old := from.SegmentAt(s.base); {
 		case old == nil:

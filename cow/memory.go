@@ -23,10 +23,13 @@
 // serialises all else. An operation that returns an error has changed no byte
 // that can be read, unless it says otherwise.
 //
-// The package imports only mmu.
+// The package imports only mmu, and internal/list.
 package cow
 
-import "pathcopy/mmu"
+import (
+	"pathcopy/internal/list"
+	"pathcopy/mmu"
+)
 
 // The most segments and spaces that can exist at once.
 const (
@@ -42,8 +45,8 @@ type Memory struct {
 
 	madeLive bool // until then, a checkpoint need not look for Live pages
 
-	allTrees  list[tree]
-	allSpaces list[Space]
+	allTrees  list.List[tree]
+	allSpaces list.List[Space]
 	spaces    mmu.Pool[Space]
 	segments  mmu.Pool[Segment]
 	trees     mmu.Pool[tree]
@@ -79,13 +82,13 @@ func (m *Memory) shared(e mmu.Entry) bool { return m.frames.Count(e.Frame()) > 1
 // lockAll stops every fault. A fault takes one lock, and only one other
 // operation runs at a time, so locks can be taken in any order.
 func (m *Memory) lockAll(c *mmu.CPU) {
-	for t := range m.allTrees.all {
+	for t := range m.allTrees.All {
 		t.lock.Acquire(c)
 	}
 }
 
 func (m *Memory) unlockAll() {
-	for t := range m.allTrees.all {
+	for t := range m.allTrees.All {
 		t.lock.Release()
 	}
 }

@@ -13,7 +13,7 @@ func (m *Memory) Merge(c *mmu.CPU) int {
 	// Write-protect first, compare second: a page that can still be written may
 	// stop being equal between the comparison and the merge.
 	m.lockAll(c)
-	for t := range m.allTrees.all {
+	for t := range m.allTrees.All {
 		t.writeProtect(c)
 	}
 	c.Shootdown()
@@ -21,7 +21,7 @@ func (m *Memory) Merge(c *mmu.CPU) int {
 	freed := c.Counters.Freed
 	g := merger{m, m.frames.Scratch()}
 	g.keeper(m.ZeroPage())
-	for t := range m.allTrees.all {
+	for t := range m.allTrees.All {
 		for off := Offset(0); off < t.size; off += GiB {
 			g.merge(c, *t.root(off), mmu.Directory)
 		}

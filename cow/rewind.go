@@ -30,7 +30,7 @@ func (s *Segment) Rewind(c *mmu.CPU, from *Segment) error {
 
 // inUseElsewhere reports whether a CPU other than c could be storing to t.
 func (t *tree) inUseElsewhere(c *mmu.CPU) bool {
-	for s := range t.segments.all {
+	for s := range t.segments.All {
 		if s.space.tables.HasOthers(c) {
 			return true
 		}

@@ -1,6 +1,9 @@
 package cow
 
-import "pathcopy/mmu"
+import (
+	"pathcopy/internal/list"
+	"pathcopy/mmu"
+)
 
 // GiB is what one root maps: the unit of a segment's size and address.
 const GiB = 1 << 30
@@ -25,8 +28,8 @@ type Segment struct {
 	// Label is the caller's own: a name, say.
 	Label any
 
-	inSpace node[Segment]
-	inTree  node[Segment]
+	inSpace list.Node[Segment]
+	inTree  list.Node[Segment]
 }
 
 // A Placement says where a new segment goes, and what its holder may do.
@@ -62,8 +65,8 @@ func (m *Memory) newSegment(c *mmu.CPU, size Offset, p Placement) (*Segment, err
 		m.trees.Free(t)
 		return nil, err
 	}
-	t.segments.add(&s.inTree, s)
-	m.allTrees.add(&t.inMemory, t)
+	t.segments.Add(&s.inTree, s)
+	m.allTrees.Add(&t.inMemory, t)
 	return s, nil
 }
 
@@ -101,7 +104,7 @@ func (s *Segment) ShareLive(c *mmu.CPU, p Placement) (*Segment, error) {
 	for off := Offset(0); off < t.size; off += GiB {
 		*view.root(off) = *t.root(off)
 	}
-	t.segments.add(&view.inTree, view)
+	t.segments.Add(&view.inTree, view)
 	t.lock.Release()
 	return view, nil
 }
@@ -111,8 +114,8 @@ func (s *Segment) ShareLive(c *mmu.CPU, p Placement) (*Segment, error) {
 func (s *Segment) Drop(c *mmu.CPU) {
 	t, m := s.tree, s.tree.m
 	t.lock.Acquire(c)
-	t.segments.remove(&s.inTree)
-	last := t.segments.first == nil
+	s.inTree.Leave()
+	last := t.segments.First == nil
 	for off := Offset(0); off < t.size; off += GiB {
 		root := s.root(off).Clear()
 		if root.Has(mmu.Accessed) {
@@ -128,7 +131,7 @@ func (s *Segment) Drop(c *mmu.CPU) {
 	s.space.remove(s)
 	m.segments.Free(s)
 	if last {
-		m.allTrees.remove(&t.inMemory)
+		t.inMemory.Leave()
 		m.trees.Free(t)
 	}
 }
@@ -147,7 +150,7 @@ func (s *Segment) ReadOnly() bool { return s.readOnly }
 
 // Original returns the oldest of the segments that are shared live with s,
 // which is s itself if there are no others.
-func (s *Segment) Original() *Segment { return s.tree.segments.first.member }
+func (s *Segment) Original() *Segment { return s.tree.segments.First.Member }
 
 // Holds reports whether the length bytes at off lie within s.
 func (s *Segment) Holds(off, length Offset) bool {

@@ -1,6 +1,9 @@
 package cow
 
-import "pathcopy/mmu"
+import (
+	"pathcopy/internal/list"
+	"pathcopy/mmu"
+)
 
 // The lower half has a slot for each GiB, in windows of one PDPT each.
 const (
@@ -17,8 +20,8 @@ type Space struct {
 
 	tables   mmu.AddressSpace
 	m        *Memory
-	segments list[Segment]
-	inMemory node[Space]
+	segments list.List[Segment]
+	inMemory list.Node[Space]
 
 	firstFree int              // no lower slot is free, slot 0 aside
 	owners    [windows]*owners // a frame each, or nil
@@ -42,14 +45,14 @@ func (m *Memory) NewSpace(c *mmu.CPU) (*Space, error) {
 		return nil, ErrNoMemory
 	}
 	sp.m, sp.firstFree = m, 1
-	m.allSpaces.add(&sp.inMemory, sp)
+	m.allSpaces.Add(&sp.inMemory, sp)
 	return sp, nil
 }
 
 // Drop releases sp and its segments. A CPU that is idle in it is made to leave.
 func (sp *Space) Drop(c *mmu.CPU) {
 	c.Evict(&sp.tables)
-	for s := range sp.segments.all {
+	for s := range sp.segments.All {
 		s.Drop(c)
 	}
 	for _, window := range &sp.owners {
@@ -58,7 +61,7 @@ func (sp *Space) Drop(c *mmu.CPU) {
 		}
 	}
 	sp.tables.Destroy(c)
-	sp.m.allSpaces.remove(&sp.inMemory)
+	sp.inMemory.Leave()
 	sp.m.spaces.Free(sp)
 }
 
@@ -69,13 +72,13 @@ func (sp *Space) Enter(c *mmu.CPU) {
 }
 
 // Spaces yields m's spaces, oldest first. The one yielded may be dropped.
-func (m *Memory) Spaces(yield func(*Space) bool) { m.allSpaces.all(yield) }
+func (m *Memory) Spaces(yield func(*Space) bool) { m.allSpaces.All(yield) }
 
 // Tables returns sp's top two levels of tables.
 func (sp *Space) Tables() *mmu.AddressSpace { return &sp.tables }
 
 // Segments yields sp's segments, oldest first. The one yielded may be dropped.
-func (sp *Space) Segments(yield func(*Segment) bool) { sp.segments.all(yield) }
+func (sp *Space) Segments(yield func(*Segment) bool) { sp.segments.All(yield) }
 
 // SegmentAt returns the segment that holds va, or nil.
 func (sp *Space) SegmentAt(va mmu.Virt) *Segment {
@@ -146,7 +149,7 @@ func (sp *Space) add(s *Segment) {
 		*sp.owner(va) = s
 		sp.used[va/windowSize]++
 	}
-	sp.segments.add(&s.inSpace, s)
+	sp.segments.Add(&s.inSpace, s)
 }
 
 func (sp *Space) remove(s *Segment) {
@@ -154,6 +157,6 @@ func (sp *Space) remove(s *Segment) {
 		*sp.owner(va) = nil
 		sp.used[va/windowSize]--
 	}
-	sp.segments.remove(&s.inSpace)
+	s.inSpace.Leave()
 	sp.firstFree = max(1, min(sp.firstFree, int(s.base/GiB)))
 }

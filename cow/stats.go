@@ -13,19 +13,19 @@ type Footprint struct {
 func (m *Memory) Stats(c *mmu.CPU, report func(*Segment, Footprint)) {
 	m.lockAll(c)
 	totals := m.frames.Scratch()
-	for t := range m.allTrees.all {
+	for t := range m.allTrees.All {
 		t.resident = 0
 		for off := Offset(0); off < t.size; off += GiB {
 			t.resident += m.resident(*t.root(off), mmu.Directory, totals)
 		}
 	}
 	lost := m.frames.Scratch()
-	for t := range m.allTrees.all {
+	for t := range m.allTrees.All {
 		f := Footprint{Resident: t.resident}
-		if t.segments.first == t.segments.last {
+		if t.segments.First == t.segments.Last {
 			f.Private = t.private(lost)
 		}
-		for s := range t.segments.all {
+		for s := range t.segments.All {
 			report(s, f)
 		}
 	}

@@ -1,6 +1,9 @@
 package cow
 
-import "pathcopy/mmu"
+import (
+	"pathcopy/internal/list"
+	"pathcopy/mmu"
+)
 
 // A tree is the contents of a segment: a root for each GiB, and all below them.
 // Segments that are shared live have one tree, and mirror its roots.
@@ -12,11 +15,11 @@ type tree struct {
 	// changed only by clearing W, and by Merge, which takes every lock.
 	lock     mmu.Lock
 	size     Offset
-	segments list[Segment]
+	segments list.List[Segment]
 	parent   LayerID
 	resident int  // Stats keeps this between its two passes
 	forking  bool // Fork holds the lock; a space can have two views of one tree
-	inMemory node[tree]
+	inMemory list.Node[tree]
 
 	// writable has every page that a store could reach without a fault. Those are
 	// the only ones that a TLB can hold as writable, so a snapshot invalidates just them.
@@ -24,15 +27,15 @@ type tree struct {
 }
 
 // root returns the entry for the GiB that holds off. Once it has a value, only set may write to it.
-func (t *tree) root(off Offset) *mmu.Entry { return t.segments.first.member.root(off) }
+func (t *tree) root(off Offset) *mmu.Entry { return t.segments.First.Member.root(off) }
 
 // set stores e in entry, which points at the frame of the given level that covers off.
 func (t *tree) set(entry *mmu.Entry, level mmu.Level, off Offset, e mmu.Entry) {
 	e |= mmu.Accessed // a CPU may have set it since e was read; see setFirstRoot
 	*entry = e
 	if level == mmu.Directory {
-		for n := t.segments.first.next; n != nil; n = n.next {
-			*n.member.root(off) = e
+		for n := t.segments.First.Next; n != nil; n = n.Next {
+			*n.Member.root(off) = e
 		}
 	}
 }
@@ -50,15 +53,15 @@ func (t *tree) setFirstRoot(c *mmu.CPU, off Offset, e mmu.Entry) {
 
 // stale reports the page at off as stale, wherever t is mapped.
 func (t *tree) stale(c *mmu.CPU, off Offset) {
-	for n := t.segments.first; n != nil; n = n.next {
-		c.Stale(&n.member.space.tables, n.member.Address(off))
+	for n := t.segments.First; n != nil; n = n.Next {
+		c.Stale(&n.Member.space.tables, n.Member.Address(off))
 	}
 }
 
 // staleAll reports all of t as stale, wherever it is mapped.
 func (t *tree) staleAll(c *mmu.CPU) {
-	for n := t.segments.first; n != nil; n = n.next {
-		c.StaleAll(&n.member.space.tables)
+	for n := t.segments.First; n != nil; n = n.Next {
+		c.StaleAll(&n.Member.space.tables)
 	}
 }
 

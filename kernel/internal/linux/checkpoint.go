@@ -96,7 +96,7 @@ func (s *System) describe(to *store.Checkpoint) {
 	s.now()
 	e.PutWord(formatVersion)
 	e.PutBytes(bytesOf(&s.world))
-	for f := range s.bootFiles.all {
+	for f := range s.bootFiles.All {
 		e.member()
 		e.PutWord(f.inode)
 		e.PutWord(uint64(f.path.size))
@@ -105,7 +105,7 @@ func (s *System) describe(to *store.Checkpoint) {
 	}
 	e.end()
 	s.describeFiles(&e)
-	for p := range s.processes.all {
+	for p := range s.processes.All {
 		e.member()
 		p.describe(&e)
 	}
@@ -116,12 +116,12 @@ func (s *System) describe(to *store.Checkpoint) {
 // to the other end of its pipe. A pipe's bytes follow the first of its ends.
 func (s *System) describeFiles(e *encoder) {
 	var count uint64
-	for f := range s.files.all {
+	for f := range s.files.All {
 		if f.pipe != nil {
 			f.pipe.written = false
 		}
 	}
-	for f := range s.files.all {
+	for f := range s.files.All {
 		count++
 		f.number = count
 		e.member()
@@ -155,12 +155,12 @@ func (p *process) describe(e *encoder) {
 		e.PutBytes(bytesOf(&entry))
 	}
 	e.end()
-	for q := range p.signals.all {
+	for q := range p.signals.All {
 		e.member()
 		e.PutBytes(bytesOf(&q.info))
 	}
 	e.end()
-	for snap := range p.snapshots.all {
+	for snap := range p.snapshots.All {
 		e.member()
 		e.PutBytes(bytesOf(&snap.moment))
 		e.vm.Memory(snap.memory)

@@ -1,6 +1,7 @@
 package linux
 
 import (
+	"pathcopy/internal/list"
 	"pathcopy/internal/relay"
 	"pathcopy/kernel/internal/linux/abi"
 )
@@ -10,7 +11,7 @@ type file struct {
 	users  int
 	pipe   *pipe     // of a pipeEnd
 	boot   *bootFile // of a regularFile
-	node   node[file]
+	node   list.Node[file]
 	number uint64 // in the checkpoint that is being written or read
 	opening
 }
@@ -50,7 +51,7 @@ func (s *System) newFile(o opening, pipe *pipe, boot *bootFile) *file {
 	f := s.filePool.New(s.vm.CPU)
 	if f != nil {
 		*f = file{users: 1, pipe: pipe, boot: boot, opening: o}
-		s.files.add(&f.node, f)
+		s.files.Add(&f.node, f)
 		s.countFile(f, +1)
 	}
 	return f
@@ -76,7 +77,7 @@ func (s *System) releaseFile(f *file) {
 		s.pipeChanged(f.pipe)
 		s.freePipeIfUnused(f.pipe)
 	}
-	f.node.leave()
+	f.node.Leave()
 	s.filePool.Free(f)
 }
 

@@ -14,6 +14,7 @@ package linux
 
 import (
 	"pathcopy/cow"
+	"pathcopy/internal/list"
 	"pathcopy/internal/relay"
 	"pathcopy/internal/text"
 	"pathcopy/kernel/internal/clock"
@@ -78,9 +79,9 @@ type System struct {
 	world
 	saver
 
-	processes list[process]
-	files     list[file]
-	bootFiles list[bootFile]
+	processes list.List[process]
+	files     list.List[file]
+	bootFiles list.List[bootFile]
 	outputs   int // open files that lead to the host's stdout or stderr
 
 	processPool  mmu.Pool[process]
@@ -154,8 +155,8 @@ func (s *System) InputRead() uint64 { return s.inputRead }
 func (s *System) Close() {
 	c := s.vm.CPU
 	s.removeAll()
-	for f := s.bootFiles.front(); f != nil; f = s.bootFiles.front() {
-		f.node.leave()
+	for f := s.bootFiles.Front(); f != nil; f = s.bootFiles.Front() {
+		f.node.Leave()
 		s.vm.Release(f.contents)
 		s.bootFilePool.Free(f)
 	}

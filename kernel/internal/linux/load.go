@@ -40,7 +40,7 @@ func (s *System) Load(image, request []byte) error {
 		return ErrNoMemory
 	}
 	p.memory.Enter()
-	base, ok := p.mapProgram(&program, s.bootFiles.front().contents)
+	base, ok := p.mapProgram(&program, s.bootFiles.Front().contents)
 	if !ok || !p.mapStack(program.ExecStack) {
 		return ErrNoMemory
 	}

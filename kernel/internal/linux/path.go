@@ -1,6 +1,7 @@
 package linux
 
 import (
+	"pathcopy/internal/list"
 	"pathcopy/internal/relay"
 	"pathcopy/kernel/internal/linux/vm"
 )
@@ -54,7 +55,7 @@ func (p *path) step(name []byte) bool {
 
 // A bootFile is a file from the boot archive. The first is the program.
 type bootFile struct {
-	node     node[bootFile]
+	node     list.Node[bootFile]
 	contents *vm.Object
 	inode    uint64
 	path     path
@@ -63,7 +64,7 @@ type bootFile struct {
 func (s *System) newBootFile() *bootFile {
 	f := s.bootFilePool.New(s.vm.CPU)
 	if f != nil {
-		s.bootFiles.add(&f.node, f)
+		s.bootFiles.Add(&f.node, f)
 	}
 	return f
 }
@@ -89,7 +90,7 @@ func (s *System) AddFile(name, data []byte) error {
 }
 
 func (s *System) findBootFile(p *path) *bootFile {
-	for f := range s.bootFiles.all {
+	for f := range s.bootFiles.All {
 		if string(f.path.text()) == string(p.text()) {
 			return f
 		}

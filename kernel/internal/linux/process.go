@@ -1,6 +1,7 @@
 package linux
 
 import (
+	"pathcopy/internal/list"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/vm"
 	"pathcopy/kernel/internal/trap"
@@ -30,15 +31,15 @@ type process struct {
 	memory *vm.Memory  // its parent's while it borrows
 
 	parent    *process // nil for process 1
-	children  list[process]
-	inSystem  node[process]
-	inParent  node[process]
-	inQueue   node[process] // of those that are ready, or that wait for one thing
-	awaited   *queue        // the queue for the call that has just blocked, or nil
+	children  list.List[process]
+	inSystem  list.Node[process]
+	inParent  list.Node[process]
+	inQueue   list.Node[process] // of those that are ready, or that wait for one thing
+	awaited   *queue             // the queue for the call that has just blocked, or nil
 	readyAt   abi.Nanos
 	futex     futexKey
-	signals   list[queuedSignal]
-	snapshots list[snapshot]
+	signals   list.List[queuedSignal]
+	snapshots list.List[snapshot]
 	files     descriptors
 
 	record
@@ -123,7 +124,7 @@ func (s *System) newProcess() *process {
 	p := s.processPool.New(s.vm.CPU)
 	if p != nil {
 		p.sys, p.frame = s, &p.saved
-		s.processes.add(&p.inSystem, p)
+		s.processes.Add(&p.inSystem, p)
 	}
 	return p
 }
@@ -141,7 +142,7 @@ func (s *System) nextPID() abi.PID {
 }
 
 func (s *System) pidInUse(pid abi.PID) bool {
-	for p := range s.processes.all {
+	for p := range s.processes.All {
 		if p.pid == pid || p.group == pid || p.session == pid {
 			return true
 		}
@@ -151,9 +152,9 @@ func (s *System) pidInUse(pid abi.PID) bool {
 
 // find returns the process with the given id, or nil.
 func (s *System) find(pid abi.PID) *process {
-	for n := s.processes.last; n != nil; n = n.prev {
-		if n.member.pid == pid {
-			return n.member
+	for n := s.processes.Last; n != nil; n = n.Prev {
+		if n.Member.pid == pid {
+			return n.Member
 		}
 	}
 	return nil
@@ -161,7 +162,7 @@ func (s *System) find(pid abi.PID) *process {
 
 func (p *process) adopt(child *process) {
 	child.parent = p
-	p.children.add(&child.inParent, child)
+	p.children.Add(&child.inParent, child)
 }
 
 // die marks p, which is running, as ended. Its worker then buries it.
@@ -176,8 +177,8 @@ func (p *process) bury() {
 	}
 	p.measureBeforeFreeing()
 	p.strip()
-	for child := range p.children.all {
-		child.inParent.leave()
+	for child := range p.children.All {
+		child.inParent.Leave()
 		if child.parent = nil; child.dead {
 			child.remove()
 		}
@@ -220,7 +221,7 @@ func (p *process) ignoresChildren() bool {
 func (p *process) strip() {
 	p.closeAll()
 	p.discardSignals(^abi.SignalSet(0))
-	for snap := range p.snapshots.all {
+	for snap := range p.snapshots.All {
 		p.sys.freeSnapshot(snap)
 	}
 	if p.memory != nil && !p.borrows {
@@ -232,19 +233,19 @@ func (p *process) strip() {
 
 // remove forgets a process that has been stripped.
 func (p *process) remove() {
-	p.inQueue.leave()
-	p.inParent.leave()
-	p.inSystem.leave()
+	p.inQueue.Leave()
+	p.inParent.Leave()
+	p.inSystem.Leave()
 	p.sys.processPool.Free(p)
 }
 
 // removeAll ends whatever is left of a run. Nothing is running.
 func (s *System) removeAll() {
-	for p := range s.processes.all {
-		p.inQueue.leave() // the queue may be in a pipe that is about to go
-		p.inParent.leave()
+	for p := range s.processes.All {
+		p.inQueue.Leave() // the queue may be in a pipe that is about to go
+		p.inParent.Leave()
 	}
-	for p := range s.processes.all {
+	for p := range s.processes.All {
 		p.strip()
 		p.remove()
 	}

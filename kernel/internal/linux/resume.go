@@ -48,7 +48,7 @@ func (s *System) Resume(disk *store.Store) error {
 	}
 	s.store, s.saved, s.checkpointAt = disk, true, s.now()+s.interval
 	s.deadlineAt, s.mergeAt = s.time, s.time+mergePeriod
-	for p := range s.processes.all {
+	for p := range s.processes.All {
 		p.wake()
 	}
 	return nil
@@ -65,7 +65,7 @@ func (s *System) rebuild(from *store.Resumption) error {
 	for d.member() {
 		s.rebuildBootFile(&d)
 	}
-	d.valid(s.bootFiles.first != nil)
+	d.valid(s.bootFiles.First != nil)
 	for number := uint64(1); d.member(); number++ {
 		s.rebuildFile(&d, number)
 	}
@@ -74,7 +74,7 @@ func (s *System) rebuild(from *store.Resumption) error {
 			p.rebuild(&d)
 		}
 	}
-	for f := range s.files.all {
+	for f := range s.files.All {
 		s.releaseFile(f) // its descriptors hold it now
 	}
 	return d.err
@@ -104,7 +104,7 @@ func (s *System) rebuildFile(d *decoder, number uint64) {
 	}
 	switch o.kind {
 	case regularFile:
-		for f := range s.bootFiles.all {
+		for f := range s.bootFiles.All {
 			if f.inode == o.inode {
 				boot = f
 			}
@@ -124,8 +124,8 @@ func (s *System) rebuildFile(d *decoder, number uint64) {
 }
 
 func (s *System) rebuildPipe(d *decoder, inode uint64) *pipe {
-	for n := s.files.last; n != nil; n = n.prev {
-		if f := n.member; f.pipe != nil && f.inode == inode {
+	for n := s.files.Last; n != nil; n = n.Prev {
+		if f := n.Member; f.pipe != nil && f.inode == inode {
 			return f.pipe
 		}
 	}
@@ -175,7 +175,7 @@ func (p *process) rebuild(d *decoder) {
 	}
 	for d.member() {
 		if snap := p.sys.snapshotPool.New(p.sys.vm.CPU); d.got(snap != nil) {
-			p.snapshots.add(&snap.node, snap)
+			p.snapshots.Add(&snap.node, snap)
 			d.Bytes(bytesOf(&snap.moment))
 			snap.memory, d.err = d.vm.Memory()
 			d.valid(snap.stackBottom <= vm.End && aligned(snap.stackBottom))
@@ -186,7 +186,7 @@ func (p *process) rebuild(d *decoder) {
 func (p *process) rebuildDescriptor(d *decoder) {
 	var entry savedDescriptor
 	d.Bytes(bytesOf(&entry))
-	for f := range p.sys.files.all {
+	for f := range p.sys.files.All {
 		if f.number == entry.file && uint32(entry.fd) < maxDescriptors {
 			d.got(p.setDescriptor(entry.fd, descriptor{f, entry.closeOnExec}) == 0)
 			return

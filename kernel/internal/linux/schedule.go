@@ -3,6 +3,7 @@ package linux
 import (
 	"sync/atomic"
 
+	"pathcopy/internal/list"
 	"pathcopy/kernel/internal/clock"
 	"pathcopy/kernel/internal/cpu"
 	"pathcopy/kernel/internal/linux/abi"
@@ -21,7 +22,7 @@ const (
 )
 
 // A queue is processes in the order in which they came.
-type queue = list[process]
+type queue = list.List[process]
 
 // scheduler is the part of a System that shares out the CPUs.
 type scheduler struct {
@@ -64,7 +65,7 @@ func (s *System) work(c *cpu.CPU) {
 	s.acquire(c)
 	w.cpu = c
 	for s.attend(); !s.finished(); s.attend() {
-		switch p := s.ready.front(); {
+		switch p := s.ready.Front(); {
 		case s.checkpointDue():
 			s.checkpoint(w)
 		case p != nil && !s.paused:
@@ -86,7 +87,7 @@ func (s *System) finished() bool {
 	case s.over:
 	case s.ended && s.outputs == 0:
 		s.over = true
-	case s.busy > 0 || s.ready.first != nil || s.saving || s.anythingAwaited():
+	case s.busy > 0 || s.ready.First != nil || s.saving || s.anythingAwaited():
 	case s.ended:
 		s.over = true
 	case !s.patient:
@@ -128,7 +129,7 @@ func (s *System) run(w *worker, p *process) {
 }
 
 func (s *System) switchTo(w *worker, p *process) {
-	p.inQueue.leave()
+	p.inQueue.Leave()
 	p.phase, p.worker, w.process = running, w, p
 	s.busy++
 	w.since, w.faults = s.now(), w.cpu.Counters.Faults
@@ -174,12 +175,12 @@ func (s *System) mustYield(w *worker) bool {
 		return false
 	}
 	w.sliceAt = s.time + timeSlice
-	return s.ready.first != nil && !s.wakeWorker()
+	return s.ready.First != nil && !s.wakeWorker()
 }
 
 // shareWork wakes a halted CPU if a process has been ready for long.
 func (s *System) shareWork() {
-	if p := s.ready.front(); p != nil && s.time-p.readyAt >= patience {
+	if p := s.ready.Front(); p != nil && s.time-p.readyAt >= patience {
 		s.wakeWorker()
 	}
 }
@@ -239,9 +240,9 @@ func (s *System) alarmRang(w *worker) {
 }
 
 func (p *process) makeReady() {
-	p.inQueue.leave()
+	p.inQueue.Leave()
 	p.phase, p.readyAt = ready, p.sys.time
-	p.sys.ready.add(&p.inQueue, p)
+	p.sys.ready.Add(&p.inQueue, p)
 }
 
 // park takes p, which is running, off its CPU until it is woken. q may be nil.
@@ -249,7 +250,7 @@ func (p *process) park(q *queue) {
 	p.phase = parked
 	p.usage.yields++
 	if q != nil {
-		q.add(&p.inQueue, p)
+		q.Add(&p.inQueue, p)
 	}
 }
 
@@ -261,7 +262,7 @@ func (p *process) wake() {
 }
 
 func wakeAll(q *queue) {
-	for p := range q.all {
+	for p := range q.All {
 		p.wake()
 	}
 }

@@ -3,6 +3,7 @@ package linux
 import (
 	"math/bits"
 
+	"pathcopy/internal/list"
 	"pathcopy/kernel/internal/linux/abi"
 )
 
@@ -21,7 +22,7 @@ type signalState struct {
 
 // A queuedSignal holds the details of a pending signal.
 type queuedSignal struct {
-	node node[queuedSignal]
+	node list.Node[queuedSignal]
 	info abi.SignalInfo
 }
 
@@ -90,13 +91,13 @@ func (p *process) enqueue(info abi.SignalInfo) bool {
 		return false
 	}
 	q.info = info
-	p.signals.add(&q.node, q)
+	p.signals.Add(&q.node, q)
 	p.queued++
 	return true
 }
 
 func (p *process) dequeue(q *queuedSignal) {
-	q.node.leave()
+	q.node.Leave()
 	p.queued--
 	p.sys.signalPool.Free(q)
 }
@@ -113,7 +114,7 @@ func (p *process) force(info abi.SignalInfo) {
 
 func (p *process) discardSignals(set abi.SignalSet) {
 	p.pending &^= set
-	for q := range p.signals.all {
+	for q := range p.signals.All {
 		if set.Has(q.info.Signal) {
 			p.dequeue(q)
 		}
@@ -140,7 +141,7 @@ func (p *process) dueSignal() abi.Signal { return first(p.pending &^ p.mask) }
 func (p *process) take(signal abi.Signal) abi.SignalInfo {
 	info, found := abi.SignalInfo{Signal: signal}, false
 	p.pending &^= signal.Set()
-	for q := range p.signals.all {
+	for q := range p.signals.All {
 		if q.info.Signal != signal {
 			continue
 		}

@@ -67,7 +67,7 @@ func (p *process) futexWait(va mmu.Virt, value uint32, timeout mmu.Virt, origin 
 }
 
 func (s *System) futexWake(key futexKey, most result) (woken result) {
-	for p := range s.futexWaiters.all {
+	for p := range s.futexWaiters.All {
 		if key.object != nil && p.futex == key && woken < max(most, 1) {
 			p.wake()
 			woken++

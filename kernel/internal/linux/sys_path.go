@@ -42,7 +42,7 @@ func (p *process) lookUp(dir abi.FD, va mmu.Virt) (f file, e abi.Errno) {
 	switch {
 	case f.boot != nil:
 	case name.is(ownProgram):
-		f.boot = p.sys.bootFiles.front()
+		f.boot = p.sys.bootFiles.Front()
 	case name.is("/dev/null"):
 		f.kind = nullDevice
 	case name.is("/dev/zero"):
@@ -131,7 +131,7 @@ func (p *process) readlinkat(dir abi.FD, name, to mmu.Virt, size int32) result {
 		return fail(e)
 	case link.is(ownProgram):
 		t := p.oneBuffer(to, uint64(size))
-		t.put(p.sys.bootFiles.front().path.text())
+		t.put(p.sys.bootFiles.Front().path.text())
 		return t.result(0)
 	}
 	if _, e := p.lookUp(dir, name); e != 0 {

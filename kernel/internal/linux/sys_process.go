@@ -128,7 +128,7 @@ func (p *process) awaitChild(pid abi.PID, options uint32) (*process, result) {
 		pid = -p.group
 	}
 	found := false
-	for child := range p.children.all {
+	for child := range p.children.All {
 		if pid != -1 && pid != child.pid && pid != -child.group {
 			continue
 		}
@@ -227,7 +227,7 @@ func (p *process) setsid() result {
 }
 
 func (s *System) memberOf(group abi.PID) *process {
-	for p := range s.processes.all {
+	for p := range s.processes.All {
 		if p.group == group {
 			return p
 		}

@@ -135,7 +135,7 @@ func (p *process) kill(pid abi.PID, signal abi.Signal) result {
 		pid = -p.group
 	}
 	outcome := fail(abi.ESRCH)
-	for target := range p.sys.processes.all {
+	for target := range p.sys.processes.All {
 		if pid == -1 && target != p || target.group == -pid {
 			outcome = target.receive(info)
 		}

@@ -1,6 +1,7 @@
 package linux
 
 import (
+	"pathcopy/internal/list"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/vm"
 	"pathcopy/kernel/internal/trap"
@@ -20,7 +21,7 @@ type snapshotID int32
 
 // A snapshot is a fork of a process that never runs.
 type snapshot struct {
-	node   node[snapshot]
+	node   list.Node[snapshot]
 	memory *vm.Memory
 	moment
 }
@@ -55,7 +56,7 @@ func (p *process) takeSnapshot(idTo mmu.Virt) result {
 	snap.memory, snap.id, snap.registers = memory, id, *p.frame
 	snap.signals, snap.stackBottom = p.signalState, p.stackBottom
 	snap.fpu.Save()
-	p.snapshots.add(&snap.node, snap)
+	p.snapshots.Add(&snap.node, snap)
 	return 0
 }
 
@@ -74,12 +75,12 @@ func (p *process) nextSnapshotID() snapshotID {
 // findSnapshot looks from both ends, as programs mostly want their newest
 // snapshot or their oldest.
 func (p *process) findSnapshot(id snapshotID) *snapshot {
-	for a, b := p.snapshots.first, p.snapshots.last; a != nil; a, b = a.next, b.prev {
-		if a.member.id == id {
-			return a.member
+	for a, b := p.snapshots.First, p.snapshots.Last; a != nil; a, b = a.Next, b.Prev {
+		if a.Member.id == id {
+			return a.Member
 		}
-		if b.member.id == id {
-			return b.member
+		if b.Member.id == id {
+			return b.Member
 		}
 	}
 	return nil
@@ -109,7 +110,7 @@ func (p *process) releaseSnapshot(id snapshotID) result {
 }
 
 func (s *System) freeSnapshot(snap *snapshot) {
-	snap.node.leave()
+	snap.node.Leave()
 	if snap.memory != nil {
 		snap.memory.Release()
 	}
@@ -118,7 +119,7 @@ func (s *System) freeSnapshot(snap *snapshot) {
 
 // inSnapshot reports whether one of p's snapshots maps any part of r.
 func (p *process) inSnapshot(r vm.Range) bool {
-	for snap := range p.snapshots.all {
+	for snap := range p.snapshots.All {
 		if !snap.memory.Free(r) {
 			return true
 		}
@@ -129,7 +130,7 @@ func (p *process) inSnapshot(r vm.Range) bool {
 // highestSnapshotGap returns an address above which no size bytes within bounds
 // are free in all of p's snapshots.
 func (p *process) highestSnapshotGap(size vm.Size, bounds vm.Range) mmu.Virt {
-	for snap := range p.snapshots.all {
+	for snap := range p.snapshots.All {
 		gap, ok := snap.memory.Gap(size, bounds)
 		if !ok {
 			return bounds.Start

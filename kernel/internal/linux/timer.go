@@ -50,7 +50,7 @@ func (s *System) anythingAwaited() bool {
 	if s.pollAt != 0 {
 		return true
 	}
-	for p := range s.processes.all {
+	for p := range s.processes.All {
 		if !p.stopped && (p.call.deadline != 0 || p.alarmAt != 0) {
 			return true
 		}
@@ -61,14 +61,14 @@ func (s *System) anythingAwaited() bool {
 // attend does whatever has come due.
 func (s *System) attend() {
 	s.now()
-	last := s.ready.last
+	last := s.ready.Last
 	if s.due(s.deadlineAt) {
 		s.expire()
 	}
 	if s.due(s.pollAt) {
 		s.pollHost()
 	}
-	if s.ready.last != last && s.workers[s.cpu.ID].process != nil {
+	if s.ready.Last != last && s.workers[s.cpu.ID].process != nil {
 		s.wakeWorker() // this CPU's process did not wake it, so is not about to block
 	}
 	// A merge changes shared tables in place, and a checkpoint reads some.
@@ -83,7 +83,7 @@ func (s *System) watch(at abi.Nanos) { s.deadlineAt = earlier(s.deadlineAt, at) 
 // expire ends the sleeps and rings the alarms that are due.
 func (s *System) expire() {
 	s.deadlineAt = 0
-	for p := range s.processes.all {
+	for p := range s.processes.All {
 		if s.due(p.alarmAt) {
 			p.ringAlarm()
 		}
@@ -124,7 +124,7 @@ func (s *System) needHost() { s.pollAt = s.time }
 
 func (s *System) merge() {
 	s.mergeAt = 0
-	for p := range s.processes.all {
+	for p := range s.processes.All {
 		if p.mergeable {
 			start := s.time
 			s.vm.Merge()
