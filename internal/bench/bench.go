@@ -15,6 +15,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"pathcopy"
 	"pathcopy/internal/archive"
@@ -124,7 +125,16 @@ func (r *runner) runLinux(ctx context.Context) error {
 	initramfs.Add("init", guest)
 	c := r.Machine
 	c.Kernel, c.Initrd, c.CommandLine = r.Linux, initramfs.Bytes(), linuxSettings+" -- linux"
-	return r.collect(ctx, linux, c)
+	// Linux patches its own code as it boots. Now and then QEMU 7.2 lets the other
+	// CPU run the breakpoint that marked the place after it has gone, and Linux dies.
+	const tries = 3
+	for try := 1; ; try++ {
+		err := r.collect(ctx, linux, c)
+		if err == nil || try == tries || !strings.Contains(err.Error(), "Oops: int3") {
+			return err
+		}
+		fmt.Fprintln(r.Log, "Linux crashed while patching its own code; booting it again")
+	}
 }
 
 func (r *runner) runProgram(ctx context.Context) (err error) {
