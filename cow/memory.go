@@ -47,6 +47,7 @@ type Memory struct {
 
 	allTrees  list.List[tree]
 	allSpaces list.List[Space]
+	spare     *Space // dropped, and kept for the next NewSpace
 	spaces    mmu.Pool[Space]
 	segments  mmu.Pool[Segment]
 	trees     mmu.Pool[tree]
@@ -58,9 +59,13 @@ func (m *Memory) Init(c *mmu.CPU) error {
 	return m.makeBlanks(c)
 }
 
-// Trim gives back the frames that held the records of spaces and segments, once
-// none is left.
+// Trim gives back the frames that are kept for new spaces and segments. Those
+// that held their records go once none is left.
 func (m *Memory) Trim(c *mmu.CPU) {
+	if sp := m.spare; sp != nil {
+		m.spare = nil
+		sp.destroy(c)
+	}
 	m.spaces.Trim(c)
 	m.segments.Trim(c)
 	m.trees.Trim(c)

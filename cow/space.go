@@ -24,6 +24,7 @@ type Space struct {
 	inMemory list.Node[Space]
 
 	firstFree int              // no lower slot is free, slot 0 aside
+	opened    int              // the windows that have a PDPT
 	owners    [windows]*owners // a frame each, or nil
 	used      [windows]uint16  // the slots taken in each window
 }
@@ -33,6 +34,11 @@ type owners [mmu.Fanout]*Segment
 
 // NewSpace returns a space with no segments.
 func (m *Memory) NewSpace(c *mmu.CPU) (*Space, error) {
+	if sp := m.spare; sp != nil {
+		m.spare, sp.Label = nil, nil
+		m.allSpaces.Add(&sp.inMemory, sp)
+		return sp, nil
+	}
 	if m.spaces.Len() == MaxSpaces {
 		return nil, ErrSpaceLimit
 	}
@@ -55,13 +61,23 @@ func (sp *Space) Drop(c *mmu.CPU) {
 	for s := range sp.segments.All {
 		s.Drop(c)
 	}
+	sp.inMemory.Leave()
+	// With its segments gone it is as good as new. Keeping one that is small saves
+	// the next fork from filling five frames.
+	if sp.m.spare == nil && sp.opened <= 2 {
+		sp.m.spare = sp
+	} else {
+		sp.destroy(c)
+	}
+}
+
+func (sp *Space) destroy(c *mmu.CPU) {
 	for _, window := range &sp.owners {
 		if window != nil {
 			sp.m.frames.Free(c, mmu.FrameOf(sp.m.frames, window))
 		}
 	}
 	sp.tables.Destroy(c)
-	sp.inMemory.Leave()
 	sp.m.spaces.Free(sp)
 }
 
@@ -138,6 +154,7 @@ func (sp *Space) openWindow(c *mmu.CPU, va mmu.Virt) bool {
 	f, ok := sp.m.frames.Alloc(c)
 	if ok {
 		sp.m.frames.Zero(f)
+		sp.opened++
 		sp.owners[va/windowSize] = mmu.As[owners](sp.m.frames, f)
 	}
 	return ok

@@ -38,6 +38,7 @@ func (m *miser) Key(c *mmu.CPU) byte {
 // command fails in turn: those for names, records and the disk's buffers too.
 func TestEachAllocationOfEachCommandFails(t *testing.T) {
 	setUp := "segment s size=2G\nfill s 0x3fffe000 16K 1 step=1\nsave s base\nwrite s 0 5\nsnapshot s snap\n"
+	setUp += "space idle\n" // takes the space that save dropped, which the next would get for nothing
 	for i := range 20 {
 		setUp += fmt.Sprintf("segment crowd%d\n", i)
 	}
