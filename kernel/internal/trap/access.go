@@ -15,8 +15,13 @@ import (
 // ErrAddress refuses an address outside the lower half.
 const ErrAddress cow.Error = "range: the address is not in the lower half"
 
-// accessMark is in R12 while one of the routines of access_amd64.s runs.
-const accessMark = 0x7061_7468_636f_7079
+// One of these is in R12 while a routine of access_amd64.s runs. Go keeps nothing
+// in the XMM registers across a call, so a fault need save them only for a routine
+// that uses them itself.
+const (
+	accessMark = 0x7061_7468_636f_7079
+	vectorMark = accessMark + 1
+)
 
 // abandonAccess makes the routine that faulted return at once. None has a frame.
 func (l *local) abandonAccess(f *Frame, err error) {

@@ -2,8 +2,10 @@
 #include "textflag.h"
 
 // Between BEGIN and END a page fault goes to cow. If that refuses, the handler
-// performs the RET itself, so these routines must push nothing.
+// performs the RET itself, so these routines must push nothing. Only
+// BEGIN_WITH_VECTORS keeps the XMM registers through a fault.
 #define BEGIN MOVQ $const_accessMark, R12
+#define BEGIN_WITH_VECTORS MOVQ $const_vectorMark, R12
 #define END XORL R12, R12
 
 TEXT ·load(SB), NOSPLIT|NOFRAME, $0-16
@@ -74,7 +76,7 @@ TEXT ·storeVectors(SB), NOSPLIT|NOFRAME, $0-16
 	MOVQ to+0(FP), DI
 	MOVQ from+8(FP), SI
 	EACH_VECTOR(FETCH)
-	BEGIN
+	BEGIN_WITH_VECTORS
 	EACH_VECTOR(PUT)
 	END
 	RET

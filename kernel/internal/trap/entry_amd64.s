@@ -24,16 +24,26 @@
 #define SAVE_VECTOR(r, n) MOVUPS r, (Frame_XMM+16*n)(SP)
 #define LOAD_VECTOR(r, n) MOVUPS (Frame_XMM+16*n)(SP), r
 
-// SAVE completes the Frame at SP, and sets DF and X15 as Go expects them.
-#define SAVE \
-	EACH_REGISTER(SAVE_WORD, SAVE_VECTOR); \
+#define SKIP(r, at)
+
+// SAVE_VECTORS also sets DF and X15 as Go expects them.
+#define SAVE_VECTORS \
+	EACH_REGISTER(SKIP, SAVE_VECTOR); \
 	CLD; \
 	XORPS X15, X15
 
-#define RESUME \
-	EACH_REGISTER(LOAD_WORD, LOAD_VECTOR); \
+// SAVE completes the Frame at SP.
+#define SAVE \
+	EACH_REGISTER(SAVE_WORD, SKIP); \
+	SAVE_VECTORS
+
+#define RETURN_FROM_TRAP \
 	ADDQ $Frame_RIP, SP; \
 	IRETQ
+
+#define RESUME \
+	EACH_REGISTER(LOAD_WORD, LOAD_VECTOR); \
+	RETURN_FROM_TRAP
 
 #define SET_FS_TO_AX \
 	MOVQ AX, DX; \
@@ -73,15 +83,27 @@
 // The page fault has a stub to itself, since its cost is the cost of a snapshot.
 TEXT pageFault<>(SB), NOSPLIT|NOFRAME, $0
 	SUBQ  $Frame_errorCode, SP
-	SAVE
+	EACH_REGISTER(SAVE_WORD, SKIP)
 	TESTB $const_userRing, Frame_cs(SP)
 	JNE   user
 	MOVQ  (TLS), R14
 	MOVQ  CR2, CX
+	MOVQ  $const_accessMark, AX
+	CMPQ  R12, AX
+	JNE   vectors
+
+	// Go has just called the routine that faulted, so DF and X15 are as it expects.
+	CALL_GO(local_pageFaultPC)
+	EACH_REGISTER(LOAD_WORD, SKIP)
+	RETURN_FROM_TRAP
+
+vectors:
+	SAVE_VECTORS
 	CALL_GO(local_pageFaultPC)
 	RESUME
 
 user:
+	SAVE_VECTORS
 	TAKE_FS_FROM_USER
 	MOVQ  CR2, CX
 	CALL_GO(local_pageFaultPC)

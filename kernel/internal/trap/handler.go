@@ -19,7 +19,7 @@ var Watcher interface {
 // handlePageFault is the #PF handler, and so the start of every path copy. It
 // returns whether to end RunUser instead of trying the instruction again.
 func handlePageFault(f *Frame, l *local, va mmu.Virt) (leave bool) {
-	expected := f.fromUser() || f.R12 == accessMark
+	expected := f.fromUser() || f.R12 == accessMark || f.R12 == vectorMark
 	if !expected || f.errorCode&faultReserved != 0 {
 		f.vector = PageFault
 		l.crash(f)
