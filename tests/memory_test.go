@@ -39,6 +39,7 @@ func TestRAMRunsOutForReal(t *testing.T) {
 		fill kept 0 4M 1 step=1
 		snapshot kept snap
 		save kept base
+		space idle                    # takes the space that save dropped, so fork needs frames
 		segment hog
 		repeat 2
 			! fill hog 0 1G 7
