@@ -9,7 +9,7 @@ import (
 )
 
 // A writer is a second CPU, which enters a segment's space and writes to so
-// much of it. It stays in that space.
+// much of it. With nothing to write, it stays in that space.
 type writer struct {
 	segment *cow.Segment
 	size    cow.Offset
@@ -22,6 +22,9 @@ var second writer
 func (w *writer) Run(c *cpu.CPU) {
 	w.segment.Space().Enter(&c.CPU)
 	bench{c}.fill(w.segment, w.size, 7)
+	if w.size > 0 {
+		c.Enter(nil)
+	}
 	w.done.Store(true)
 	w.waiter.Wake()
 }
@@ -40,22 +43,19 @@ func (b bench) snapshotWithIPI(s *cow.Segment) {
 	b.snapshotAfter(s, "SnapshotIPI", gib, 1)
 	require(b.Counters.IPIs >= before+rounds, "the snapshots sent no interrupts")
 
-	elsewhere := b.resident(0)
-	b.startSecond(elsewhere, 0)
+	b.startSecond(s, page) // so that it leaves
 	b.Serve(&second.done)
-	b.release(elsewhere)
-	s.Space().Enter(&b.CPU.CPU)
 }
 
 // twoCPUs times the faults of two segments in two spaces: taken by one CPU, and
-// by a CPU each.
+// by a CPU each. They take turns, so that a change in the host's speed falls on both.
 func (b bench) twoCPUs() {
 	const size = 64 * mib
 	theirs, ours := b.resident(size), b.resident(size)
 	one, two := series{name: "Faults/cpus=1"}, series{name: "Faults/cpus=2"}
-	for round := range 14 {
+	for round := range 22 {
 		theirSnap, ourSnap := b.snapshot(theirs), b.snapshot(ours)
-		if start := x86.TSC(); round < 7 {
+		if start := x86.TSC(); round%2 == 0 {
 			theirs.Space().Enter(&b.CPU.CPU)
 			b.fill(theirs, size, 7)
 			ours.Space().Enter(&b.CPU.CPU)
