@@ -15,7 +15,6 @@ const (
 	Accessed     Entry = 1 << 5
 	Dirty        Entry = 1 << 6
 	Large        Entry = 1 << 7 // in a directory: the entry maps 2 MiB itself
-	Global       Entry = 1 << 8
 	Soft1        Entry = 1 << 9 // the CPU ignores the three soft bits
 	Soft2        Entry = 1 << 10
 	Soft3        Entry = 1 << 11

@@ -17,14 +17,6 @@ import (
 // 4 GiB, where a PC may have as little as 2 GiB of memory.
 const maxSize = 2000 << 20
 
-// AddFile stores the regular file at path, and gives its member name.
-func (a *Archive) AddFile(path string) (member string, err error) {
-	if member, err = memberOf(path); err != nil {
-		return "", err
-	}
-	return member, a.addFileAs(member, path)
-}
-
 // AddWorkingDirectory makes a path typed at the prompt relative to the host's
 // working directory.
 func (a *Archive) AddWorkingDirectory() (err error) {

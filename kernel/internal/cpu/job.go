@@ -5,12 +5,6 @@ import "sync/atomic"
 // A Job is work for one CPU.
 type Job interface{ Run(c *CPU) }
 
-// A JobFunc is a Job that needs no state.
-type JobFunc func(c *CPU)
-
-// Run calls f.
-func (f JobFunc) Run(c *CPU) { f(c) }
-
 // Start posts job to another CPU, which runs it the next time that it serves.
 // If the last job posted there has not begun, Start waits until it has. Only
 // one CPU at a time may post to the same CPU.
