@@ -136,14 +136,26 @@ func TestProgramRunsBetweenTheClosestCheckpoints(t *testing.T) {
 	runTool(t, "exec", "-timeout", "10s", "-cpus", "1", "-disk", disk, "-checkpoint", "1ns", musl.program(t, "tool"), "echo", "4", "ran").want(t, 4, "[ran]")
 }
 
-// testdata/linux/checkpoint-v1.c is the program on this disk.
-func TestResumeACheckpointOfVersion1(t *testing.T) {
-	t.Parallel()
-	packed := orFatal(os.ReadFile("testdata/linux/checkpoint-v1.disk.gz"))(t)
+// unpackDisk gives a copy of testdata/linux/NAME.disk.gz.
+func unpackDisk(t *testing.T, name string) string {
+	t.Helper()
+	packed := orFatal(os.ReadFile("testdata/linux/" + name + ".disk.gz"))(t)
 	image := orFatal(io.ReadAll(orFatal(gzip.NewReader(bytes.NewReader(packed)))(t)))(t)
-	disk := writeFile(t, filepath.Join(t.TempDir(), "disk"), string(image))
-	if r := runTool(t, "exec", "-disk", disk, "-resume"); r != (result{"signal pipe file skip snapshot\n", "", 42}) {
-		t.Error(r)
+	return writeFile(t, filepath.Join(t.TempDir(), "disk"), string(image))
+}
+
+// The programs on these disks lie beside them, and say how the disks were made.
+func TestResumeCheckpointsOfVersion1(t *testing.T) {
+	t.Parallel()
+	busy := string(orFatal(os.ReadFile("testdata/linux/checkpoint-v1-busy.txt"))(t))
+	for name, want := range map[string]string{
+		"checkpoint-v1":       "signal pipe file skip snapshot\n",
+		"checkpoint-v1-busy":  busy,
+		"checkpoint-v1-start": busy,
+	} {
+		if r := runTool(t, "exec", "-disk", unpackDisk(t, name), "-resume"); r != (result{want, "", 42}) {
+			t.Errorf("%s: %v", name, r)
+		}
 	}
 }
 
