@@ -14,7 +14,7 @@ export CGO_ENABLED := 0
 all: ## Build build/pathcopy and build/pathcopy.elf
 	@scripts/setup build
 	@$(GO) build -trimpath -o build/pathcopy ./cmd/pathcopy
-	@$(GO) run -trimpath ./internal/image/mkimage -o build/pathcopy.elf
+	@$(GO) run -trimpath ./internal/toolchain/image/mkimage -o build/pathcopy.elf
 
 run: all ## Boot the kernel and run the tour, or ARGS="FILE.cow -cpus 4"
 	@scripts/setup run
@@ -31,12 +31,12 @@ lint: ## Check formatting, and run go vet and staticcheck
 	$(GO) tool staticcheck ./...
 
 mutants: ## Take each invalidation, write-protection and count update out of a copy; the tests must notice
-	$(GO) run ./internal/mutants $(ARGS)
+	$(GO) run ./internal/testkit/mutants $(ARGS)
 
 SOAK ?= 10m
 soak: all ## Run random scenarios in the booted kernel, on several CPUs, for SOAK=10m
 	@scripts/setup run
-	$(GO) run ./internal/soak -for $(SOAK) $(ARGS)
+	$(GO) run ./internal/testkit/soak -for $(SOAK) $(ARGS)
 
 bench: all ## Measure against Linux in the same QEMU; ARGS go to pathcopy bench
 	@scripts/setup bench

@@ -8,7 +8,7 @@ import (
 	"io/fs"
 )
 
-//go:embed go.mod go.sum boot cow examples internal kernel mmu scenario store
+//go:embed go.mod go.sum boot cow examples internal/bare internal/wire kernel mmu scenario store
 var sources embed.FS
 
 // Sources returns the examples, and all that the kernel is built from.

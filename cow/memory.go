@@ -23,11 +23,11 @@
 // serialises all else. An operation that returns an error has changed no byte
 // that can be read, unless it says otherwise.
 //
-// The package imports only mmu, and internal/list.
+// The package imports only mmu, and internal/bare/list.
 package cow
 
 import (
-	"pathcopy/internal/list"
+	"pathcopy/internal/bare/list"
 	"pathcopy/mmu"
 )
 

@@ -9,7 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"pathcopy/cow"
-	"pathcopy/internal/sim"
+	"pathcopy/internal/testkit/sim"
 	"pathcopy/mmu"
 )
 

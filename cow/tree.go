@@ -1,7 +1,7 @@
 package cow
 
 import (
-	"pathcopy/internal/list"
+	"pathcopy/internal/bare/list"
 	"pathcopy/mmu"
 )
 

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"pathcopy/cow"
-	"pathcopy/internal/sim"
+	"pathcopy/internal/testkit/sim"
 	"pathcopy/mmu"
 )
 

@@ -2,8 +2,8 @@ package main
 
 import (
 	"pathcopy/cow"
-	"pathcopy/internal/newc"
-	"pathcopy/internal/relay"
+	"pathcopy/internal/bare/newc"
+	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/clock"
 	"pathcopy/kernel/internal/console"
 	"pathcopy/kernel/internal/cpu"

@@ -1,5 +1,5 @@
 // Kernel is the pathcopy kernel: freestanding Go that boots on a PC. It has no
-// runtime, so no heap, goroutines or package initialisation. internal/image
+// runtime, so no heap, goroutines or package initialisation. internal/toolchain/image
 // builds it; "go build" only checks that it compiles.
 package main
 

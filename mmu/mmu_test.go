@@ -3,7 +3,7 @@ package mmu_test
 import (
 	"testing"
 
-	"pathcopy/internal/sim"
+	"pathcopy/internal/testkit/sim"
 	"pathcopy/mmu"
 )
 

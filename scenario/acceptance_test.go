@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"pathcopy/internal/sim"
+	"pathcopy/internal/testkit/sim"
 )
 
 // Scenarios that the booted kernel must pass hold on the simulated machine too.

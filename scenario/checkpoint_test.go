@@ -5,8 +5,8 @@ import (
 	"testing"
 
 	"pathcopy/cow"
-	"pathcopy/internal/sim"
-	"pathcopy/internal/simdisk"
+	"pathcopy/internal/testkit/sim"
+	"pathcopy/internal/testkit/simdisk"
 	"pathcopy/mmu"
 	"pathcopy/store"
 )

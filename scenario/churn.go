@@ -4,7 +4,7 @@ import (
 	"sync/atomic"
 
 	"pathcopy/cow"
-	"pathcopy/internal/text"
+	"pathcopy/internal/bare/text"
 	"pathcopy/mmu"
 )
 

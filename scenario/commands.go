@@ -1,6 +1,6 @@
 package scenario
 
-import "pathcopy/internal/text"
+import "pathcopy/internal/bare/text"
 
 // A command is one row of the table that drives parsing, running and help.
 type command struct {

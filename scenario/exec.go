@@ -1,9 +1,9 @@
 package scenario
 
 import (
-	"pathcopy/internal/elfexe"
-	"pathcopy/internal/relay"
-	"pathcopy/internal/text"
+	"pathcopy/internal/bare/elfexe"
+	"pathcopy/internal/bare/text"
+	"pathcopy/internal/wire/relay"
 	"pathcopy/mmu"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"pathcopy/internal/sim"
+	"pathcopy/internal/testkit/sim"
 	"pathcopy/mmu"
 )
 

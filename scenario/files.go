@@ -2,7 +2,7 @@ package scenario
 
 import (
 	"pathcopy/cow"
-	"pathcopy/internal/newc"
+	"pathcopy/internal/bare/newc"
 	"pathcopy/mmu"
 )
 

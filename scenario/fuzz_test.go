@@ -8,9 +8,9 @@ import (
 	"unicode/utf8"
 
 	"pathcopy/cow"
-	"pathcopy/internal/model"
-	"pathcopy/internal/newc"
-	"pathcopy/internal/sim"
+	"pathcopy/internal/bare/newc"
+	"pathcopy/internal/testkit/model"
+	"pathcopy/internal/testkit/sim"
 	"pathcopy/mmu"
 	"pathcopy/scenario"
 )

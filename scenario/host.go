@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"unicode/utf8"
 
-	"pathcopy/internal/text"
+	"pathcopy/internal/bare/text"
 )
 
 // This file is for the host tool. The kernel never calls it, so it may allocate.

@@ -2,7 +2,7 @@ package scenario
 
 import (
 	"pathcopy/cow"
-	"pathcopy/internal/text"
+	"pathcopy/internal/bare/text"
 	"pathcopy/mmu"
 )
 

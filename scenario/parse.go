@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"pathcopy/cow"
-	"pathcopy/internal/text"
+	"pathcopy/internal/bare/text"
 )
 
 // errSyntax stands for every mistake in a script. The parser's why has the cause.

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"pathcopy/internal/sim"
+	"pathcopy/internal/testkit/sim"
 )
 
 func TestThePromptAnswersWithCostsAndOutlivesMistakes(t *testing.T) {

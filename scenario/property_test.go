@@ -6,8 +6,8 @@ import (
 
 	"pgregory.net/rapid"
 
-	"pathcopy/internal/model"
-	"pathcopy/internal/sim"
+	"pathcopy/internal/testkit/model"
+	"pathcopy/internal/testkit/sim"
 )
 
 func TestRandomScenariosAgreeWithTheModel(t *testing.T) {

@@ -9,8 +9,8 @@ import (
 	"sync/atomic"
 
 	"pathcopy/cow"
-	"pathcopy/internal/newc"
-	"pathcopy/internal/text"
+	"pathcopy/internal/bare/newc"
+	"pathcopy/internal/bare/text"
 	"pathcopy/mmu"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/u-root/u-root/pkg/cpio"
 
-	"pathcopy/internal/sim"
+	"pathcopy/internal/testkit/sim"
 	"pathcopy/mmu"
 )
 

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"unicode/utf16"
 
-	"pathcopy/internal/sim"
+	"pathcopy/internal/testkit/sim"
 )
 
 func inUTF16(order binary.AppendByteOrder, text string) string {

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"pathcopy/cow"
-	"pathcopy/internal/simdisk"
+	"pathcopy/internal/testkit/simdisk"
 	"pathcopy/mmu"
 	"pathcopy/store"
 )

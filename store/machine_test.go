@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"pathcopy/cow"
-	"pathcopy/internal/disk"
-	"pathcopy/internal/simdisk"
+	"pathcopy/internal/host/disk"
+	"pathcopy/internal/testkit/simdisk"
 	"pathcopy/mmu"
 	"pathcopy/store"
 )

@@ -7,7 +7,7 @@ import (
 	"pgregory.net/rapid"
 
 	"pathcopy/cow"
-	"pathcopy/internal/simdisk"
+	"pathcopy/internal/testkit/simdisk"
 	"pathcopy/store"
 )
 

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"pathcopy/internal/disk"
+	"pathcopy/internal/host/disk"
 )
 
 // startUntil starts a command, and returns once it has printed the text. The

@@ -44,7 +44,7 @@ func buildProduct(dir string) error {
 	toolPath, kernelPath = filepath.Join(dir, "pathcopy"), filepath.Join(dir, "pathcopy.elf")
 	for _, args := range [][]string{
 		{"build", "-trimpath", "-o", toolPath, "./cmd/pathcopy"},
-		{"run", "-trimpath", "./internal/image/mkimage", "-o", kernelPath},
+		{"run", "-trimpath", "./internal/toolchain/image/mkimage", "-o", kernelPath},
 	} {
 		cmd := exec.Command("go", args...)
 		cmd.Dir = repoRoot

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"pathcopy/internal/model"
+	"pathcopy/internal/testkit/model"
 )
 
 func TestRandomScenariosAgreeWithTheModel(t *testing.T) {

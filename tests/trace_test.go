@@ -13,9 +13,9 @@ import (
 	"strings"
 	"testing"
 
-	"pathcopy/internal/symbols"
-	"pathcopy/internal/trace"
-	"pathcopy/internal/trace/wire"
+	"pathcopy/internal/host/trace"
+	"pathcopy/internal/toolchain/symbols"
+	"pathcopy/internal/wire/tracelog"
 	"pathcopy/qemu"
 )
 
@@ -72,7 +72,7 @@ func checkAgainstCounters(t *testing.T, f *trace.File) {
 			}
 		}
 		for _, l := range s.Logs {
-			for kind, key := range map[wire.Event]string{wire.Fault: "faults", wire.Invlpg: "invlpg", wire.Flush: "flushes", wire.Interrupt: "ipis"} {
+			for kind, key := range map[tracelog.Event]string{tracelog.Fault: "faults", tracelog.Invlpg: "invlpg", tracelog.Flush: "flushes", tracelog.Interrupt: "ipis"} {
 				got[key] += l.Totals[kind]
 			}
 		}
@@ -119,7 +119,7 @@ func TestTraceLeavesTheTAPAsItIs(t *testing.T) {
 	// The store's invalidation shows on the CPU that made it, and on the other.
 	store := recorded.Files[0].Steps[7]
 	for cpu := range 2 {
-		if !slices.Contains(store.Logs[cpu].Events, trace.Event{Kind: wire.Invlpg, Address: 1<<30 + 0x5000}) {
+		if !slices.Contains(store.Logs[cpu].Events, trace.Event{Kind: tracelog.Invlpg, Address: 1<<30 + 0x5000}) {
 			t.Errorf("%s: want an invlpg of its page on CPU %d, got %+v", store.Text, cpu, store.Logs[cpu])
 		}
 	}
@@ -166,7 +166,7 @@ func TestTraceForPerfetto(t *testing.T) {
 		t.Errorf("want the command on the track of CPU 1, got %q", got)
 	}
 	const fillEvents = 1 + 256 + 256 // its switch of space, faults and invalidations
-	if _, ok := commands[fmt.Sprintf("%d events dropped", fillEvents-wire.MaxEvents)]; !ok {
+	if _, ok := commands[fmt.Sprintf("%d events dropped", fillEvents-tracelog.MaxEvents)]; !ok {
 		t.Errorf("nothing says how many of the fill's %d events were dropped", fillEvents)
 	}
 }
@@ -174,14 +174,14 @@ func TestTraceForPerfetto(t *testing.T) {
 func TestTraceDropsTheMiddleOfALoop(t *testing.T) {
 	t.Parallel()
 	r, path := traceRun(t, "out.html", "segment a\nsnapshot a b\nrepeat 10000\nwrite a 0 1\nrestore a b\nend\n"+
-		strings.Repeat("read a 0 0\n", 2*wire.MaxSteps)+"write a 0 1\n")
+		strings.Repeat("read a 0 0\n", 2*tracelog.MaxSteps)+"write a 0 1\n")
 	r.want(t, 0)
 	recorded, size := readPage(t, path)
 	f := recorded.Files[0]
 	round := []string{"write a 0 1", "restore a b"}
 	want := slices.Concat([]string{"segment a", "snapshot a b", "repeat 10000"}, round, round, round, []string{"(19992)"}, round, []string{"end"})
-	reads := wire.MaxSteps - (len(want) - 1)
-	want = slices.Concat(want, slices.Repeat([]string{"read a 0 0"}, reads), []string{fmt.Sprintf("(%d)", 2*wire.MaxSteps-reads+1)})
+	reads := tracelog.MaxSteps - (len(want) - 1)
+	want = slices.Concat(want, slices.Repeat([]string{"read a 0 0"}, reads), []string{fmt.Sprintf("(%d)", 2*tracelog.MaxSteps-reads+1)})
 	if got := stepTexts(f); !slices.Equal(got, want) {
 		t.Fatalf("want the steps %q, got %q", want, got)
 	}
@@ -216,7 +216,7 @@ func kernelThatCrashesIn(t *testing.T, function string) string {
 func TestTraceOutlivesItsRun(t *testing.T) {
 	t.Parallel()
 	const start = "segment a\nwrite a 0 1\n"
-	tooMany := strings.Repeat("read a 0 1\n", wire.MaxSteps)
+	tooMany := strings.Repeat("read a 0 1\n", tracelog.MaxSteps)
 	broken := []string{"-kernel", kernelThatCrashesIn(t, mergeFunction)}
 	for _, test := range []struct {
 		name, script string
@@ -241,7 +241,7 @@ func TestTraceOutlivesItsRun(t *testing.T) {
 		if steps = steps[len(steps)-len(test.ending):]; f.Verdict != test.verdict || !slices.Equal(steps, test.ending) || !strings.Contains(f.Why+recorded.Stopped, test.why) {
 			t.Errorf("%s: want %s after %q for %q, got %s after %q for %q", test.name, test.verdict, test.ending, test.why, f.Verdict, steps, f.Why+recorded.Stopped)
 		}
-		if store := f.Steps[1]; store.Graph.Frames != 3 || store.Logs[0].Totals[wire.Fault] != 1 {
+		if store := f.Steps[1]; store.Graph.Frames != 3 || store.Logs[0].Totals[tracelog.Fault] != 1 {
 			t.Errorf("%s: the first store is not whole: %+v", test.name, store)
 		}
 	}
@@ -294,7 +294,7 @@ func TestTraceIsReadUpToAnyCutOrDamage(t *testing.T) {
 	m, err := qemu.Start(ctx, qemu.Config{
 		Kernel: kernelPath, CPUs: 1, Memory: 64 << 20, CommandLine: "trace",
 		Initrd: []byte("segment a\nwrite a 0 1\nsnapshot a b\nrepeat 5\nwrite a 0 2\nend\ndrop b\n"),
-		Logs:   []qemu.Log{{Device: fmt.Sprintf("isa-debugcon,iobase=%#x", wire.Port), File: log}},
+		Logs:   []qemu.Log{{Device: fmt.Sprintf("isa-debugcon,iobase=%#x", tracelog.Port), File: log}},
 	})
 	if err != nil {
 		t.Fatal(err)

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"pathcopy/internal/bench"
+	"pathcopy/internal/host/bench"
 )
 
 func benchCommand() command {

@@ -6,7 +6,7 @@ import (
 	"flag"
 	"os"
 
-	"pathcopy/internal/linuxexec"
+	"pathcopy/internal/host/linuxexec"
 )
 
 func execCommand() command {

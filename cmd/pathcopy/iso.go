@@ -6,7 +6,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"pathcopy/internal/iso"
+	"pathcopy/internal/host/iso"
 )
 
 func isoCommand() command {

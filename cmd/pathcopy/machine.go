@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"pathcopy/internal/disk"
-	"pathcopy/internal/kernelfile"
+	"pathcopy/internal/host/disk"
+	"pathcopy/internal/toolchain/kernelfile"
 	"pathcopy/qemu"
 )
 

@@ -12,9 +12,9 @@ import (
 	"strings"
 
 	"pathcopy"
-	"pathcopy/internal/archive"
-	"pathcopy/internal/crash"
-	"pathcopy/internal/tap"
+	"pathcopy/internal/host/archive"
+	"pathcopy/internal/host/crash"
+	"pathcopy/internal/host/tap"
 	"pathcopy/qemu"
 )
 

@@ -9,9 +9,9 @@ import (
 	"strings"
 	"syscall"
 
-	"pathcopy/internal/archive"
-	"pathcopy/internal/crash"
-	"pathcopy/internal/prompt"
+	"pathcopy/internal/host/archive"
+	"pathcopy/internal/host/crash"
+	"pathcopy/internal/host/prompt"
 	"pathcopy/qemu"
 )
 

@@ -8,7 +8,7 @@ import (
 	"os"
 	"strings"
 
-	"pathcopy/internal/disk"
+	"pathcopy/internal/host/disk"
 )
 
 // A storeVerb is one row of the table of "pathcopy store".

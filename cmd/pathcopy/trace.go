@@ -14,9 +14,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"pathcopy/internal/symbols"
-	"pathcopy/internal/trace"
-	"pathcopy/internal/trace/wire"
+	"pathcopy/internal/host/trace"
+	"pathcopy/internal/toolchain/symbols"
+	"pathcopy/internal/wire/tracelog"
 	"pathcopy/qemu"
 )
 
@@ -65,7 +65,7 @@ func (t *traceFlag) prepare(c *qemu.Config) (err error) {
 		return fmt.Errorf("cannot hold the trace: %w", err)
 	}
 	t.stream = os.NewFile(uintptr(fd), "the trace")
-	c.Logs = append(c.Logs, qemu.Log{Device: fmt.Sprintf("isa-debugcon,iobase=%#x", wire.Port), File: t.stream})
+	c.Logs = append(c.Logs, qemu.Log{Device: fmt.Sprintf("isa-debugcon,iobase=%#x", tracelog.Port), File: t.stream})
 	c.CommandLine = strings.TrimSpace("trace " + c.CommandLine)
 	return nil
 }

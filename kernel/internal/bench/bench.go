@@ -1,5 +1,5 @@
 // Package bench is the kernel's half of the benchmark. It times operations with
-// the TSC and prints every sample; internal/bench does the statistics.
+// the TSC and prints every sample; internal/host/bench does the statistics.
 //
 //	sample NAME UNIT VALUE ...
 //	done
@@ -10,7 +10,7 @@ package bench
 
 import (
 	"pathcopy/cow"
-	"pathcopy/internal/text"
+	"pathcopy/internal/bare/text"
 	"pathcopy/kernel/internal/console"
 	"pathcopy/kernel/internal/cpu"
 	"pathcopy/kernel/internal/memory"

@@ -9,7 +9,7 @@ import (
 // rounds is how often a quick operation is timed.
 const rounds = 300
 
-// core measures the mechanism, on the same work as internal/bench/guest.c does on Linux.
+// core measures the mechanism, on the same work as internal/host/bench/guest.c does on Linux.
 func (b bench) core() {
 	for size := cow.Offset(mib); size < gib; size *= 4 {
 		s := b.resident(size)

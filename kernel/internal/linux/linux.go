@@ -14,9 +14,9 @@ package linux
 
 import (
 	"pathcopy/cow"
-	"pathcopy/internal/list"
-	"pathcopy/internal/relay"
-	"pathcopy/internal/text"
+	"pathcopy/internal/bare/list"
+	"pathcopy/internal/bare/text"
+	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/clock"
 	"pathcopy/kernel/internal/cpu"
 	"pathcopy/kernel/internal/linux/abi"

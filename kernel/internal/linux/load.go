@@ -1,8 +1,8 @@
 package linux
 
 import (
-	"pathcopy/internal/elfexe"
-	"pathcopy/internal/relay"
+	"pathcopy/internal/bare/elfexe"
+	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/vm"
 	"pathcopy/mmu"

@@ -1,8 +1,8 @@
 package linux
 
 import (
-	"pathcopy/internal/list"
-	"pathcopy/internal/relay"
+	"pathcopy/internal/bare/list"
+	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/vm"
 )
 

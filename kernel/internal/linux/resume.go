@@ -2,7 +2,7 @@ package linux
 
 import (
 	"pathcopy/cow"
-	"pathcopy/internal/relay"
+	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/vm"
 	"pathcopy/store"

@@ -3,7 +3,7 @@ package linux
 import (
 	"sync/atomic"
 
-	"pathcopy/internal/list"
+	"pathcopy/internal/bare/list"
 	"pathcopy/kernel/internal/clock"
 	"pathcopy/kernel/internal/cpu"
 	"pathcopy/kernel/internal/linux/abi"

@@ -3,7 +3,7 @@ package linux
 import (
 	"math/bits"
 
-	"pathcopy/internal/list"
+	"pathcopy/internal/bare/list"
 	"pathcopy/kernel/internal/linux/abi"
 )
 

@@ -1,7 +1,7 @@
 package linux
 
 import (
-	"pathcopy/internal/relay"
+	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/mmu"
 )

@@ -1,7 +1,7 @@
 package linux
 
 import (
-	"pathcopy/internal/list"
+	"pathcopy/internal/bare/list"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/vm"
 	"pathcopy/kernel/internal/trap"

@@ -1,8 +1,8 @@
 package linux
 
 import (
-	"pathcopy/internal/relay"
-	"pathcopy/internal/text"
+	"pathcopy/internal/bare/text"
+	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/clock"
 )
 

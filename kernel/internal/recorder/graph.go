@@ -4,8 +4,8 @@ import (
 	"encoding/binary"
 
 	"pathcopy/cow"
-	"pathcopy/internal/fold"
-	"pathcopy/internal/trace/wire"
+	"pathcopy/internal/wire/fold"
+	"pathcopy/internal/wire/tracelog"
 	"pathcopy/kernel/internal/memory"
 	"pathcopy/mmu"
 	"pathcopy/scenario"
@@ -21,7 +21,7 @@ func (r *Recorder) sendGraph(c *mmu.CPU, s *cow.Segment, off cow.Offset) {
 	if s != nil && off < s.Size() {
 		path = s.Walk(c, off)
 	}
-	r.out.record(wire.Graph)
+	r.out.record(tracelog.Graph)
 	r.out.put(uint64(c.Frames().Usage(c).Counted))
 	r.sendSpaces(c)
 	for id, n := range r.folder.Nodes {

@@ -2,7 +2,7 @@ package recorder
 
 import (
 	"pathcopy/cow"
-	"pathcopy/internal/trace/wire"
+	"pathcopy/internal/wire/tracelog"
 	"pathcopy/kernel/internal/clock"
 	"pathcopy/kernel/internal/memory"
 	"pathcopy/kernel/internal/x86"
@@ -19,13 +19,13 @@ type log struct {
 	totals  totals
 	dropped totals // in the gap
 	n       int
-	events  [wire.MaxEvents]event
+	events  [tracelog.MaxEvents]event
 }
 
-type totals [wire.EventKinds]uint64
+type totals [tracelog.EventKinds]uint64
 
 type event struct {
-	kind    wire.Event
+	kind    tracelog.Event
 	at      clock.Time
 	address uint64
 
@@ -40,7 +40,7 @@ type event struct {
 }
 
 // add counts an event, and returns its place in the log if there is room.
-func (l *log) add(kind wire.Event, address uint64) (e *event) {
+func (l *log) add(kind tracelog.Event, address uint64) (e *event) {
 	wereOn := x86.DisableInterrupts() // the answer to a shootdown adds events too
 	l.totals[kind]++
 	if n := l.n; n < len(l.events) {
@@ -62,9 +62,9 @@ func (l *log) drop() {
 func (l *log) reset() { l.totals, l.dropped, l.n = totals{}, totals{}, 0 }
 
 func (l *log) LoadRoot(pml4 mmu.Frame) {
-	kind := wire.Switch
+	kind := tracelog.Switch
 	if pml4 == l.root {
-		kind = wire.Flush
+		kind = tracelog.Flush
 	}
 	l.root = pml4
 	l.add(kind, uint64(pml4.Phys()))
@@ -72,12 +72,12 @@ func (l *log) LoadRoot(pml4 mmu.Frame) {
 }
 
 func (l *log) Invalidate(va mmu.Virt) {
-	l.add(wire.Invlpg, uint64(va))
+	l.add(tracelog.Invlpg, uint64(va))
 	l.below.Invalidate(va)
 }
 
 func (l *log) Interrupt(to mmu.CPUID) {
-	l.add(wire.Interrupt, uint64(to))
+	l.add(tracelog.Interrupt, uint64(to))
 	l.below.Interrupt(to)
 }
 
@@ -87,7 +87,7 @@ func (l *log) Relax(turn int) { l.below.Relax(turn) }
 func (r *Recorder) Fault(c *mmu.CPU, va mmu.Virt, want cow.Access, rip mmu.Virt, errorCode uint64) error {
 	l := &r.logs[c.ID]
 	l.inFault.Acquire(c)
-	e := l.add(wire.Fault, uint64(va))
+	e := l.add(tracelog.Fault, uint64(va))
 	if e != nil {
 		e.rip, e.errorCode, e.before = rip, errorCode, pathTo(c, va)
 		if code := pathTo(c, rip)[mmu.Data]; code != 0 {

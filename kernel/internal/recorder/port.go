@@ -3,7 +3,7 @@ package recorder
 import (
 	"encoding/binary"
 
-	"pathcopy/internal/trace/wire"
+	"pathcopy/internal/wire/tracelog"
 	"pathcopy/kernel/internal/x86"
 )
 
@@ -14,7 +14,7 @@ type port struct {
 	buffer [1024]byte
 }
 
-func (p *port) record(kind wire.Record) {
+func (p *port) record(kind tracelog.Record) {
 	p.busy = true
 	p.put(uint64(kind))
 }
@@ -45,7 +45,7 @@ func (p *port) putError(err error) {
 
 func (p *port) makeRoom(n int) {
 	if p.n+n > len(p.buffer) {
-		x86.OutBytes(wire.Port, p.buffer[:p.n])
+		x86.OutBytes(tracelog.Port, p.buffer[:p.n])
 		p.n = 0
 	}
 }

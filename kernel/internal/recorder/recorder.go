@@ -1,6 +1,6 @@
 // Package recorder records a run of scenarios for "pathcopy run -trace": each
 // CPU's faults and invalidations, and the page tables after each command. It sends
-// them to the host as it goes, in the format of internal/trace/wire.
+// them to the host as it goes, in the format of internal/wire/tracelog.
 //
 // Neither mmu nor cow knows of it. It stands between the page fault handler and
 // cow, and between each CPU and its hardware, and reads the tables from outside.
@@ -8,8 +8,8 @@
 package recorder
 
 import (
-	"pathcopy/internal/fold"
-	"pathcopy/internal/trace/wire"
+	"pathcopy/internal/wire/fold"
+	"pathcopy/internal/wire/tracelog"
 	"pathcopy/kernel/internal/clock"
 	"pathcopy/kernel/internal/memory"
 	"pathcopy/kernel/internal/power"
@@ -69,7 +69,7 @@ func (r *Recorder) BeginFile(_ *mmu.CPU, name []byte) {
 	for i := range r.logs {
 		r.logs[i].reset()
 	}
-	r.out.record(wire.File)
+	r.out.record(tracelog.File)
 	putText(&r.out, name)
 	r.out.put(uint64(len(r.logs)))
 	r.out.flush()
@@ -78,11 +78,11 @@ func (r *Recorder) BeginFile(_ *mmu.CPU, name []byte) {
 // wants reports whether a step is worth sending even if it does not fail.
 func (r *Recorder) wants(step *scenario.Step) bool {
 	for _, round := range step.Rounds {
-		if round.N > wire.FirstRounds && round.N < round.Of {
+		if round.N > tracelog.FirstRounds && round.N < round.Of {
 			return false
 		}
 	}
-	return r.steps < wire.MaxSteps
+	return r.steps < tracelog.MaxSteps
 }
 
 // BeginStep tells the host before the command runs, in case it never ends.
@@ -165,7 +165,7 @@ func (r *Recorder) EndScript(c *mmu.CPU) { r.closeGap(c) }
 
 // EndFile sends the verdict.
 func (r *Recorder) EndFile(_ *mmu.CPU, passed, skipped bool, why []byte) {
-	r.out.record(wire.Verdict)
+	r.out.record(tracelog.Verdict)
 	r.out.put(bit(passed), bit(skipped))
 	putText(&r.out, why)
 	r.out.flush()
@@ -201,12 +201,12 @@ const maxPinnedFaults = 2
 func (r *Recorder) pinned() []mmu.Frame {
 	faults, n := uint64(0), 0
 	for i := range r.logs {
-		faults += r.logs[i].totals[wire.Fault]
+		faults += r.logs[i].totals[tracelog.Fault]
 	}
 	for i := 0; i < len(r.logs) && faults <= maxPinnedFaults; i++ {
 		for j := range r.logs[i].n {
 			e := &r.logs[i].events[j]
-			for level := 0; e.kind == wire.Fault && level < len(e.before); level++ {
+			for level := 0; e.kind == tracelog.Fault && level < len(e.before); level++ {
 				r.pins[n], r.pins[n+1] = e.before[level].Frame(), e.after[level].Frame()
 				n += 2
 			}

@@ -1,7 +1,7 @@
 package recorder
 
 import (
-	"pathcopy/internal/trace/wire"
+	"pathcopy/internal/wire/tracelog"
 	"pathcopy/kernel/internal/clock"
 	"pathcopy/scenario"
 )
@@ -10,7 +10,7 @@ import (
 
 func (r *Recorder) sendBegin(step *scenario.Step) {
 	r.steps++
-	r.out.record(wire.Begin)
+	r.out.record(tracelog.Begin)
 	r.out.put(uint64(r.cpu), 0, uint64(step.Line))
 	putText(&r.out, step.Text)
 	r.out.put(bit(step.Meta), uint64(len(step.Rounds)))
@@ -21,7 +21,7 @@ func (r *Recorder) sendBegin(step *scenario.Step) {
 
 // sendGapBegin begins the step that stands for the gap, and counts its events.
 func (r *Recorder) sendGapBegin() {
-	r.out.record(wire.Begin)
+	r.out.record(tracelog.Begin)
 	r.out.put(uint64(r.gap.cpu), r.gap.commands, uint64(r.gap.line), 0, 0, 0)
 	for id := range r.logs {
 		r.sendTotals(id, &r.logs[id].dropped, 0)
@@ -33,7 +33,7 @@ func (r *Recorder) sendTotals(cpu int, t *totals, events int) {
 	if *t == (totals{}) {
 		return
 	}
-	r.out.record(wire.Events)
+	r.out.record(tracelog.Events)
 	r.out.put(uint64(cpu))
 	r.out.put(t[:]...)
 	r.out.put(uint64(events))
@@ -55,7 +55,7 @@ func (r *Recorder) sendEvents() {
 
 func (r *Recorder) sendEvent(e *event) {
 	r.out.put(uint64(e.kind), uint64(e.at), e.address)
-	if e.kind != wire.Fault {
+	if e.kind != tracelog.Fault {
 		return
 	}
 	r.out.put(uint64(e.took), uint64(e.rip))
@@ -68,7 +68,7 @@ func (r *Recorder) sendEvent(e *event) {
 }
 
 func (r *Recorder) sendEnd(step *scenario.Step, ended clock.Time) {
-	r.out.record(wire.End)
+	r.out.record(tracelog.End)
 	r.out.put(uint64(r.began), uint64(ended), uint64(len(step.Cost)))
 	r.out.put(step.Cost...)
 	r.out.put(bit(step.Failed))
@@ -80,7 +80,7 @@ func (r *Recorder) sendEnd(step *scenario.Step, ended clock.Time) {
 // sendGapEnd ends the step that stands for the gap, and so the gap.
 func (r *Recorder) sendGapEnd() {
 	g := &r.gap
-	r.out.record(wire.End)
+	r.out.record(tracelog.End)
 	r.out.put(uint64(g.began), uint64(g.ended), uint64(g.costs))
 	r.out.put(g.cost[:g.costs]...)
 	r.out.put(0, 0, 0)

@@ -13,7 +13,7 @@ import (
 // crashed is one more than the ID of the first CPU to crash, or 0.
 var crashed uint32
 
-// crash stops the machine and reports f, in the form that internal/crash reads.
+// crash stops the machine and reports f, in the form that internal/host/crash reads.
 func (l *local) crash(f *Frame) {
 	address, me := mmu.Virt(x86.CR2()), uint32(l.cpu.ID)+1
 	if !atomic.CompareAndSwapUint32(&crashed, 0, me) {

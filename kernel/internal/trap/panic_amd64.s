@@ -1,7 +1,7 @@
 #include "go_asm.h"
 #include "textflag.h"
 
-// internal/image makes the runtime jump to these, by name. Nothing else refers
+// internal/toolchain/image makes the runtime jump to these, by name. Nothing else refers
 // to them, so they are listed where the linker will see a use.
 #define STAND_IN(name, cause) \
 	DATA standIns<>+(8*cause)(SB)/8, $name(SB); \

@@ -3,7 +3,6 @@ package virtio
 import (
 	"sync/atomic"
 
-	"pathcopy/cow"
 	"pathcopy/kernel/internal/apic"
 	"pathcopy/kernel/internal/clock"
 	"pathcopy/kernel/internal/cpu"
@@ -79,7 +78,7 @@ func (d *Device) InitQueue(c *mmu.CPU, q *Queue, index uint16) error {
 	table, ok := frames.Alloc(c)
 	ring, ok2 := frames.Alloc(c)
 	if !ok || !ok2 {
-		return d.GiveUp(cow.ErrNoMemory)
+		return d.GiveUp(ErrNoMemory)
 	}
 	frames.Zero(ring)
 	*q = Queue{

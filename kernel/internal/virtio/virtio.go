@@ -1,12 +1,11 @@
 // Package virtio is the PCI transport and the split virtqueues of virtio 1.x, for
 // any kind of device. Sections cited are those of version 1.2. It may import
-// mmu, cow, apic, clock, cpu, pci and x86.
+// mmu, apic, clock, cpu, pci and x86.
 //
 // A driver calls Open, Negotiate, InitQueue for each queue, and Start.
 package virtio
 
 import (
-	"pathcopy/cow"
 	"pathcopy/kernel/internal/pci"
 	"pathcopy/mmu"
 )
@@ -29,12 +28,18 @@ const (
 	accessPlatform Features = 1 << 33 // no IOMMU is on, so addresses are physical anyway
 )
 
+// An Error is a constant of the form "kind: cause".
+type Error string
+
+func (e Error) Error() string { return string(e) }
+
 // Why a device cannot be used.
 const (
-	ErrAbsent   cow.Error = "missing: the machine has no such virtio device"
-	ErrLegacy   cow.Error = "io: the virtio device has only the legacy interface, and version 1 is needed"
-	ErrFeatures cow.Error = "io: the virtio device refused the features that it had offered"
-	ErrQueue    cow.Error = "io: the virtio device lacks a queue"
+	ErrNoMemory Error = "nomem: out of frames"
+	ErrAbsent   Error = "missing: the machine has no such virtio device"
+	ErrLegacy   Error = "io: the virtio device has only the legacy interface, and version 1 is needed"
+	ErrFeatures Error = "io: the virtio device refused the features that it had offered"
+	ErrQueue    Error = "io: the virtio device lacks a queue"
 )
 
 // The common configuration structure (4.1.4.3).

@@ -9,7 +9,7 @@ import (
 	"unsafe"
 
 	"pathcopy/cow"
-	"pathcopy/internal/relay"
+	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/clock"
 	"pathcopy/kernel/internal/memory"
 	"pathcopy/kernel/internal/trap"

@@ -6,7 +6,7 @@ import (
 	"pgregory.net/rapid"
 
 	"pathcopy/cow"
-	"pathcopy/internal/sim"
+	"pathcopy/internal/testkit/sim"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/mmu"
 )
