@@ -2,8 +2,8 @@
 // frames and their counts, address spaces, and TLB shootdown.
 //
 // It runs unchanged in the kernel and under go test, and meets the machine only
-// through [Hardware] and a direct map of physical memory. It imports nothing
-// else of pathcopy. Section numbers refer to the Intel SDM, volume 3A.
+// through [Hardware] and a direct map of physical memory. Of pathcopy it imports
+// only internal/bare/slab. Section numbers refer to the Intel SDM, volume 3A.
 package mmu
 
 // PageSize is the size in bytes of a data page, and of a table.

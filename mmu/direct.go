@@ -1,6 +1,10 @@
 package mmu
 
-import "unsafe"
+import (
+	"unsafe"
+
+	"pathcopy/internal/bare/slab"
+)
 
 // This file holds the package's unsafe code: physical memory as Go values.
 
@@ -65,64 +69,58 @@ func (fs *Frames) Init(direct unsafe.Pointer, ram []Range) bool {
 // heap. The zero Pool is empty. The caller serialises its use. The garbage
 // collector of a host program does not see pointers that are kept in a pool.
 type Pool[T any] struct {
-	free  *slot[T]
-	slabs FrameList
+	slots slab.Class
 	live  int
 }
 
-type slot[T any] struct {
-	value T
-	next  *slot[T]
+// spareFrames is how many empty frames a pool keeps, if it is not trimmed.
+const spareFrames = 4
+
+func slotSize[T any]() uintptr {
+	var value *T
+	return max(8, (unsafe.Sizeof(*value)+7)&^7)
 }
 
 // New returns a zeroed T, or nil if no frame is left.
 func (p *Pool[T]) New(c *CPU) *T {
-	if p.free == nil && !p.grow(c) {
-		return nil
+	if slotSize[T]() > PageSize {
+		panic("mmu: a pooled type must fit in a page")
 	}
-	s := p.free
-	p.free = s.next
+	value := (*T)(p.slots.Take(slotSize[T]()))
+	if value == nil {
+		f, ok := c.Frames().Alloc(c)
+		if !ok {
+			return nil
+		}
+		p.slots.Add((*slab.Page)(c.Frames().Page(f)))
+		value = (*T)(p.slots.Take(slotSize[T]()))
+	}
 	p.live++
-	*s = slot[T]{}
-	return &s.value
-}
-
-func (p *Pool[T]) grow(c *CPU) bool {
-	const tooLarge = "mmu: a pooled type must fit in a page"
-	size := unsafe.Sizeof(slot[T]{})
-	if size > PageSize {
-		panic(tooLarge)
-	}
-	frames := c.Frames()
-	f, ok := frames.Alloc(c)
-	if !ok {
-		return false
-	}
-	frames.push(&p.slabs, f)
-	for at := uintptr(0); at+size <= PageSize; at += size {
-		s := (*slot[T])(unsafe.Add(frames.at(f), at))
-		s.next, p.free = p.free, s
-	}
-	return true
+	var zero T
+	*value = zero
+	return value
 }
 
 // Free takes back a value that New returned.
 func (p *Pool[T]) Free(value *T) {
-	s := (*slot[T])(unsafe.Pointer(value))
-	s.next, p.free = p.free, s
+	p.slots.Put(unsafe.Pointer(value), slotSize[T]())
 	p.live--
+}
+
+// Recycle is Free, and also gives back all but a few of the frames that hold no value.
+func (p *Pool[T]) Recycle(c *CPU, value *T) {
+	p.Free(value)
+	p.keep(c, spareFrames)
 }
 
 // Len returns the number of values in use.
 func (p *Pool[T]) Len() int { return p.live }
 
-// Trim gives back the pool's frames, if no value is in use.
-func (p *Pool[T]) Trim(c *CPU) {
-	if p.live > 0 {
-		return
+// Trim gives back the frames that hold no value.
+func (p *Pool[T]) Trim(c *CPU) { p.keep(c, 0) }
+
+func (p *Pool[T]) keep(c *CPU, frames int) {
+	for page := p.slots.Surplus(frames); page != nil; page = p.slots.Surplus(frames) {
+		c.Frames().Free(c, FrameOf(c.Frames(), page))
 	}
-	for frames := c.Frames(); p.slabs.n > 0; {
-		frames.Free(c, frames.pop(&p.slabs))
-	}
-	p.free = nil
 }
