@@ -88,7 +88,7 @@ func (k *checker) count(e mmu.Entry, level mmu.Level) {
 	}
 	if e.Has(mmu.Writable) {
 		k.require(level > mmu.Data || e.Has(mayWrite), f, errProtectedW)
-		k.require(e.Has(Live) || !k.shared(e), f, errSharedW)
+		k.require(!k.shared(e), f, errSharedW)
 		k.require(e.Has(Live) || e.Has(Changed) && k.frames.Tag(f) == 0, f, errUntrackedW)
 	}
 	if k.words[f] != 0 {

@@ -96,5 +96,5 @@ func (m *Memory) Adopt(c *mmu.CPU, size Offset, parent LayerID, p Placement, nex
 	for off := Offset(0); off < size; off += GiB {
 		*s.root(off) = next()
 	}
-	return s, nil
+	return s.publish(), nil
 }

@@ -30,7 +30,7 @@ func (s *Segment) Copy(c *mmu.CPU, p Placement) (*Segment, error) {
 		*dup.root(off) = root
 	}
 	t.lock.Release()
-	return dup, nil
+	return dup.publish(), nil
 }
 
 // addPopulated adds the populated frames at and below e to need.
@@ -68,5 +68,5 @@ func (t *tree) clone(c *mmu.CPU, e mmu.Entry, level mmu.Level, base Offset, spar
 	}
 	c.Counters.Copied++
 	c.Counters.Tables++
-	return e.WithFrame(private) | mmu.Writable | Changed
+	return e.WithFrame(private) | granted
 }

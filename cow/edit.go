@@ -8,6 +8,12 @@ func (s *Segment) Protect(c *mmu.CPU, off, length Offset, a Access) error {
 	return s.edit(c, off, length, edit{protect: true, access: a})
 }
 
+// ProtectPopulated is Protect, except that pages which are not populated get no
+// access. The caller then hears of the first use of each.
+func (s *Segment) ProtectPopulated(c *mmu.CPU, off, length Offset, a Access) error {
+	return s.edit(c, off, length, edit{protect: true, access: a, shutGaps: true})
+}
+
 // Discard gives back the pages in a range. They read as zeros, and keep their protection.
 func (s *Segment) Discard(c *mmu.CPU, off, length Offset) error {
 	return s.edit(c, off, length, edit{discard: true})
@@ -21,10 +27,11 @@ func (s *Segment) Reset(c *mmu.CPU, off, length Offset, a Access) error {
 // An edit changes each leaf entry of a tree from start up to end.
 type edit struct {
 	*tree
-	start, end       Offset
-	discard, protect bool
-	access           Access
-	spare            mmu.Reserve
+	start, end        Offset
+	discard, protect  bool
+	shutGaps, endLive bool
+	access            Access
+	spare             mmu.Reserve
 }
 
 func (s *Segment) canEdit(off, length Offset) error {
@@ -69,7 +76,14 @@ func (e *edit) leaf(old mmu.Entry) mmu.Entry {
 	if e.discard && e.m.populated(old, mmu.Data) {
 		old = old.WithFrame(e.m.ZeroPage())&^(mmu.Writable|Live) | Changed
 	}
-	if want := e.access.leaf(0) & accessBits; e.protect && old&accessBits != want {
+	if e.endLive && old.Has(Live) {
+		old &^= mmu.Writable | Live
+	}
+	a := e.access
+	if e.shutGaps && !e.m.populated(old, mmu.Data) {
+		a = None
+	}
+	if want := a.leaf(0) & accessBits; e.protect && old&accessBits != want {
 		old = old&^(accessBits|mmu.Writable) | want
 	}
 	return old

@@ -6,30 +6,27 @@ import "pathcopy/mmu"
 // returns nil, the instruction can be run again.
 func (m *Memory) Fault(c *mmu.CPU, va mmu.Virt, want Access) error {
 	c.Counters.Faults++
-	if c.Space() == nil {
-		return ErrUnmapped
-	}
-	s := m.current[c.ID].SegmentAt(va)
+	s := m.beginFault(c, va)
 	if s == nil {
 		return ErrUnmapped
-	}
-	if want == Write && s.readOnly {
-		return ErrNoAuthority
 	}
 	t, off := s.tree, Offset(va-s.base)
 
 	var err error
 	t.lock.Acquire(c)
 	switch p := t.path(off); {
+	case want == Write && s.readOnly:
+		err = ErrNoAuthority
 	case AccessOf(p[mmu.Data])&want == 0:
 		err = ErrProtected
-	case want == Write && p[mmu.Directory]&p[mmu.PageTable]&p[mmu.Data]&mmu.Writable == 0:
+	case want == Write && !p.writable():
 		err = t.makeWritable(c, off, &p)
 	default:
 		// The tables allow it. The CPU used an entry from before they did, or
 		// another CPU has just handled the same fault.
 	}
 	t.lock.Release()
+	m.endFault(c)
 	return err
 }
 
@@ -41,7 +38,7 @@ func (t *tree) makeWritable(c *mmu.CPU, off Offset, p *Path) error {
 		return ErrNoMemory
 	}
 	leaf := t.ownTables(c, off, &spare)
-	if old := *leaf; t.m.shared(old) && !old.Has(Live) {
+	if old := *leaf; t.m.shared(old) {
 		t.replace(c, leaf, mmu.Data, off, old.WithFrame(t.m.copyPage(c, old, &spare)))
 	}
 	// The copy is still read-only. If it were written now, a CPU that has the old
@@ -62,7 +59,7 @@ func (m *Memory) copiesFor(p *Path) (need mmu.Need) {
 	case m.shared(p[mmu.PageTable]):
 		need.Tables = 1
 	}
-	if (need.Tables > 0 || m.shared(p[mmu.Data])) && !p[mmu.Data].Has(Live) {
+	if need.Tables > 0 && copyable(p[mmu.Data]) || m.shared(p[mmu.Data]) {
 		need.Pages = 1
 	}
 	return need
@@ -83,20 +80,11 @@ func (t *tree) ownTables(c *mmu.CPU, off Offset, spare *mmu.Reserve) *mmu.Entry 
 
 // own gives W to an entry that points at a table. t owns all above it.
 func (t *tree) own(c *mmu.CPU, entry *mmu.Entry, level mmu.Level, off Offset, spare *mmu.Reserve) {
-	old := *entry
-	if t.m.shared(old) {
-		private := t.m.copyTable(c, old, spare)
-		t.replace(c, entry, level, off, old.WithFrame(private)|mmu.Writable|Changed)
-		return
-	}
-	// The others have all let go, so the table is taken over as it is.
-	if old.Has(Changed) {
-		t.noteWritable(old, level, off-off%span(level))
+	if old := *entry; t.m.shared(old) {
+		t.replace(c, entry, level, off, old.WithFrame(t.m.copyTable(c, old, spare))|granted)
 	} else {
-		t.m.startTracking(old)
+		t.takeOver(entry, level, off) // the others have all let go
 	}
-	t.m.frames.SetTag(old.Frame(), 0)
-	t.set(entry, level, off, old|mmu.Writable|Changed)
 }
 
 // replace points entry at a fresh copy of its frame.
@@ -109,19 +97,12 @@ func (t *tree) replace(c *mmu.CPU, entry *mmu.Entry, level mmu.Level, off Offset
 	c.Retire(old.Frame(), level)
 }
 
-// grant lets stores through to a page that t owns.
-func (t *tree) grant(leaf *mmu.Entry, off Offset) {
-	t.m.frames.SetTag(leaf.Frame(), 0)
-	t.writable.Add(off)
-	*leaf |= mmu.Writable | Changed
-}
-
 // copyTable duplicates the table that parent points at. Each child gains a
 // second parent, so its count rises and it loses W in both copies.
 func (m *Memory) copyTable(c *mmu.CPU, parent mmu.Entry, spare *mmu.Reserve) mmu.Frame {
 	private := m.frames.Take(c, spare, mmu.PageTable)
 	from, to := m.table(parent), m.frames.Table(private)
-	keep := (parent | ^Changed) &^ mmu.Writable // all below a clean entry is clean
+	keep := inheritedFrom(parent) &^ mmu.Writable
 
 	counts := m.frames.LockCounts(c)
 	_ = counts[0] // one test for nil here, not one for each entry
@@ -148,24 +129,4 @@ func (m *Memory) copyPage(c *mmu.CPU, leaf mmu.Entry, spare *mmu.Reserve) mmu.Fr
 	}
 	c.Counters.Copied++
 	return private
-}
-
-// noteWritable adds to the writable set the pages below parent, from base on,
-// that will need no fault once parent has W. They kept their own W through a
-// snapshot that was dropped before anyone copied their table.
-func (t *tree) noteWritable(parent mmu.Entry, level mmu.Level, base Offset) {
-	table := t.m.table(parent)
-	for i := range table {
-		if !table[i].Has(mmu.Writable) {
-			continue
-		}
-		if off := base + Offset(i)*span(level-1); level == mmu.PageTable {
-			t.writable.Add(off)
-		} else {
-			t.noteWritable(table[i], level-1, off)
-		}
-		if t.writable.All() {
-			return
-		}
-	}
 }

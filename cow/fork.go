@@ -61,7 +61,7 @@ func (s *Segment) bequeath(c *mmu.CPU, child *Space) (err error) {
 		heir, err = child.m.NewSegment(c, s.Size(), ReadWrite, p)
 	}
 	if heir != nil {
-		heir.Inherit = s.Inherit
+		heir.publish().Inherit = s.Inherit // no CPU is in child yet
 	}
 	return err
 }

@@ -13,7 +13,8 @@
 //  2. Every entry points at a frame. Untouched memory points into an immortal
 //     blank tree, which is shared like any other.
 //  3. An entry has W only if its frame's count is 1. So a page is writable only
-//     if it is exclusive, with every table above it.
+//     if it is exclusive, with every table above it. A [Live] page is the one
+//     exception (live.go): it is never copied, and may have W whatever its count.
 //  4. W says whether a store can go ahead now. Whether it is allowed at all is a
 //     separate bit.
 //  5. Every page that is writable is in its tree's writable set, is marked
@@ -31,7 +32,7 @@ import (
 	"pathcopy/mmu"
 )
 
-// The most segments and spaces that can exist at once.
+// The most segments and spaces that can exist at once, unless a Memory is Uncapped.
 const (
 	MaxSegments = 100_000
 	MaxSpaces   = 50_000
@@ -39,9 +40,12 @@ const (
 
 // Memory is all the spaces and segments of one machine.
 type Memory struct {
-	frames  *mmu.Frames
-	current [mmu.MaxCPUs]*Space // the space that each CPU last entered
-	blanks  [mmu.Directory + 1][anyAccess + 1]mmu.Frame
+	// Uncapped lifts MaxSegments and MaxSpaces, for a caller with limits of its own.
+	Uncapped bool
+
+	frames *mmu.Frames
+	cpus   [mmu.MaxCPUs]processor
+	blanks [mmu.Directory + 1][anyAccess + 1]mmu.Frame
 
 	madeLive bool // until then, a checkpoint need not look for Live pages
 
@@ -59,8 +63,7 @@ func (m *Memory) Init(c *mmu.CPU) error {
 	return m.makeBlanks(c)
 }
 
-// Trim gives back the frames that are kept for new spaces and segments. Those
-// that held their records go once none is left.
+// Trim gives back the frames that are kept for new spaces and segments.
 func (m *Memory) Trim(c *mmu.CPU) {
 	if sp := m.spare; sp != nil {
 		m.spare = nil
@@ -81,8 +84,9 @@ func (m *Memory) SetInvalidation(c *mmu.CPU, on bool) {
 // table returns the table that e points at.
 func (m *Memory) table(e mmu.Entry) *mmu.Table { return m.frames.Table(e.Frame()) }
 
-// shared reports whether another entry points at the same frame as e.
-func (m *Memory) shared(e mmu.Entry) bool { return m.frames.Count(e.Frame()) > 1 }
+// shared reports whether another entry points at the same frame as e, and must
+// not see a store through e.
+func (m *Memory) shared(e mmu.Entry) bool { return m.frames.Count(e.Frame()) > 1 && copyable(e) }
 
 // lockAll stops every fault. A fault takes one lock, and only one other
 // operation runs at a time, so locks can be taken in any order.

@@ -9,7 +9,13 @@ import (
 // Merge makes data pages with equal bytes share one frame, across all segments,
 // and returns the number of frames that it freed. Pages of zeros become the zero
 // page. It reads each resident frame a fixed number of times and needs no memory.
-func (m *Memory) Merge(c *mmu.CPU) int {
+func (m *Memory) Merge(c *mmu.CPU) int { return m.merge(c, true) }
+
+// MergePopulated is Merge, except that a populated page stays so: pages of zeros
+// share an ordinary frame.
+func (m *Memory) MergePopulated(c *mmu.CPU) int { return m.merge(c, false) }
+
+func (m *Memory) merge(c *mmu.CPU, intoZeroPage bool) int {
 	// Write-protect first, compare second: a page that can still be written may
 	// stop being equal between the comparison and the merge.
 	m.lockAll(c)
@@ -20,10 +26,13 @@ func (m *Memory) Merge(c *mmu.CPU) int {
 
 	freed := c.Counters.Freed
 	g := merger{m, m.frames.Scratch()}
-	g.keeper(m.ZeroPage())
+	if intoZeroPage {
+		g.keeper(m.ZeroPage())
+	}
+	g.words[m.ZeroPage()] |= seen
 	for t := range m.allTrees.All {
 		for off := Offset(0); off < t.size; off += GiB {
-			g.merge(c, *t.root(off), mmu.Directory)
+			g.mergeBelow(c, *t.root(off), mmu.Directory)
 		}
 	}
 	c.Shootdown()
@@ -53,9 +62,9 @@ const (
 
 func (g *merger) link(f mmu.Frame) mmu.Frame { return mmu.Frame(g.words[f] >> linkShift & linkMask) }
 
-// merge points every leaf below parent at the keeper of its bytes. A shared
+// mergeBelow points every leaf below parent at the keeper of its bytes. A shared
 // table is changed in place, for all who share it, since no byte changes.
-func (g *merger) merge(c *mmu.CPU, parent mmu.Entry, level mmu.Level) {
+func (g *merger) mergeBelow(c *mmu.CPU, parent mmu.Entry, level mmu.Level) {
 	if !g.populated(parent, level) || g.words[parent.Frame()]&seen != 0 {
 		return
 	}
@@ -66,7 +75,7 @@ func (g *merger) merge(c *mmu.CPU, parent mmu.Entry, level mmu.Level) {
 		table[i] &^= mmu.Writable
 		old := table[i]
 		if level > mmu.PageTable {
-			g.merge(c, old, level-1)
+			g.mergeBelow(c, old, level-1)
 		} else if keeper := g.keeperOf(old); keeper != old.Frame() {
 			g.frames.Share(c, keeper)
 			g.frames.SetTag(parent.Frame(), 0)

@@ -8,17 +8,22 @@ import "pathcopy/mmu"
 
 // Claim returns the frame of the page at off, private to s and with any bytes in
 // it, for a caller that overwrites it whole before s is used again.
-func (s *Segment) Claim(c *mmu.CPU, off Offset) (mmu.Frame, error) {
+func (s *Segment) Claim(c *mmu.CPU, off Offset) (mmu.Frame, error) { return s.claim(c, off, false) }
+
+// Own is Claim for a caller that changes part of the page: it keeps its bytes.
+func (s *Segment) Own(c *mmu.CPU, off Offset) (mmu.Frame, error) { return s.claim(c, off, true) }
+
+func (s *Segment) claim(c *mmu.CPU, off Offset, keepBytes bool) (mmu.Frame, error) {
 	if err := s.canEdit(off, mmu.PageSize); err != nil {
 		return 0, err
 	}
 	t := s.tree
 	t.lock.Acquire(c)
-	leaf, err := t.claim(c, off)
+	leaf, err := t.claim(c, off, keepBytes)
 	c.Shootdown()
 	var f mmu.Frame
 	if err == nil {
-		if f = leaf.Frame(); leaf.Has(mayWrite) {
+		if f = leaf.Frame(); leaf.Has(mayWrite) && !leaf.Has(mmu.Writable) {
 			t.grant(leaf, off)
 		}
 	}
@@ -26,13 +31,18 @@ func (s *Segment) Claim(c *mmu.CPU, off Offset) (mmu.Frame, error) {
 	return f, err
 }
 
-func (t *tree) claim(c *mmu.CPU, off Offset) (*mmu.Entry, error) {
+// claim is the path copy without its end: the caller shoots down, and may grant W.
+func (t *tree) claim(c *mmu.CPU, off Offset, keepBytes bool) (*mmu.Entry, error) {
 	var spare mmu.Reserve
 	if p := t.path(off); !t.m.frames.Reserve(c, &spare, t.m.copiesFor(&p)) {
 		return nil, ErrNoMemory
 	}
 	leaf := t.ownTables(c, off, &spare)
-	if old := *leaf; t.m.shared(old) && !old.Has(Live) {
+	switch old := *leaf; {
+	case !t.m.shared(old):
+	case keepBytes:
+		t.replace(c, leaf, mmu.Data, off, old.WithFrame(t.m.copyPage(c, old, &spare)))
+	default:
 		t.replace(c, leaf, mmu.Data, off, old.WithFrame(t.m.frames.Take(c, &spare, mmu.Data)))
 	}
 	*leaf |= Changed
@@ -41,36 +51,24 @@ func (t *tree) claim(c *mmu.CPU, off Offset) (*mmu.Entry, error) {
 	return leaf, nil
 }
 
-// MakeLive fills a range with [Live] pages of zeros and protection a, which every
-// later snapshot shares for good. If it fails, part of the range may be done.
-func (s *Segment) MakeLive(c *mmu.CPU, off, length Offset, a Access) error {
-	err := s.Reset(c, off, length, a)
-	t := s.tree
-	t.lock.Acquire(c)
-	for end := off + length; err == nil && off < end; off += mmu.PageSize {
-		var leaf *mmu.Entry
-		if leaf, err = t.claim(c, off); err == nil {
-			t.m.frames.Zero(leaf.Frame())
-			*leaf |= Live
-			t.m.madeLive = true
-		}
-	}
-	c.Shootdown()
-	t.lock.Release()
-	return err
-}
-
-// Map makes a range of s a snapshot of a range of from, page by page, with
-// protection a. The two must not overlap, and no CPU may be writing to them. If
-// it fails, part of the range may be done.
-func (s *Segment) Map(c *mmu.CPU, off Offset, from *Segment, fromOff, length Offset, a Access) error {
+func (s *Segment) canMap(off Offset, from *Segment, fromOff, length Offset) error {
 	switch {
 	case fromOff%mmu.PageSize != 0:
 		return ErrNotPages
 	case !from.Holds(fromOff, length):
 		return ErrOutside
 	}
-	err := s.Reset(c, off, length, a)
+	return s.canEdit(off, length)
+}
+
+// Map makes a range of s a snapshot of a range of from, page by page, with
+// protection a. The two must not overlap, and no CPU may be writing to them. If
+// it fails, part of the range may be done.
+func (s *Segment) Map(c *mmu.CPU, off Offset, from *Segment, fromOff, length Offset, a Access) error {
+	err := s.canMap(off, from, fromOff, length)
+	if err == nil {
+		err = s.Reset(c, off, length, a)
+	}
 	if err != nil {
 		return err
 	}

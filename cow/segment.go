@@ -47,10 +47,11 @@ func (m *Memory) NewSegment(c *mmu.CPU, size Offset, a Access, p Placement) (*Se
 		return nil, err
 	}
 	s.tree.blankFrom(c, 0, a)
-	return s, nil
+	return s.publish(), nil
 }
 
-// newSegment returns a segment with a tree of its own, and no roots yet.
+// newSegment returns a segment with a tree of its own, and no roots yet. The
+// caller gives it those, and then publishes it.
 func (m *Memory) newSegment(c *mmu.CPU, size Offset, p Placement) (*Segment, error) {
 	if size == 0 || size%GiB != 0 {
 		return nil, ErrSize
@@ -72,7 +73,7 @@ func (m *Memory) newSegment(c *mmu.CPU, size Offset, p Placement) (*Segment, err
 
 // place makes a segment for t, which the caller adds to t's own list.
 func (t *tree) place(c *mmu.CPU, p Placement) (s *Segment, err error) {
-	if t.m.segments.Len() == MaxSegments {
+	if t.m.segments.Len() >= MaxSegments && !t.m.Uncapped {
 		return nil, ErrSegmentLimit
 	}
 	if !p.Fixed {
@@ -106,13 +107,14 @@ func (s *Segment) ShareLive(c *mmu.CPU, p Placement) (*Segment, error) {
 	}
 	t.segments.Add(&view.inTree, view)
 	t.lock.Release()
-	return view, nil
+	return view.publish(), nil
 }
 
 // Drop releases s. The cost is that of what s alone points at.
-// No CPU may be using its addresses.
+// A CPU that goes on using its addresses finds them unmapped.
 func (s *Segment) Drop(c *mmu.CPU) {
 	t, m := s.tree, s.tree.m
+	s.withdraw(c)
 	t.lock.Acquire(c)
 	s.inTree.Leave()
 	last := t.segments.First == nil
@@ -129,10 +131,10 @@ func (s *Segment) Drop(c *mmu.CPU) {
 	t.lock.Release()
 
 	s.space.remove(s)
-	m.segments.Free(s)
+	m.segments.Recycle(c, s)
 	if last {
 		t.inMemory.Leave()
-		m.trees.Free(t)
+		m.trees.Recycle(c, t)
 	}
 }
 

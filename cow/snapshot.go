@@ -26,7 +26,7 @@ func (s *Segment) SnapshotPadded(c *mmu.CPU, size Offset, p Placement) (*Segment
 	snap.tree.become(c, t)
 	c.Shootdown()
 	t.lock.Release()
-	return snap, nil
+	return snap.publish(), nil
 }
 
 // Restore makes s what from is, in place, and leaves from as it is. The cost is

@@ -39,7 +39,7 @@ func (m *Memory) NewSpace(c *mmu.CPU) (*Space, error) {
 		m.allSpaces.Add(&sp.inMemory, sp)
 		return sp, nil
 	}
-	if m.spaces.Len() == MaxSpaces {
+	if m.spaces.Len() >= MaxSpaces && !m.Uncapped {
 		return nil, ErrSpaceLimit
 	}
 	sp := m.spaces.New(c)
@@ -78,12 +78,12 @@ func (sp *Space) destroy(c *mmu.CPU) {
 		}
 	}
 	sp.tables.Destroy(c)
-	sp.m.spaces.Free(sp)
+	sp.m.spaces.Recycle(c, sp)
 }
 
 // Enter switches c to sp. It stays until it enters another, or leaves with c.Enter(nil).
 func (sp *Space) Enter(c *mmu.CPU) {
-	sp.m.current[c.ID] = sp
+	sp.m.cpus[c.ID].space = sp
 	c.Enter(&sp.tables)
 }
 
@@ -163,7 +163,6 @@ func (sp *Space) openWindow(c *mmu.CPU, va mmu.Virt) bool {
 // add gives s the slots that prepare has readied.
 func (sp *Space) add(s *Segment) {
 	for va := s.base; va < s.Address(s.tree.size); va += GiB {
-		*sp.owner(va) = s
 		sp.used[va/windowSize]++
 	}
 	sp.segments.Add(&s.inSpace, s)
@@ -171,7 +170,6 @@ func (sp *Space) add(s *Segment) {
 
 func (sp *Space) remove(s *Segment) {
 	for va := s.base; va < s.Address(s.tree.size); va += GiB {
-		*sp.owner(va) = nil
 		sp.used[va/windowSize]--
 	}
 	s.inSpace.Leave()

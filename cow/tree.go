@@ -97,6 +97,11 @@ func (t *tree) blankFrom(c *mmu.CPU, off Offset, a Access) {
 // the frame that each points at.
 type Path [mmu.Directory + 1]mmu.Entry
 
+// writable reports whether a store can go down p without a fault.
+func (p *Path) writable() bool {
+	return p[mmu.Directory]&p[mmu.PageTable]&p[mmu.Data]&mmu.Writable != 0
+}
+
 func (t *tree) path(off Offset) (p Path) {
 	p[mmu.Directory] = *t.root(off)
 	p[mmu.PageTable] = t.m.table(p[mmu.Directory])[off.index(mmu.Directory)]
