@@ -1,121 +1,109 @@
 // Package relay is the protocol between "pathcopy exec" and the kernel: the
-// request in the boot archive, and the messages that carry a program's standard
-// streams over a virtio console.
+// request in the boot archive (request.go), and the messages that carry a run's
+// streams (this file), its terminal (terminal.go) and the host's files (files.go).
 //
-// QEMU drops what a guest writes to a console faster than the host reads it. So
-// the kernel sends one batch of messages, the last a Sync, and sends no more
-// until the host has acted on them all and answered Synced.
+// Messages cross on a virtio serial port, which loses nothing and keeps their
+// order. The host always goes on reading it, whoever is slow to take its data,
+// and trusts nothing that it reads.
 //
-// It runs in the kernel too, so it allocates nothing.
+// The package runs in the kernel too, so it allocates nothing. A structure
+// travels as it lies in an x86-64's memory, and so has its padding spelt out.
 package relay
 
 import "encoding/binary"
 
-// RequestMember is the member of the boot archive that says what to run. It is
-// a list of fields, each a Field byte, a text and a NUL. A resume has none.
-const RequestMember = ".pathcopy/exec"
-
-// A Field says what a text of the request is.
-type Field byte
-
-// The fields. A file is named by its absolute path less the first slash, which
-// is also its member's name.
-const (
-	Program   Field = 'p'
-	File      Field = 'f'
-	Directory Field = 'd' // the working directory
-	Argument  Field = 'a' // from argv[0] on
-	Variable  Field = 'e' // NAME=VALUE
-)
-
-// EachField calls visit with each text of the request that is of the given field.
-func EachField(request []byte, field Field, visit func(text []byte)) {
-	start := 0
-	for i, b := range request {
-		if b != 0 {
-			continue
-		}
-		if i > start && Field(request[start]) == field {
-			visit(request[start+1 : i])
-		}
-		start = i + 1
-	}
-}
-
-// Limits on what a program is given.
-const (
-	MaxFileSize      = 1 << 30
-	MaxArgumentBytes = 2 << 20 // arguments and environment together, as in Linux
-)
-
-// A Stream is one of a program's standard streams.
-type Stream uint8
-
-// The streams, by descriptor.
-const (
-	Stdin Stream = iota
-	Stdout
-	Stderr
-	Streams
-)
-
 // A Kind says what a message means.
 type Kind uint8
 
-// Messages from the kernel.
+// Messages about the run, from the kernel. Those called questions carry a tag
+// other than 0 in ID, and get one Answer with that tag.
 const (
-	Hello    Kind = iota + 1 // the kernel waits for Start
-	Output                   // the payload was written to the stream Value
-	Want                     // a program waits for Input
+	Hello    Kind = iota + 1 // a question; the answer is a Settings
+	Flush                    // a question, answered once the standard streams have been given all that came before
+	Want                     // a program waits for Data on Stdin; the host sends one message, empty at the end
 	Position                 // programs have read Value bytes of standard input in all
-	Notice                   // the payload is a line for the user
-	Exit                     // the run is over, with status Value
+	Notice                   // the payload is a line for the user, to follow all earlier output
+	Missed                   // the payload is an absolute path that a program looked for in vain, and that is not shown
+	Stopped                  // a signal has stopped the first process
+	Exit                     // the run is over; Value is the first process's status as wait4 gives it
 	Refused                  // the run cannot start, for the reason in the payload
 	Failed                   // the run cannot go on, for the reason in the payload
-	Sync
 )
 
-// Messages from the host.
+// Messages about the run, from the host.
 const (
-	Start  Kind = iota + 0x80 // the payload is a Settings
-	Input                     // the payload came from standard input; none is its end
-	Broken                    // nobody reads the stream Value any more
-	Synced
+	Answer Kind = iota + 0x20 // to the question whose tag is ID; Value is 0, or Linux's number for an error
+	Signal                    // the terminal sends signal Value to its foreground processes
 )
 
-// Sizes of messages.
+// Messages about the Channel in ID. Either side sends each, except Connect.
+//
+// A side may have sent at most Window bytes that the other has not reported
+// Taken. The other reports them at the latest when it owes half a Window. Stdout
+// and Stderr keep their order, and so share one window, which is Stdout's. Stdin
+// has none. A message about a connection that has been closed is ignored.
 const (
-	HeaderSize = 12
-	MaxPayload = 32 << 10
+	Connect Kind = iota + 0x30 // a client of the host has come; Value is the program's port, with the client's in bits 16 to 31
+	Data                       // the payload is the channel's next bytes
+	Taken                      // Value more bytes have been passed on
+	Shut                       // the sender has no more Data, and goes on receiving
+	Close                      // the sender forgets the channel; what it has sent is still delivered, unless Value is Reset
+)
+
+// Reset, in Close, aborts a connection. From the host, Close on Stdout or Stderr
+// says that nobody reads it any more; later Data is dropped, and counts as Taken.
+const Reset = 1
+
+// A Channel is a standard stream, by its descriptor, or a connection from the
+// host. The host numbers those from FirstConnection on, and uses no number twice.
+type Channel uint32
+
+// The channels.
+const (
+	Stdin Channel = iota
+	Stdout
+	Stderr
+	Streams // how many standard streams there are
+
+	FirstConnection Channel = 16
+)
+
+// Sizes, in bytes.
+const (
+	HeaderSize = 16
+	Window     = 64 << 10
+	MaxInput   = 32 << 10 // of one Data on Stdin
+	MaxPayload = MaxTransfer + 16<<10
 )
 
 // A Header starts each message. Size bytes of payload follow it.
 type Header struct {
 	Kind  Kind
 	Size  int
+	ID    uint32
 	Value uint64
 }
 
 // Put encodes h at the start of b.
 func (h Header) Put(b []byte) {
 	binary.LittleEndian.PutUint32(b, uint32(h.Size)<<8|uint32(h.Kind))
-	binary.LittleEndian.PutUint64(b[4:], h.Value)
+	binary.LittleEndian.PutUint32(b[4:], h.ID)
+	binary.LittleEndian.PutUint64(b[8:], h.Value)
 }
 
 // ParseHeader decodes the header at the start of b.
 func ParseHeader(b []byte) Header {
 	word := binary.LittleEndian.Uint32(b)
-	return Header{Kind(word), int(word >> 8), binary.LittleEndian.Uint64(b[4:])}
+	return Header{Kind(word), int(word >> 8), binary.LittleEndian.Uint32(b[4:]), binary.LittleEndian.Uint64(b[8:])}
 }
 
-// Settings are the facts of the host that are not part of a checkpoint. Both
-// ends are x86-64, so they travel as they lie in memory.
+// Settings are the facts of the host that are not part of a checkpoint.
 type Settings struct {
-	Now           int64 // nanoseconds since 1970
-	Interval      int64 // nanoseconds between checkpoints; 0 is none, or on a resume, as before
-	Seed          [4]uint64
-	UID, GID      uint32
-	Rows, Columns uint16
-	Terminal      [Streams]bool
-	Verbose       bool
+	Now      int64 // nanoseconds since 1970
+	Interval int64 // nanoseconds between checkpoints; 0 is none, or on a resume, as before
+	Seed     [4]uint64
+	UID, GID uint32
+	Umask    uint32
+	Terminal [Streams]bool
+	Verbose  bool
 }
