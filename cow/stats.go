@@ -85,3 +85,33 @@ func (m *Memory) forgetLost(e mmu.Entry, level mmu.Level, lost []uint64) {
 		}
 	}
 }
+
+// Populated returns the size of the pages of s that have a frame of their own.
+func (s *Segment) Populated(c *mmu.CPU) (size Offset) {
+	t, zero := s.tree, s.tree.m.ZeroPage()
+	t.lock.Acquire(c)
+	for off := t.nextPopulated(0, t.size); off < t.size; off = t.nextPopulated(off, t.size) {
+		for _, leaf := range t.m.table(t.path(off)[mmu.PageTable]) {
+			if leaf.Frame() != zero {
+				size += mmu.PageSize
+			}
+		}
+		off += span(mmu.PageTable) - off%span(mmu.PageTable)
+	}
+	t.lock.Release()
+	return size
+}
+
+// ReadTable copies the table that maps off, and returns how many paths lead to it
+// through s's directory or beside it: 1 if it is s's alone. If the table is
+// blank, it copies nothing and returns 0.
+func (s *Segment) ReadTable(c *mmu.CPU, off Offset, to *mmu.Table) (paths mmu.Count) {
+	t, frames := s.tree, s.tree.m.frames
+	t.lock.Acquire(c)
+	if p := t.path(off); t.m.populated(p[mmu.PageTable], mmu.PageTable) {
+		*to = *t.m.table(p[mmu.PageTable])
+		paths = frames.Count(p[mmu.Directory].Frame()) + frames.Count(p[mmu.PageTable].Frame()) - 1
+	}
+	t.lock.Release()
+	return paths
+}

@@ -58,3 +58,6 @@ func (n *Node[T]) Leave() {
 	}
 	n.list = nil
 }
+
+// In reports whether n is in a list.
+func (n *Node[T]) In() bool { return n.list != nil }

@@ -5,54 +5,53 @@
 // spelt out, so that copying one to a program reveals nothing else.
 package abi
 
-// Errno is the error of a system call; zero is success.
-type Errno uint16
-
-// The errors that calls return.
-const (
-	EPERM        Errno = 1
-	ENOENT       Errno = 2
-	ESRCH        Errno = 3
-	EINTR        Errno = 4
-	EIO          Errno = 5
-	EBADF        Errno = 9
-	ECHILD       Errno = 10
-	EAGAIN       Errno = 11
-	ENOMEM       Errno = 12
-	EACCES       Errno = 13
-	EFAULT       Errno = 14
-	EEXIST       Errno = 17
-	ENODEV       Errno = 19
-	ENOTDIR      Errno = 20
-	EINVAL       Errno = 22
-	ENFILE       Errno = 23
-	EMFILE       Errno = 24
-	ENOTTY       Errno = 25
-	ESPIPE       Errno = 29
-	EROFS        Errno = 30
-	EPIPE        Errno = 32
-	ERANGE       Errno = 34
-	ENAMETOOLONG Errno = 36
-	ENOSYS       Errno = 38
-	EOVERFLOW    Errno = 75
-	ETIMEDOUT    Errno = 110
-)
-
 // PID names a process or a process group.
 type PID int32
 
 // FD is a file descriptor.
 type FD int32
 
-// Flags of clone. The low byte is the signal that reports the child's end.
-const (
-	CloneSignalMask    = 0xff
-	CloneVM            = 0x100
-	CloneVfork         = 0x4000
-	CloneParentSetTID  = 0x100000
-	CloneChildClearTID = 0x200000
-	CloneChildSetTID   = 0x1000000
+// A UID is a user, and a GID a group.
+type (
+	UID uint32
+	GID uint32
 )
+
+// NoID, for a user or a group, leaves it as it is.
+const NoID = 1<<32 - 1
+
+// CloneFlags say what a child shares. The low byte is the signal that reports its end.
+type CloneFlags uint64
+
+// The bits of CloneFlags.
+const (
+	CloneSignalMask    CloneFlags = 0xff
+	CloneVM            CloneFlags = 0x100
+	CloneFS            CloneFlags = 0x200
+	CloneFiles         CloneFlags = 0x400
+	CloneSighand       CloneFlags = 0x800
+	CloneVfork         CloneFlags = 0x4000
+	CloneParent        CloneFlags = 0x8000
+	CloneThread        CloneFlags = 0x10000
+	CloneSysVSem       CloneFlags = 0x40000
+	CloneSetTLS        CloneFlags = 0x80000
+	CloneParentSetTID  CloneFlags = 0x100000
+	CloneChildClearTID CloneFlags = 0x200000
+	CloneDetached      CloneFlags = 0x400000
+	CloneUntraced      CloneFlags = 0x800000
+	CloneChildSetTID   CloneFlags = 0x1000000
+	CloneIO            CloneFlags = 0x80000000
+	CloneClearSighand  CloneFlags = 0x100000000
+)
+
+// CloneArgs is struct clone_args.
+type CloneArgs struct {
+	Flags                      CloneFlags
+	PidFD, ChildTID, ParentTID uint64
+	ExitSignal                 uint64
+	Stack, StackSize, TLS      uint64
+	SetTID, SetTIDSize, Cgroup uint64
+}
 
 // Options of wait4 and waitid.
 const (
@@ -79,18 +78,41 @@ const (
 	ArchGetFS = 0x1003
 )
 
+// Operations of prctl.
+const (
+	PrctlSetDeathSignal = 1
+	PrctlGetDeathSignal = 2
+	PrctlSetName        = 15
+	PrctlGetName        = 16
+	PrctlSetNoHugePages = 41
+)
+
 // Operations and flags of futex.
 const (
-	FutexWait       = 0
-	FutexWake       = 1
-	FutexWaitBitset = 9
-	FutexWakeBitset = 10
-	FutexPrivate    = 128
-	FutexRealtime   = 256
+	FutexWait           = 0
+	FutexWake           = 1
+	FutexRequeue        = 3
+	FutexCompareRequeue = 4
+	FutexWakeOp         = 5
+	FutexWaitBitset     = 9
+	FutexWakeBitset     = 10
+	FutexPrivate        = 128
+	FutexRealtime       = 256
 )
+
+// The bits of a robust futex.
+const (
+	FutexWaiters   = 1 << 31
+	FutexOwnerDied = 1 << 30
+	FutexOwner     = FutexOwnerDied - 1
+)
+
+// RobustList is struct robust_list_head.
+type RobustList struct{ First, Offset, Pending uint64 }
 
 // Resources of getrlimit.
 const (
+	LimitFileSize  = 1
 	LimitStack     = 3
 	LimitCore      = 4
 	LimitProcesses = 6
@@ -150,11 +172,15 @@ const (
 	AuxHeaderSize = 4
 	AuxCount      = 5
 	AuxPageSize   = 6
+	AuxBase       = 7
+	AuxFlags      = 8
 	AuxEntry      = 9
 	AuxUID        = 11
 	AuxEUID       = 12
 	AuxGID        = 13
 	AuxEGID       = 14
+	AuxPlatform   = 15
+	AuxFeatures   = 16
 	AuxTick       = 17
 	AuxSecure     = 23
 	AuxRandom     = 25

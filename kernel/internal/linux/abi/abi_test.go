@@ -1,3 +1,5 @@
+//go:build linux && amd64
+
 package abi
 
 import (
@@ -18,7 +20,14 @@ func TestLayoutsAreLinuxs(t *testing.T) {
 		"utsname":        {unsafe.Sizeof(Utsname{}), unsafe.Sizeof(unix.Utsname{})},
 		"siginfo":        {unsafe.Sizeof(Siginfo{}), unsafe.Sizeof(unix.Siginfo{})},
 		"pollfd":         {unsafe.Sizeof(PollFD{}), unsafe.Sizeof(unix.PollFd{})},
-		"termios":        {unsafe.Sizeof(Termios{}), 36},
+		"statx":          {unsafe.Sizeof(Statx{}), unsafe.Sizeof(unix.Statx_t{})},
+		"stx_dev_major":  {unsafe.Offsetof(Statx{}.DeviceMajor), unsafe.Offsetof(unix.Statx_t{}.Dev_major)},
+		"statfs":         {unsafe.Sizeof(Statfs{}), unsafe.Sizeof(unix.Statfs_t{})},
+		"flock":          {unsafe.Sizeof(Flock{}), unsafe.Sizeof(unix.Flock_t{})},
+		"msghdr":         {unsafe.Sizeof(Msghdr{}), unsafe.Sizeof(unix.Msghdr{})},
+		"epoll_event":    {unsafe.Sizeof(EpollEvent{}), unsafe.Sizeof(unix.EpollEvent{})},
+		"shmid_ds":       {unsafe.Sizeof(ShmStatus{}), unsafe.Sizeof(unix.SysvShmDesc{})},
+		"shm_nattch":     {unsafe.Offsetof(ShmStatus{}.Attachments), unsafe.Offsetof(unix.SysvShmDesc{}.Nattch)},
 		"sigcontext":     {unsafe.Sizeof(Sigcontext{}), 256},
 		"uc_sigmask":     {unsafe.Offsetof(Ucontext{}.Mask), 296},
 		"signal's frame": {unsafe.Sizeof(SignalFrame{}), 440},

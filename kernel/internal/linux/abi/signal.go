@@ -5,22 +5,27 @@ type Signal int32
 
 // The signals that the kernel raises or treats specially.
 const (
-	SIGILL   Signal = 4
-	SIGTRAP  Signal = 5
-	SIGBUS   Signal = 7
-	SIGFPE   Signal = 8
-	SIGKILL  Signal = 9
-	SIGSEGV  Signal = 11
-	SIGPIPE  Signal = 13
-	SIGALRM  Signal = 14
-	SIGCHLD  Signal = 17
-	SIGCONT  Signal = 18
-	SIGSTOP  Signal = 19
-	SIGTSTP  Signal = 20
-	SIGTTIN  Signal = 21
-	SIGTTOU  Signal = 22
-	SIGURG   Signal = 23
-	SIGWINCH Signal = 28
+	SIGHUP    Signal = 1
+	SIGILL    Signal = 4
+	SIGTRAP   Signal = 5
+	SIGBUS    Signal = 7
+	SIGFPE    Signal = 8
+	SIGKILL   Signal = 9
+	SIGSEGV   Signal = 11
+	SIGPIPE   Signal = 13
+	SIGALRM   Signal = 14
+	SIGCHLD   Signal = 17
+	SIGCONT   Signal = 18
+	SIGSTOP   Signal = 19
+	SIGTSTP   Signal = 20
+	SIGTTIN   Signal = 21
+	SIGTTOU   Signal = 22
+	SIGURG    Signal = 23
+	SIGXFSZ   Signal = 25
+	SIGVTALRM Signal = 26
+	SIGPROF   Signal = 27
+	SIGWINCH  Signal = 28
+	SIGSYS    Signal = 31
 	// SIGRTMIN is the first signal of which several may be pending at once.
 	SIGRTMIN  Signal = 32
 	SignalMax Signal = 64
@@ -43,7 +48,7 @@ const (
 	Unblockable      SignalSet = 1<<(SIGKILL-1) | 1<<(SIGSTOP-1)
 	StopByDefault    SignalSet = 1<<(SIGSTOP-1) | 1<<(SIGTSTP-1) | 1<<(SIGTTIN-1) | 1<<(SIGTTOU-1)
 	IgnoredByDefault SignalSet = 1<<(SIGCHLD-1) | 1<<(SIGCONT-1) | 1<<(SIGURG-1) | 1<<(SIGWINCH-1)
-	Synchronous      SignalSet = 1<<(SIGSEGV-1) | 1<<(SIGBUS-1) | 1<<(SIGILL-1) | 1<<(SIGTRAP-1) | 1<<(SIGFPE-1)
+	Synchronous      SignalSet = 1<<(SIGSEGV-1) | 1<<(SIGBUS-1) | 1<<(SIGILL-1) | 1<<(SIGTRAP-1) | 1<<(SIGFPE-1) | 1<<(SIGSYS-1)
 )
 
 // Has reports whether s is in the set.
@@ -72,11 +77,16 @@ const (
 const (
 	ActionNoChildStop = 1
 	ActionNoChildWait = 2
+	ActionInfo        = 4
+	ActionTagBits     = 0x800
 	ActionRestorer    = 0x04000000
 	ActionOnStack     = 0x08000000
 	ActionRestart     = 0x10000000
 	ActionNoDefer     = 0x40000000
 	ActionResetHand   = 0x80000000
+
+	ActionKnown = ActionNoChildStop | ActionNoChildWait | ActionInfo | ActionTagBits | ActionRestorer |
+		ActionOnStack | ActionRestart | ActionNoDefer | ActionResetHand
 )
 
 // SignalStack is stack_t.
@@ -88,9 +98,10 @@ type SignalStack struct {
 
 // Values of SignalStack.Flags, and the least SignalStack.Size.
 const (
-	StackInUse    = 1
-	StackDisabled = 2
-	StackMinSize  = 2048
+	StackInUse      = 1
+	StackDisabled   = 2
+	StackAutoDisarm = 1 << 31
+	StackMinSize    = 2048
 )
 
 // Cause is si_code: why a signal was sent.
@@ -127,17 +138,18 @@ const (
 // SignalInfo is the part of siginfo_t that is ever filled.
 type SignalInfo struct {
 	Signal Signal
-	_      int32
+	Errno  int32
 	Cause  Cause
 	_      int32
-	Origin uint64 // si_addr; or si_pid, with si_uid above it
-	Value  uint64 // si_status or si_value
+	Origin uint64    // si_addr; or si_pid, with si_uid above it
+	Value  uint64    // si_status or si_value
+	More   [2]uint64 // si_utime and si_stime
 }
 
 // Siginfo is siginfo_t.
 type Siginfo struct {
 	SignalInfo
-	_ [96]byte
+	_ [80]byte
 }
 
 // Sigcontext is struct sigcontext: the registers that a handler interrupted.
@@ -155,7 +167,7 @@ type Sigcontext struct {
 
 // Ucontext is the kernel's struct ucontext.
 type Ucontext struct {
-	_, _      uint64
+	Flags, _  uint64
 	Stack     SignalStack
 	Registers Sigcontext
 	Mask      SignalSet

@@ -27,13 +27,31 @@ const (
 	ClockRealtimeCoarse
 	ClockMonotonicCoarse
 	ClockBoot
+	ClockRealtimeAlarm
+	ClockBootAlarm
+	_
+	ClockTAI
 )
 
 // TimerAbsolute makes clock_nanosleep's argument an instant.
 const TimerAbsolute = 1
 
-// TimerReal is the interval timer that raises SIGALRM.
-const TimerReal = 0
+// The interval timers.
+const (
+	TimerReal    = iota // counts time, and raises SIGALRM
+	TimerVirtual        // counts time in the program, and raises SIGVTALRM
+	TimerProfile        // counts time in the kernel too, and raises SIGPROF
+	Timers
+)
+
+// Special values of Timespec.Nsec, for utimensat.
+const (
+	TimeNow  = 1<<30 - 1
+	TimeOmit = 1<<30 - 2
+)
+
+// Itimerspec is struct itimerspec.
+type Itimerspec struct{ Interval, Value Timespec }
 
 // Timespec is struct timespec.
 type Timespec struct{ Sec, Nsec int64 }
@@ -47,8 +65,13 @@ type Itimerval struct{ Interval, Value Timeval }
 // Tms is struct tms, in Ticks.
 type Tms struct{ User, System, ChildrenUser, ChildrenSystem int64 }
 
-// Timespec converts n, which is not negative.
-func (n Nanos) Timespec() Timespec { return Timespec{int64(n / Second), int64(n % Second)} }
+// Timespec converts n.
+func (n Nanos) Timespec() Timespec {
+	if n%Second < 0 {
+		return Timespec{int64(n/Second - 1), int64(n%Second + Second)}
+	}
+	return Timespec{int64(n / Second), int64(n % Second)}
+}
 
 // Timeval converts n, which is not negative, rounding down.
 func (n Nanos) Timeval() Timeval { return Timeval{int64(n / Second), int64(n % Second / Microsecond)} }
@@ -71,3 +94,6 @@ func (t Timeval) Nanos() (Nanos, bool) {
 	}
 	return Timespec{t.Sec, t.Usec * int64(Microsecond)}.Nanos()
 }
+
+// Sound reports whether n is a time that a program could have asked for.
+func (n Nanos) Sound() bool { return n >= 0 && n <= Forever }

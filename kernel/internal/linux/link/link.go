@@ -1,216 +1,186 @@
-// Package link is the kernel's end of the relay protocol, on a virtio console
-// (virtio 1.2, section 5.3). A [Link] is a linux.Host.
+// Package link is the kernel's end of the relay protocol: the standard streams,
+// questions about the host's files, and connections from the host. A run in a
+// scenario has no host, and its link leads to a transcript.
 //
-// It takes no interrupt: it is polled, and only while an answer is due. It may
-// import relay, mmu, and the kernel's clock, memory, trap and virtio.
+// It imports abi, heap, relay, text and wait.
 package link
 
 import (
-	"unsafe"
-
-	"pathcopy/cow"
+	"pathcopy/internal/bare/text"
 	"pathcopy/internal/wire/relay"
-	"pathcopy/kernel/internal/clock"
-	"pathcopy/kernel/internal/memory"
-	"pathcopy/kernel/internal/trap"
-	"pathcopy/kernel/internal/virtio"
-	"pathcopy/mmu"
+	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/heap"
+	"pathcopy/kernel/internal/linux/wait"
 )
 
-// An answer is looked for after a quarter of the time that it has been due.
-const (
-	shortestWait = 100 * clock.Microsecond
-	longestWait  = 10 * clock.Millisecond
-)
-
-// A batch is messages on their way to the host. It has room for a full Output
-// message and a few short ones.
-type batch struct {
-	bytes [relay.MaxPayload + 1024]byte
-	size  int
-	last  int // where its last message starts
+// A Port carries bytes to the host and back, and loses none.
+type Port interface {
+	// Send takes all of p, and may hold it back until Push.
+	Send(p []byte)
+	// Push sends what is held back. Unless urgent, it may wait for what it sent before.
+	Push(urgent bool)
+	// Receive returns bytes that have come, if any. They last until it is next called.
+	Receive() []byte
+	// Await is one turn, counted from 0, of a loop that waits for bytes.
+	Await(turn int)
+	// Listen says whether bytes that come are to wake a CPU. Some may have come already.
+	Listen(on bool)
 }
 
-// A Link must be a package variable, since only those are physically
-// contiguous. One CPU at a time may use it.
+// A Listener is told what the host sends unasked. That can happen in the middle of
+// any call, so it may add bytes, set flags and wake, but must free nothing.
+type Listener interface {
+	Hear(h relay.Header, payload []byte)
+}
+
+// A Link is too large for a stack.
 type Link struct {
-	device            virtio.Device
-	receive, transmit virtio.Queue
-	frames            *mmu.Frames
-	inboxes           [16]mmu.Frame
+	Settings    relay.Settings
+	Files       Listener      // for Lost, and for the answers that nobody waits for
+	Connections Listener      // for the messages about them
+	Signals     abi.SignalSet // those that the terminal has sent; the caller clears them
+	Tight       bool          // see relay.Tight
+	News        wait.Queue    // of the standard streams
 
-	batches [2]batch // one is filled while the host has the other
-	filling int
-	sent    bool // the host has yet to answer a batch
-	sentAt  clock.Time
+	// Scratch is for putting together a payload.
+	Scratch [relay.Window]byte
 
-	header  [relay.HeaderSize]byte // of the message that is coming in
-	got     int                    // how much of that message has
-	payload [relay.MaxPayload]byte
-	input   []byte // what is left of the last Input
-	asked   bool   // for input, and none has come
-	ended   bool
-	news    bool
-	broken  [relay.Streams]bool
+	port       Port
+	transcript transcript
+	streams
+	notice text.Writer
+
+	tag      uint32 // of the latest question
+	awaited  uint32 // the tag that Ask waits for, or 0
+	unparsed []byte
+	header   [relay.HeaderSize]byte
+	got      int // how much of the message that is coming in has
+	payload  [relay.MaxPayload]byte
 }
 
-// Open finds the console, greets the host, and returns its settings.
-func (l *Link) Open(c *mmu.CPU) (settings relay.Settings, err error) {
-	if err := l.start(c); err != nil {
-		return settings, err
-	}
-	l.Send(relay.Hello, 0, nil)
-	l.Flush() // Start comes before the answer to the batch
-	copy((*[unsafe.Sizeof(settings)]byte)(unsafe.Pointer(&settings))[:], l.payload[:])
-	return settings, nil
+// Connect greets the host at the other end of port.
+func (l *Link) Connect(port Port) {
+	l.reset()
+	l.port = port
+	answer, _ := l.Ask(relay.Hello, 0, nil, nil, nil)
+	copy(heap.Bytes(&l.Settings), answer)
 }
 
-func (l *Link) start(c *mmu.CPU) error {
-	const receiveQueue, transmitQueue = 0, 1
-	err := l.device.Open(c, virtio.Console)
-	if err == nil {
-		_, err = l.device.Negotiate(0)
-	}
-	if err == nil {
-		err = l.device.InitQueue(c, &l.receive, receiveQueue)
-	}
-	if err == nil {
-		err = l.device.InitQueue(c, &l.transmit, transmitQueue)
-	}
-	if err != nil {
-		return err
-	}
-	l.frames = c.Frames()
-	for i := range l.inboxes {
-		if l.inboxes[i], _ = l.frames.Alloc(c); l.inboxes[i] == 0 {
-			return cow.ErrNoMemory
-		}
-		l.offer(virtio.Token(i))
-	}
-	l.device.Start()
-	l.receive.Notify()
-	return nil
+// Transcribe makes l a link to no host. Both outputs become lines of to, and
+// standard input is empty.
+func (l *Link) Transcribe(to *text.Writer, settings relay.Settings) {
+	l.reset()
+	l.transcript, l.Settings = transcript{to: to}, settings
 }
 
-func (l *Link) offer(inbox virtio.Token) {
-	l.receive.Post(inbox, []virtio.Buffer{virtio.In(l.inboxes[inbox].Phys(), mmu.PageSize)}, 0)
-}
+func (l *Link) reset() { l.port, l.News, l.inputRead = nil, wait.Queue{}, 0 }
 
-// Send adds a short message to the batch, after waiting for room if need be.
-func (l *Link) Send(kind relay.Kind, value uint64, payload []byte) {
-	if b := &l.batches[l.filling]; b.size+len(payload)+2*relay.HeaderSize > len(b.bytes) {
-		l.Flush()
-	}
-	l.batches[l.filling].add(kind, value, payload)
-}
+// HasHost reports whether anyone is at the other end.
+func (l *Link) HasHost() bool { return l.port != nil }
 
-func (b *batch) add(kind relay.Kind, value uint64, payload []byte) {
-	b.last = b.size
-	relay.Header{Kind: kind, Size: len(payload), Value: value}.Put(b.bytes[b.size:])
-	b.size += relay.HeaderSize
-	b.size += copy(b.bytes[b.size:], payload)
-}
-
-// Room implements linux.Host.
-func (l *Link) Room() int { return max(0, relay.MaxPayload-l.batches[l.filling].size) }
-
-// Write implements linux.Host. Writes to one stream grow one message.
-func (l *Link) Write(to relay.Stream, p []byte) {
-	b := &l.batches[l.filling]
-	h := relay.ParseHeader(b.bytes[b.last:])
-	if b.size == 0 || h.Kind != relay.Output || h.Value != uint64(to) {
-		b.add(relay.Output, uint64(to), p)
+// Post sends a message whose payload is the given parts.
+func (l *Link) Post(kind relay.Kind, id uint32, value uint64, a, b, c []byte) {
+	if l.port == nil {
 		return
 	}
-	h.Size += len(p)
-	h.Put(b.bytes[b.last:])
-	b.size += copy(b.bytes[b.size:], p)
-}
-
-// Broken implements linux.Host.
-func (l *Link) Broken(stream relay.Stream) bool { return l.broken[stream] }
-
-// Input implements linux.Host.
-func (l *Link) Input() (p []byte, end bool) {
-	if len(l.input) == 0 && !l.ended && !l.asked {
-		l.asked = true
-		l.Send(relay.Want, 0, nil)
-	}
-	return l.input, l.ended
-}
-
-// Consume implements linux.Host. A terminal can give more after an end.
-func (l *Link) Consume(n int) { l.input, l.ended = l.input[n:], false }
-
-// Notice implements linux.Host.
-func (l *Link) Notice(line []byte) { l.Send(relay.Notice, 0, line) }
-
-// Poll implements linux.Host.
-func (l *Link) Poll() (news bool, again clock.Time) {
-	l.exchange()
-	if l.sent || l.asked {
-		again = min(max((clock.Now()-l.sentAt)/4, shortestWait), longestWait)
-	}
-	news, l.news = l.news, false
-	return news, again
-}
-
-// Flush implements linux.Host.
-func (l *Link) Flush() {
-	for turn := 0; ; turn++ {
-		if l.exchange(); !l.sent {
-			return
+	var header [relay.HeaderSize]byte
+	relay.Header{Kind: kind, Size: len(a) + len(b) + len(c), ID: id, Value: value}.Put(header[:])
+	for _, part := range [...][]byte{header[:], a, b, c} {
+		if len(part) > 0 {
+			l.port.Send(heap.Lend(part))
 		}
-		trap.Current().Poll(turn)
 	}
 }
 
-// exchange takes what has come, and sends the batch if the host is ready for it.
-func (l *Link) exchange() {
-	for inbox, n, ok := l.receive.Take(); ok; inbox, n, ok = l.receive.Take() {
-		l.parse(l.frames.Page(l.inboxes[inbox])[:n])
-		l.offer(inbox)
-	}
-	l.receive.Notify()
-	b := &l.batches[l.filling]
-	if l.sent || b.size == 0 {
-		return
-	}
-	for _, _, ok := l.transmit.Take(); ok; _, _, ok = l.transmit.Take() {
-	}
-	b.add(relay.Sync, 0, nil)
-	at, _ := memory.Physical(mmu.Virt(uintptr(unsafe.Pointer(&b.bytes))))
-	l.transmit.Post(0, []virtio.Buffer{virtio.Out(at, uint32(b.size))}, 0)
-	l.transmit.Notify()
-	l.sent, l.sentAt, l.news = true, clock.Now(), true
-	l.filling = 1 - l.filling
-	l.batches[l.filling].size = 0
+// Say posts a message that has no payload.
+func (l *Link) Say(kind relay.Kind, id uint32, value uint64) { l.Post(kind, id, value, nil, nil, nil) }
+
+// NewTag returns the tag for a question.
+func (l *Link) NewTag() uint32 {
+	l.tag = max(1, l.tag+1)
+	return l.tag
 }
 
-// parse takes the next bytes of the host's messages, cut anywhere.
-func (l *Link) parse(p []byte) {
-	for len(p) > 0 {
-		var n int
-		if l.got < relay.HeaderSize {
-			n = copy(l.header[l.got:], p)
+// Ask posts a question and waits for its answer, which lasts until l is next used.
+func (l *Link) Ask(kind relay.Kind, value uint64, a, b, c []byte) ([]byte, abi.Errno) {
+	if l.port == nil {
+		return nil, abi.EIO
+	}
+	l.port.Listen(false)
+	l.awaited = l.NewTag()
+	l.Post(kind, l.awaited, value, a, b, c)
+	l.port.Push(true)
+	for turn := 0; l.awaited != 0; turn++ {
+		if l.receive() {
+			turn = 0
 		} else {
-			n = copy(l.payload[l.got-relay.HeaderSize:relay.ParseHeader(l.header[:]).Size], p)
+			l.port.Await(turn)
 		}
-		p, l.got = p[n:], l.got+n
-		if h := relay.ParseHeader(l.header[:]); l.got == relay.HeaderSize+h.Size {
-			l.got, l.news = 0, true
-			l.act(h)
+	}
+	l.port.Listen(true)
+	h := relay.ParseHeader(l.header[:])
+	return l.payload[:h.Size], abi.Errno(h.Value)
+}
+
+// Poll acts on what has come, and passes on what has been posted: at once, if the
+// caller is about to halt.
+func (l *Link) Poll(urgent bool) {
+	if l.port != nil {
+		for l.receive() {
 		}
+		l.port.Push(urgent)
 	}
 }
 
-func (l *Link) act(h relay.Header) {
-	switch h.Kind {
-	case relay.Input:
-		l.input, l.ended, l.asked = l.payload[:h.Size], h.Size == 0, false
-	case relay.Broken:
-		l.broken[h.Value] = true
-	case relay.Synced:
-		l.sent = false
+// receive takes some bytes, up to the end of a message, and reports whether any had come.
+func (l *Link) receive() bool {
+	if len(l.unparsed) == 0 {
+		if l.unparsed = l.port.Receive(); len(l.unparsed) == 0 {
+			return false
+		}
+	}
+	var n int
+	if l.got < relay.HeaderSize {
+		n = copy(l.header[l.got:], l.unparsed)
+	} else {
+		n = copy(l.payload[l.got-relay.HeaderSize:relay.ParseHeader(l.header[:]).Size], l.unparsed)
+	}
+	l.unparsed, l.got = l.unparsed[n:], l.got+n
+	if h := relay.ParseHeader(l.header[:]); l.got == relay.HeaderSize+h.Size {
+		l.got = 0
+		l.act(h, l.payload[:h.Size])
+	}
+	return true
+}
+
+func (l *Link) act(h relay.Header, payload []byte) {
+	switch {
+	case h.Kind == relay.Answer && h.ID == l.awaited:
+		l.awaited = 0
+	case h.Kind == relay.Answer || h.Kind == relay.Lost:
+		l.Files.Hear(h, payload)
+	case h.Kind == relay.Tight:
+		l.Tight = h.Value != 0
+	case h.Kind == relay.Signal:
+		l.Signals |= abi.Signal(h.Value).Set()
+	case relay.Channel(h.ID) < relay.Streams:
+		l.hear(h, payload)
+	case l.Connections != nil:
+		l.Connections.Hear(h, payload)
+	case h.Kind == relay.Connect:
+		l.Say(relay.Close, h.ID, relay.Reset)
 	}
 }
+
+// Tell shows the user a line that is not the program's.
+func (l *Link) Tell(format string, args ...any) {
+	l.notice.Reset()
+	l.notice.Printf(format, args...)
+	if l.port == nil {
+		l.transcript.notice(l.notice.Text())
+	}
+	l.Post(relay.Notice, 0, 0, l.notice.Text(), nil, nil)
+}
+
+// Flush returns once the user has been given all that was written.
+func (l *Link) Flush() { l.Ask(relay.Flush, 0, nil, nil, nil) }

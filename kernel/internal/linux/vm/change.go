@@ -1,168 +1,165 @@
 package vm
 
 import (
+	"pathcopy/cow"
 	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/fs"
 	"pathcopy/mmu"
 )
 
-// This file changes what is mapped. Each range is valid, and whole pages.
+// This file changes what is mapped. Each range is valid, and whole pages. Rights
+// leave the tables before they leave the layout, so a failure half way is harmless.
 
-// isolate gives mem a layout of its own, in which no region straddles an end of r.
-func (mem *Memory) isolate(r Range) abi.Errno {
-	m := mem.machine
-	if shared := mem.layout; shared.users > 1 {
-		own := m.copyLayout(shared)
-		if own == nil {
-			return abi.ENOMEM
-		}
-		mem.layout = own
-		m.releaseLayout(shared)
-	}
-	if !m.split(mem.layout, r.Start) || !m.split(mem.layout, r.End) {
-		m.join(mem.layout, r)
-		return abi.ENOMEM
-	}
-	return 0
-}
+// eagerLimit is the largest anonymous shared mapping that gets its frames at once.
+// Its pages are then in the tables of every child and snapshot, and need no faults.
+const eagerLimit = 16 << 20
 
 // Map replaces whatever is in r. If it fails, r may be left unmapped.
 func (mem *Memory) Map(r Range, mapping Mapping) abi.Errno {
-	mapping.Object.Hold() // its last user may be in r
-	e := mem.replace(r, mapping)
-	mem.machine.Release(mapping.Object)
+	n := mapping.Node.Hold() // its last user may be in r
+	e := mem.replace(Region{r, mapping})
+	if e == 0 && mapping.Is(Anonymous) && mapping.Prot != 0 && r.Size() <= eagerLimit {
+		mem.loadShared(Region{r, mapping}, true)
+	}
+	n.Release()
 	return e
 }
 
-func (mem *Memory) replace(r Range, mapping Mapping) abi.Errno {
-	if e := mem.Unmap(r); e != 0 {
+func (mem *Memory) replace(r Region) abi.Errno {
+	m, l := mem.machine, &mem.layout
+	if n := r.Node; n != nil && n.Volume.Keeping && !(r.Is(Shared) && n.Inode().WritesThrough()) {
+		if e := n.Pin(); e != 0 {
+			return e
+		}
+	}
+	if e := mem.unmap(r.Range); e != 0 {
 		return e
 	}
-	if e := mem.isolate(r); e != 0 {
-		return e
-	}
-	m, l := mem.machine, mem.layout
-	link := l.below(r.End)
-	if l.count >= MaxRegions || !m.insert(l, link, r, mapping) {
+	if lower, upper := neighbours(l, &r); l.Len >= MaxRegions && lower == nil && upper == nil || !m.reserve(l) {
 		return abi.ENOMEM
 	}
-	if e := mem.fill(*link); e != 0 {
-		// Whatever was filled is this memory's own by now, so this takes no frame.
-		mem.Unmap(r)
-		return e
+	if m.insert(l, r); r.Node == nil && r.Prot != 0 {
+		mem.protect(r) // otherwise Resolve does it
+	} else if r.Is(Shared) && !r.Is(NeverWrite) {
+		r.Node.AllowStores()
 	}
-	m.join(l, r)
 	return 0
 }
 
 // Unmap removes whatever is in r.
 func (mem *Memory) Unmap(r Range) abi.Errno {
-	if mem.layout.within(r) == nil {
-		return 0
-	}
-	if e := mem.isolate(r); e != 0 {
+	return mem.each(r, func(part Region) abi.Errno {
+		e := mem.unmap(part.Range)
+		mem.dropUnused(part.Range)
 		return e
-	}
-	for link := mem.layout.below(r.End); *link != nil && (*link).End > r.Start; {
-		gone := (*link).Range
-		if e := mem.reset(gone, 0); e != 0 {
-			return e
-		}
-		mem.machine.remove(mem.layout, link)
-		mem.dropUnused(gone)
-	}
-	return 0
+	})
 }
 
-// Mapped returns r up to its first hole.
-func (mem *Memory) Mapped(r Range) Range {
-	run := Range{r.End, r.End} // the lowest addresses seen so far that have no hole
-	for region := mem.layout.within(r); region != nil && region.End > r.Start; region = region.next {
-		if region.End < run.Start {
-			run.End = region.End
+func (mem *Memory) unmap(r Range) abi.Errno {
+	m, l := mem.machine, &mem.layout
+	return mem.each(r, func(part Region) abi.Errno {
+		whole := from(l, part.Start)
+		if l.Len >= MaxRegions && whole.Start < part.Start && part.End < whole.End || !m.reserve(l) {
+			return abi.ENOMEM
 		}
-		run.Start = region.Start
-	}
-	if run.Start > r.Start {
-		return Range{r.Start, r.Start}
-	}
-	return Range{r.Start, run.End}
-}
-
-// change calls edit on each region in r, until one call fails.
-func (mem *Memory) change(r Range, edit func(*Region) abi.Errno) abi.Errno {
-	if r.empty() {
-		return 0
-	}
-	e := mem.isolate(r)
-	for region := mem.layout.within(r); e == 0 && region != nil && region.End > r.Start; region = region.next {
-		e = edit(region)
-	}
-	if mem.layout.users == 1 {
-		mem.machine.join(mem.layout, r)
-	}
-	return e
-}
-
-// Protect sets the protection of what is mapped in r.
-func (mem *Memory) Protect(r Range, prot abi.Prot) abi.Errno {
-	return mem.change(r, func(region *Region) abi.Errno {
-		if prot&abi.ProtWrite != 0 && region.Flags&NeverWrite != 0 {
-			return abi.EACCES
-		}
-		e := mem.protect(region.backed(), prot)
+		e := mem.reset(part.Range, 0)
 		if e == 0 {
-			region.Prot = prot
+			m.carve(l, part.Range)
 		}
 		return e
 	})
 }
 
+// remap gives part, which lies in one region, its new mapping.
+func (mem *Memory) remap(part Region) abi.Errno {
+	m, l := mem.machine, &mem.layout
+	old := *from(l, part.Start)
+	if old.Mapping == part.Mapping {
+		return 0
+	}
+	count := l.Len
+	lower, upper := neighbours(l, &part)
+	for _, side := range [...]struct{ split, joined bool }{{old.Start < part.Start, lower != nil}, {part.End < old.End, upper != nil}} {
+		if side.split {
+			count++
+		} else if side.joined {
+			count--
+		}
+	}
+	if count > max(l.Len, MaxRegions) || !m.reserve(l) {
+		return abi.ENOMEM
+	}
+	if old.Prot != part.Prot {
+		if e := mem.protect(part); e != 0 {
+			mem.protect(Region{part.Range, old.Mapping}) // what was changed needs no frame now
+			return e
+		}
+	}
+	n := part.Node.Hold()
+	m.carve(l, part.Range)
+	m.insert(l, part)
+	n.Release()
+	return 0
+}
+
+// Protect sets the protection of what is mapped in r.
+func (mem *Memory) Protect(r Range, prot abi.Prot) abi.Errno {
+	return mem.each(r, func(part Region) abi.Errno {
+		if prot&abi.ProtWrite != 0 && part.Is(NeverWrite) {
+			return abi.EACCES
+		}
+		part.Prot = prot
+		return mem.remap(part)
+	})
+}
+
 // SetFlag turns a flag on or off for what is mapped in r.
 func (mem *Memory) SetFlag(r Range, flag Flags, on bool) abi.Errno {
-	return mem.change(r, func(region *Region) abi.Errno {
-		switch {
-		case !on:
-			region.Flags &^= flag
-		case flag == WipeOnFork && region.Object != nil:
-			return abi.EINVAL
-		default:
-			region.Flags |= flag
-			mem.layout.advised = true
+	return mem.each(r, func(part Region) abi.Errno {
+		if part.Flags &^= flag; on {
+			part.Flags |= flag
 		}
-		return 0
+		return mem.remap(part)
 	})
 }
 
 // Discard forgets the stores to the private mappings in r. They hold zeros
 // again, or the bytes of their file.
 func (mem *Memory) Discard(r Range) abi.Errno {
-	for region := mem.layout.within(r); region != nil && region.End > r.Start; region = region.next {
-		if region.Shared() {
-			continue
+	return mem.each(r, func(part Region) abi.Errno {
+		switch {
+		case part.Is(Shared):
+			return 0
+		case part.Node != nil:
+			return mem.reset(part.Range, 0)
 		}
-		if e := mem.fill(&Region{Range: region.clip(r), Mapping: region.Mapping}); e != 0 {
-			return e
-		}
-	}
-	return 0
+		return mem.reset(part.Range, part.Prot)
+	})
 }
 
-// Move maps at to what is at from, bytes and all, and unmaps from. It lies in one
-// region, is no larger than to, and does not overlap it.
-func (mem *Memory) Move(to, from Range) abi.Errno {
-	source := *mem.RegionAt(from.Start)
+// Move maps at to what is at from, bytes and all. from lies in one region, is no
+// larger than to, and does not overlap it. It is unmapped, or with keep, discarded.
+func (mem *Memory) Move(to, from Range, keep bool) abi.Errno {
+	source, _ := mem.RegionAt(from.Start)
 	mapping := source.Mapping
-	if mapping.Object != nil {
+	if mapping.Node != nil {
 		mapping.Origin += to.Start - from.Start
 	}
-	if e := mem.Map(to, mapping); e != 0 {
+	e := mem.Map(to, mapping)
+	if e != 0 {
 		return e
 	}
-	var e abi.Errno
-	if stored := from.clip(source.backed()); !source.Shared() && !stored.empty() {
-		e = mem.moveStores(to.Start, stored, mapping.Prot)
+	for va := from.Start; va < from.End && e == 0 && !source.Is(Shared); va = gibAt(va).End {
+		if s := mem.space.SegmentAt(va); s != nil {
+			run := fs.Run{Segment: s, At: offset(va), Size: cow.Offset(from.Clip(gibAt(va)).Size())}
+			e = mem.borrow(to.Start+(va-from.Start), run, mapping.Prot)
+		}
 	}
-	if e == 0 && !from.empty() {
+	switch {
+	case e != 0:
+	case keep:
+		e = mem.Discard(from)
+	default:
 		e = mem.Unmap(from)
 	}
 	if e != 0 {
@@ -171,14 +168,40 @@ func (mem *Memory) Move(to, from Range) abi.Errno {
 	return e
 }
 
-func (mem *Memory) moveStores(to mmu.Virt, from Range, prot abi.Prot) abi.Errno {
-	for va := from.Start; va < from.End; va = gibAt(va).End {
-		if s := mem.space.SegmentAt(va); s != nil {
-			target := Span(to+(va-from.Start), from.clip(gibAt(va)).Size())
-			if e := mem.share(target, s, offset(va), prot); e != 0 {
-				return e
-			}
+// Revoke implements fs.Mappers. A snapshot keeps its private pages.
+func (m *Machine) Revoke(n *fs.Node, start, end fs.Offset, private bool) (e abi.Errno) {
+	for mem := range m.memories.All {
+		if e == 0 {
+			e = mem.revoke(mem.layout.Root, n, start, end, private && mem.of == nil)
 		}
 	}
-	return 0
+	return e
+}
+
+func (mem *Memory) revoke(at *node, n *fs.Node, start, end fs.Offset, private bool) (e abi.Errno) {
+	if at == nil || !private && at.Value.flags&Shared == 0 {
+		return 0
+	}
+	if r := &at.Value; r.Node != nil && (n == nil || r.Node == n) && (private || r.Is(Shared)) {
+		first, last := max(start, r.Offset(r.Start)), min(end, r.Offset(r.End))
+		if first < last {
+			e = mem.reset(Span(r.Origin+mmu.Virt(first), Size(last-first)), 0)
+		}
+	}
+	return max(e, mem.revoke(at.Left, n, start, end, private), mem.revoke(at.Right, n, start, end, private))
+}
+
+// TrimStack gives up the part of the main stack that lies past a new limit, unless
+// it has been used.
+func (mem *Memory) TrimStack(limit Size) {
+	mem.StackLimit = limit
+	stack, ok := mem.RegionAt(End - 1)
+	if !ok || !stack.Is(GrowsDown) || stack.Size() <= limit {
+		return
+	}
+	excess := Range{stack.Start, RoundUp(End - mmu.Virt(limit))}
+	if s := mem.space.SegmentAt(stack.Start); s != nil {
+		used := s.Address(s.NextPopulated(mem.machine.heap.CPU(), offset(stack.Start)))
+		mem.Unmap(excess.Clip(Range{0, used}))
+	}
 }

@@ -2,162 +2,126 @@ package vm
 
 import (
 	"pathcopy/cow"
+	"pathcopy/internal/bare/list"
 	"pathcopy/kernel/internal/linux/abi"
-	"pathcopy/mmu"
+	"pathcopy/kernel/internal/linux/heap"
+	"pathcopy/kernel/internal/linux/state"
 )
 
-// A Memory is the address space of a process, or a snapshot of one.
+// A Memory is the address space of a process, or a snapshot of one. It is shared
+// by count.
 type Memory struct {
-	// Heap runs from the start of the heap to the break, which need not be at
-	// the end of a page.
-	Heap Range
+	state.Mark
+	Landmarks
+	StackLimit Size // the largest that a region may grow
+	Mergeable  bool
 
-	machine *Machine
-	space   *cow.Space
-	layout  *layout
+	// HaltedBy is the caller's own: who keeps all others from running here.
+	HaltedBy any
+
+	machine   *Machine
+	users     int
+	space     *cow.Space
+	layout    layout
+	inMachine list.Node[Memory]
+	history
 }
 
-// NewMemory returns a memory with nothing mapped.
-func (m *Machine) NewMemory() (*Memory, abi.Errno) {
-	l := m.newLayout()
-	if l == nil {
-		return nil, abi.ENOMEM
-	}
-	space, err := m.cow.NewSpace(m.CPU)
-	if err != nil {
-		m.releaseLayout(l)
-		return nil, abi.ENOMEM
-	}
-	return m.assemble(space, l)
+// Landmarks are the places in a memory that the kernel knows by name.
+type Landmarks struct {
+	Heap                   Range // up to the break, which need not be at the end of a page
+	Arguments, Environment Range
 }
 
-// assemble makes a memory that takes over space and one use of l.
-func (m *Machine) assemble(space *cow.Space, l *layout) (*Memory, abi.Errno) {
-	mem := m.memories.New(m.CPU)
+// NewMemory returns a memory with nothing mapped and one user, or nil.
+func (m *Machine) NewMemory() *Memory {
+	space, _ := m.cow.NewSpace(m.heap.CPU())
+	return m.around(space)
+}
+
+// around makes a memory that takes over space, which may be nil.
+func (m *Machine) around(space *cow.Space) *Memory {
+	if space == nil {
+		return nil
+	}
+	mem := heap.New[Memory](m.heap)
 	if mem == nil {
-		space.Drop(m.CPU)
-		m.releaseLayout(l)
-		return nil, abi.ENOMEM
+		space.Drop(m.heap.CPU())
+		return nil
 	}
-	mem.machine, mem.space, mem.layout = m, space, l
-	return mem, 0
+	mem.init(m, space)
+	return mem.Hold()
 }
 
-// Release frees mem, and what only it holds.
+func (mem *Memory) init(m *Machine, space *cow.Space) {
+	mem.machine, mem.space = m, space
+	m.memories.Add(&mem.inMachine, mem)
+}
+
+// Hold records one more user of mem, and returns it.
+func (mem *Memory) Hold() *Memory {
+	mem.users++
+	return mem
+}
+
+// Shared reports whether mem has several users.
+func (mem *Memory) Shared() bool { return mem.users > 1 }
+
+// Release records one user fewer of mem, which may be nil. The last frees what
+// only mem holds.
 func (mem *Memory) Release() {
+	if mem == nil {
+		return
+	}
+	if mem.users--; mem.users > 0 {
+		return
+	}
 	m := mem.machine
-	mem.space.Drop(m.CPU)
-	m.releaseLayout(mem.layout)
-	m.memories.Free(mem)
+	mem.inMachine.Leave()
+	mem.space.Drop(m.heap.CPU())
+	m.regions.Clear(&mem.layout)
+	mem.leaveHistory()
+	heap.Free(m.heap, mem)
 }
 
 // Enter switches the calling CPU to mem.
-func (mem *Memory) Enter() { mem.space.Enter(mem.machine.CPU) }
+func (mem *Memory) Enter() { mem.space.Enter(mem.machine.heap.CPU()) }
 
-// Snapshot returns a memory that is mem as of now.
-func (mem *Memory) Snapshot() (*Memory, abi.Errno) {
-	space, err := mem.space.Fork(mem.machine.CPU)
-	if err != nil {
-		return nil, abi.ENOMEM
+// copy returns a memory that is mem as of now, or nil.
+func (mem *Memory) copy() *Memory {
+	space, _ := mem.space.Fork(mem.machine.heap.CPU())
+	twin := mem.machine.around(space)
+	if twin != nil {
+		twin.layout, twin.Landmarks = mem.layout.Clone(), mem.Landmarks
+		twin.StackLimit, twin.Mergeable = mem.StackLimit, mem.Mergeable
 	}
-	mem.layout.users++
-	snapshot, e := mem.machine.assemble(space, mem.layout)
-	if e == 0 {
-		snapshot.Heap = mem.Heap
-	}
-	return snapshot, e
+	return twin
 }
 
-// Fork returns the memory of a child: a snapshot, less what madvise keeps from it.
-func (mem *Memory) Fork() (*Memory, abi.Errno) {
-	child, e := mem.Snapshot()
-	if e != 0 || !mem.layout.advised {
-		return child, e
-	}
-	for r := mem.layout.first; r != nil && e == 0; r = r.next {
-		if r.Flags&DontFork != 0 {
-			e = child.Unmap(r.Range)
-		} else if r.Flags&WipeOnFork != 0 {
-			e = child.fill(r)
-		}
-	}
-	if e != 0 {
+// Fork returns the memory of a child, or nil: a snapshot, less what madvise and
+// mlock keep from it.
+func (mem *Memory) Fork() *Memory {
+	child := mem.copy()
+	if child != nil && child.disinherit(mem.layout.Root) != 0 {
 		child.Release()
-		return nil, e
-	}
-	return child, 0
-}
-
-// Rollback makes mem what the snapshot is, but keeps mem's shared mappings. With
-// keepPages it copies bytes back in place of unmapping pages. A failure leaves
-// mem part way there, so that its process cannot go on.
-func (mem *Memory) Rollback(to *Memory, keepPages bool) abi.Errno {
-	m, was := mem.machine, mem.layout
-	if mem.space.Restore(m.CPU, to.space, keepPages) != nil {
-		return abi.ENOMEM
-	}
-	mem.Heap = to.Heap
-	if was == to.layout {
-		return 0
-	}
-	mem.layout = to.layout
-	mem.layout.users++
-	var e abi.Errno
-	for r := was.first; r != nil && e == 0; r = r.next {
-		if r.Shared() && !mem.has(r) {
-			e = mem.Map(r.Range, r.Mapping)
-		}
-	}
-	m.releaseLayout(was)
-	return e
-}
-
-// has reports whether mem maps all of r, and in the same way.
-func (mem *Memory) has(r *Region) bool {
-	own := mem.layout.within(r.Range)
-	return own != nil && own.clip(r.Range) == r.Range && own.Mapping == r.Mapping
-}
-
-// RegionAt returns the region that holds va, or nil. It lasts until mem changes.
-func (mem *Memory) RegionAt(va mmu.Virt) *Region {
-	if va >= End {
 		return nil
 	}
-	return mem.layout.within(Span(va, 1))
+	return child
 }
 
-// Free reports whether a program could map r, and has nothing there.
-func (mem *Memory) Free(r Range) bool {
-	return r.Valid() && r.Start >= MinAddress && mem.layout.within(r) == nil
-}
-
-// Gap returns the highest n free bytes within bounds.
-func (mem *Memory) Gap(n Size, bounds Range) (Range, bool) {
-	if n > bounds.Size() {
-		return Range{}, false
-	}
-	return mem.layout.gap(n, bounds)
-}
-
-// Resident returns the number of pages that have a frame, shared or not.
-func (mem *Memory) Resident() (pages int) {
-	for s := range mem.space.Segments {
-		pages += mem.machine.resident(s.Root(0), mmu.Directory)
-	}
-	return pages
-}
-
-func (m *Machine) resident(e mmu.Entry, level mmu.Level) (pages int) {
-	if _, blank := m.cow.Blank(e, level); blank {
+// disinherit acts on the flags of the parent's regions at and below n.
+func (mem *Memory) disinherit(n *node) (e abi.Errno) {
+	if n == nil || n.Value.flags&(DontFork|WipeOnFork|Locked) == 0 {
 		return 0
 	}
-	table, zero := m.CPU.Frames().Table(e.Frame()), m.cow.ZeroPage()
-	for i := range table {
-		if level > mmu.PageTable {
-			pages += m.resident(table[i], level-1)
-		} else if table[i].Frame() != zero {
-			pages++
-		}
+	switch r := n.Value.Region; {
+	case r.Is(DontFork):
+		e = mem.Unmap(r.Range)
+	case r.Is(WipeOnFork):
+		e = mem.reset(r.Range, r.Prot)
 	}
-	return pages
+	if n.Value.Is(Locked) && e == 0 {
+		e = mem.SetFlag(n.Value.Range, Locked, false)
+	}
+	return max(e, mem.disinherit(n.Left), mem.disinherit(n.Right))
 }

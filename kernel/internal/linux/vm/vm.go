@@ -1,11 +1,13 @@
 // Package vm is the memory of a Linux process, on top of cow.
 //
 // A [Memory] is a cow space with one segment for each GiB that is in use, and a
-// list of regions that says what the program has mapped. The page tables hold
-// the bytes and the protections, so a copy-on-write fault never comes here. A
-// GiB with no segment is untouched anonymous memory, or not mapped at all; its
-// segment is made when it is first used. So a huge mapping costs nothing, and a
-// fork one entry for each GiB in use.
+// layout of regions that says what the program has mapped. The page tables hold
+// the bytes and the protections, so a copy-on-write fault never comes here.
+//
+// The tables may allow less than the layout, and never more. A GiB may lack its
+// segment, and a page of a file may not have been entered; the first use of either
+// comes to [Memory.Resolve]. So a huge mapping costs nothing, and a fork one entry
+// for each GiB in use.
 //
 //	End        +-----------------------+
 //	           | stack                 |
@@ -19,12 +21,18 @@
 //	           | a program not a PIE   |
 //	MinAddress +-----------------------+
 //
-// The caller serialises everything. The package imports mmu, cow, store and abi.
+// The caller holds the heap's lock. Other CPUs may be running in the same memory,
+// and faulting there, unless a function says otherwise. The package imports mmu,
+// cow, abi, arch, fs, heap, list, ordmap and state.
 package vm
 
 import (
 	"pathcopy/cow"
+	"pathcopy/internal/bare/list"
 	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/arch"
+	"pathcopy/kernel/internal/linux/heap"
+	"pathcopy/kernel/internal/linux/ordmap"
 	"pathcopy/mmu"
 )
 
@@ -39,11 +47,20 @@ const (
 	FarTop              = mmu.LowerHalfEnd - cow.GiB
 )
 
-// Size is a number of bytes, or an offset in an object.
+// Size is a number of bytes.
 type Size uint64
 
 // Pages rounds n up to whole pages. It gives 0 if that overflows.
 func (n Size) Pages() Size { return (n + mmu.PageSize - 1) &^ (mmu.PageSize - 1) }
+
+// Aligned reports whether a page starts at va.
+func Aligned(va mmu.Virt) bool { return va%mmu.PageSize == 0 }
+
+// RoundDown returns the start of the page that holds va.
+func RoundDown(va mmu.Virt) mmu.Virt { return va &^ (mmu.PageSize - 1) }
+
+// RoundUp returns the first start of a page from va on.
+func RoundUp(va mmu.Virt) mmu.Virt { return mmu.Virt(Size(va).Pages()) }
 
 // A Range is the addresses from Start up to End.
 type Range struct{ Start, End mmu.Virt }
@@ -58,11 +75,12 @@ func (r Range) Size() Size { return Size(r.End - r.Start) }
 func (r Range) Valid() bool { return r.Start <= r.End && r.End <= End }
 
 // Overlaps reports whether r and other have an address in common.
-func (r Range) Overlaps(other Range) bool { return !r.clip(other).empty() }
+func (r Range) Overlaps(other Range) bool { return !r.Clip(other).empty() }
 
 func (r Range) empty() bool { return r.Start >= r.End }
 
-func (r Range) clip(to Range) Range { return Range{max(r.Start, to.Start), min(r.End, to.End)} }
+// Clip returns what r and to have in common.
+func (r Range) Clip(to Range) Range { return Range{max(r.Start, to.Start), min(r.End, to.End)} }
 
 // gibAt returns the GiB that holds va.
 func gibAt(va mmu.Virt) Range { return Span(va&^(cow.GiB-1), cow.GiB) }
@@ -70,43 +88,50 @@ func gibAt(va mmu.Virt) Range { return Span(va&^(cow.GiB-1), cow.GiB) }
 // offset returns where va lies in its segment.
 func offset(va mmu.Virt) cow.Offset { return cow.Offset(va % cow.GiB) }
 
-// A Machine holds what the memories of one run have in common.
+// A Reliever can free frames when none is left, and reports whether it has.
+type Reliever interface{ Relieve() bool }
+
+// A Machine holds what the memories of one run have in common. It must not move.
 type Machine struct {
-	// CPU is the one that is calling. The caller sets it with its lock.
-	CPU *mmu.CPU
+	// Starved says that a copy has failed for want of a frame. The caller clears it.
+	Starved bool
 
+	heap     *heap.Heap
 	cow      *cow.Memory
-	hidden   *cow.Space // the segments of objects; no CPU enters it
-	memories mmu.Pool[Memory]
-	layouts  mmu.Pool[layout]
-	regions  mmu.Pool[Region]
-	objects  mmu.Pool[Object]
-	first    *Object
+	arch     arch.Machine
+	reliever Reliever
+	regions  ordmap.Forest[region]
+	memories list.List[Memory]
+	vector   [abi.IovecMax]abi.Iovec // of the transfer that is under way
 
-	checkpoints uint64 // how many have been begun
+	described layout // the latest in the stream that is being written or read
 }
 
 // Open readies m for a run.
-func (m *Machine) Open(memory *cow.Memory) (err error) {
-	m.cow = memory
-	m.hidden, err = memory.NewSpace(m.CPU)
-	return err
+func (m *Machine) Open(h *heap.Heap, memory *cow.Memory, a arch.Machine, r Reliever) {
+	m.heap, m.cow, m.arch, m.reliever = h, memory, a, r
+	m.regions = ordmap.Forest[region]{Heap: h, Hold: holdRegion, Release: releaseRegion, Summarize: summarize}
+	memory.Uncapped = true // processes and snapshots have limits of their own
 }
 
-// Close gives back m's frames, once every memory and object is released.
+// Close ends a run whose memories have all been released.
 func (m *Machine) Close() {
-	if m.memories.Len()+m.layouts.Len()+m.regions.Len()+m.objects.Len() != 0 {
-		panic("vm: a memory or an object outlives its run")
-	}
-	m.hidden.Drop(m.CPU)
-	m.memories.Trim(m.CPU)
-	m.layouts.Trim(m.CPU)
-	m.regions.Trim(m.CPU)
-	m.objects.Trim(m.CPU)
+	m.regions.Close()
+	m.cow.Uncapped = false
 }
 
-// Merge makes equal private pages share a frame, in every memory.
-func (m *Machine) Merge() { m.cow.Merge(m.CPU) }
+// Merge makes equal private pages share a frame, in every memory, if any memory
+// has asked for that. It reports whether one has.
+func (m *Machine) Merge() bool {
+	for mem := range m.memories.All {
+		if mem.Mergeable && mem.of == nil {
+			// A page of a file that became a gap would be read from the file again.
+			m.cow.MergePopulated(m.heap.CPU())
+			return true
+		}
+	}
+	return false
+}
 
 // errno translates cow's refusals, which are all for want of room.
 func errno(err error) abi.Errno {

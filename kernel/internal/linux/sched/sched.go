@@ -1,0 +1,207 @@
+// Package sched shares out the CPUs among threads. It knows nothing of what they
+// run. It imports mmu, abi, arch, heap, list and wait.
+package sched
+
+import (
+	"pathcopy/internal/bare/list"
+	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/arch"
+	"pathcopy/kernel/internal/linux/heap"
+	"pathcopy/kernel/internal/linux/wait"
+	"pathcopy/mmu"
+)
+
+const (
+	// Slice is how long a thread runs while another is ready.
+	Slice = 4 * abi.Millisecond
+
+	// patience is how long a ready thread waits before a halted CPU is woken for
+	// it. Under emulation a wake-up costs the waker about as much as a fork, and
+	// most wakers are about to block, which frees their own CPU for nothing.
+	patience = 250 * abi.Microsecond
+)
+
+// A Scheduler is the CPUs of a run, and the threads that wait for one.
+type Scheduler struct {
+	Heap  *heap.Heap
+	Clock *wait.Clock
+	Busy  int // the workers that have a thread
+
+	workers [mmu.MaxCPUs]Worker
+	count   int
+	ready   list.List[Thread]
+	watcher *Worker // the one whose alarm is set for the next timer
+}
+
+// A Worker is one CPU's part in a run. Programs know it by its Number.
+type Worker struct {
+	arch.CPU
+	Number int
+	Thread *Thread // the one that it is running, or nil
+
+	halted  bool
+	alarmAt abi.Nanos // or 0
+	sliceAt abi.Nanos // when the thread's slice ends
+	since   abi.Nanos // up to when its time has been charged
+	faults  uint64    // likewise
+}
+
+// A CPUSet has bit n set for worker n.
+type CPUSet uint64
+
+// Add makes c one of the run's CPUs.
+func (s *Scheduler) Add(c arch.CPU) {
+	s.workers[s.count] = Worker{CPU: c, Number: s.count}
+	s.count++
+}
+
+// Workers returns the run's CPUs.
+func (s *Scheduler) Workers() []Worker { return s.workers[:s.count] }
+
+// All returns the set of them.
+func (s *Scheduler) All() CPUSet { return 1<<s.count - 1 }
+
+// AnyReady reports whether a thread waits for a CPU.
+func (s *Scheduler) AnyReady() bool { return s.ready.First != nil }
+
+// Newest returns the thread that became ready last, or nil.
+func (s *Scheduler) Newest() *Thread {
+	if s.ready.Last == nil {
+		return nil
+	}
+	return s.ready.Last.Member
+}
+
+// Next returns the thread that w should run, or nil.
+func (s *Scheduler) Next(w *Worker) *Thread {
+	for n := s.ready.First; n != nil; n = n.Next {
+		if n.Member.mayUse(w) {
+			return n.Member
+		}
+		s.WakeFor(n.Member)
+	}
+	return nil
+}
+
+// Begin gives w to t.
+func (s *Scheduler) Begin(w *Worker, t *Thread) {
+	t.node.Leave()
+	t.phase, t.Worker, w.Thread = running, w, t
+	s.Busy++
+	w.since, w.faults = s.Clock.Now(), w.Paging().Counters.Faults
+	w.sliceAt = w.since + Slice
+	t.Registers = w.CPU.Registers()
+	*t.Registers = t.saved
+	w.RestoreFPU(&t.fpu)
+}
+
+// End takes w's thread off it. One that has not parked itself is still ready.
+func (s *Scheduler) End(w *Worker) {
+	t := w.Thread
+	s.Charge(w, &t.Usage.System)
+	t.saved, t.Registers = *t.Registers, &t.saved
+	w.SaveFPU(&t.fpu)
+	t.Worker, w.Thread = nil, nil
+	s.Busy--
+	if t.phase == running {
+		t.Usage.Preemptions++
+		t.makeReady()
+	}
+}
+
+// Charge adds the time since the last charge to one of the accounts of w's thread,
+// and returns it.
+func (s *Scheduler) Charge(w *Worker, account *abi.Nanos) abi.Nanos {
+	now, faults := s.Clock.Now(), w.Paging().Counters.Faults
+	spent := now - w.since
+	*account += spent
+	w.Thread.Usage.Faults += int64(faults - w.faults)
+	w.since, w.faults = now, faults
+	return spent
+}
+
+// MustYield reports whether w's thread has to give way, and else renews its slice.
+// It wakes a halted CPU if another thread has been ready for long.
+func (s *Scheduler) MustYield(w *Worker) bool {
+	now := s.Clock.Time
+	if now < w.sliceAt {
+		if first := s.ready.First; first != nil && now-first.Member.readyAt >= patience {
+			s.WakeFor(first.Member)
+		}
+		return false
+	}
+	w.sliceAt = now + Slice
+	next := s.Next(w)
+	return !w.Thread.mayUse(w) || next != nil && !s.WakeFor(next)
+}
+
+// WakeFor wakes a halted CPU that may run t, and reports whether there was one.
+func (s *Scheduler) WakeFor(t *Thread) bool {
+	for i := range s.count {
+		if w := &s.workers[i]; w.halted && t.mayUse(w) {
+			w.halted = false
+			w.Wake()
+			return true
+		}
+	}
+	return false
+}
+
+// InterruptAll makes every other CPU look at the run again.
+func (s *Scheduler) InterruptAll() {
+	for i := range s.count {
+		s.interrupt(&s.workers[i])
+	}
+}
+
+func (s *Scheduler) interrupt(w *Worker) {
+	if w.Paging() != s.Heap.CPU() {
+		w.Wake()
+	}
+}
+
+// Run runs w's thread, without the lock, until it traps or at the latest until
+// its slice ends. Some CPU is interrupted by the time of next.
+func (s *Scheduler) Run(w *Worker, next abi.Nanos) arch.Exit {
+	s.setAlarm(w, w.sliceAt, next)
+	s.Heap.Release()
+	exit := w.CPU.Run()
+	s.resume(w, exit.Reason)
+	return exit
+}
+
+// Idle halts w likewise. It leaves its space, so that nobody's faults need interrupt it.
+func (s *Scheduler) Idle(w *Worker, next abi.Nanos) {
+	w.Paging().Enter(nil)
+	s.setAlarm(w, abi.Forever, next)
+	w.halted = true
+	s.Heap.Release()
+	s.resume(w, w.CPU.Idle())
+	s.Clock.Now()
+}
+
+func (s *Scheduler) resume(w *Worker, why arch.Reason) {
+	s.Heap.Acquire(w.Paging())
+	if w.halted = false; why == arch.Alarm {
+		w.alarmAt = 0
+		s.StopWatching(w)
+	}
+}
+
+// StopWatching leaves the timers to a CPU other than w.
+func (s *Scheduler) StopWatching(w *Worker) {
+	if s.watcher == w {
+		s.watcher = nil
+	}
+}
+
+// setAlarm keeps an alarm that is early, since setting one is slow.
+func (s *Scheduler) setAlarm(w *Worker, at, next abi.Nanos) {
+	if next < at && (s.watcher == nil || s.watcher.alarmAt > next) {
+		at, s.watcher = next, w
+	}
+	if at < abi.Forever && (w.alarmAt == 0 || at < w.alarmAt) {
+		w.alarmAt = max(at, 1)
+		w.SetAlarm(max(at-s.Clock.Offset, 1))
+	}
+}

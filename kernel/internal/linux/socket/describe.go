@@ -1,0 +1,162 @@
+package socket
+
+import (
+	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/file"
+	"pathcopy/kernel/internal/linux/heap"
+	"pathcopy/kernel/internal/linux/state"
+)
+
+// Sockets point at each other, and through rights at files, to any depth. So they
+// are all listed first, and what they point at comes after the processes.
+
+// Describe lists the sockets. It comes before any file.
+func (n *Network) Describe(c *state.Codec) {
+	state.Ints(c, &n.lastPort)
+	for at := n.sockets.First; c.Flag(at != nil); {
+		var s *Socket
+		if at != nil {
+			s, at = at.Member, at.Next
+		}
+		if c.Check(state.Shared(c, &s)) {
+			s.describe(c, n)
+		}
+	}
+}
+
+func (a *Address) describe(c *state.Codec) {
+	c.Bytes(a.IP[:])
+	state.Ints(c, &a.Port)
+	c.Text(&a.Name)
+}
+
+func (s *Socket) describe(c *state.Codec, n *Network) {
+	state.Ints(c, &s.Family)
+	state.Ints(c, &s.Type)
+	state.Ints(c, &s.phase)
+	s.Local.describe(c)
+	s.Remote.describe(c)
+	n.Files.Volume.DescribeNode(c, &s.node)
+	bound, fromHost := c.Flag(s.inBound.In()), c.Flag(s.channel != 0)
+	c.Flags(&s.noMoreIn, &s.noMoreOut, &s.connecting)
+	state.Ints(c, &s.trouble)
+	state.Ints(c, &s.longest)
+	for _, who := range [...]*abi.Ucred{&s.self, &s.other} {
+		state.Ints(c, &who.PID)
+		state.Ints(c, &who.UID)
+		state.Ints(c, &who.GID)
+	}
+	state.Ints(c, &s.ReceiveTimeout, &s.SendTimeout)
+	state.Ints(c, &s.linger[0], &s.linger[1])
+	for i := range s.values {
+		state.Ints(c, &s.values[i])
+	}
+	s.inbox.Describe(c)
+	if !c.Reading || !c.Check(s.sound()) {
+		return
+	}
+	s.net, s.wantsRoom, s.reset = n, true, fromHost
+	n.sockets.Add(&s.inNetwork, s)
+	switch {
+	case s.node != nil || bound && s.isUnix():
+		s.takeName()
+	case bound:
+		s.takePort()
+	}
+	if s.phase == listening {
+		s.beginListening()
+	}
+}
+
+func (s *Socket) sound() bool {
+	tcp := (s.Family == abi.FamilyIPv4 || s.Family == abi.FamilyIPv6) && s.Type == abi.Stream
+	unix := s.isUnix() && (s.Type == abi.Stream || s.Type == abi.Datagram || s.Type == abi.Packets)
+	return (tcp || unix) && s.phase <= closed && s.ReceiveTimeout.Sound() && s.SendTimeout.Sound() &&
+		s.sendBuffer() >= leastBuffer && s.sendBuffer() <= 2*usualBuffer && (s.phase != closed || s.node == nil && s.inbox.Len == 0)
+}
+
+// refer describes a pointer to a socket that has been listed.
+func refer(c *state.Codec, s **Socket) { c.Check(!state.Shared(c, s)) }
+
+// own records that a file or a backlog, of which it can have only one, has s.
+func (s *Socket) own(c *state.Codec) bool {
+	if !c.Check(s != nil && s.phase != closed && !s.owned) {
+		return false
+	}
+	s.owned = true
+	s.users++
+	return true
+}
+
+// DescribeObject describes the object of f.
+func DescribeObject(c *state.Codec, f *file.File) {
+	s, _ := f.Object.(*Socket)
+	if refer(c, &s); c.Reading && s.own(c) {
+		f.Object = s
+	}
+}
+
+// DescribeLinks describes what each socket points at.
+func (n *Network) DescribeLinks(c *state.Codec) {
+	for s := range n.sockets.All {
+		peer := s.peer
+		if refer(c, &peer); c.Reading && c.Check(peer == nil || peer.Type == s.Type && s.phase == connected) {
+			s.setPeer(peer)
+		}
+		for at := s.backlog.First; c.Flag(at != nil); {
+			var end *Socket
+			if at != nil {
+				end, at = at.Member, at.Next
+			}
+			if refer(c, &end); c.Reading && end.own(c) && c.Check(s.phase == listening && end.phase == connected) {
+				s.backlog.Add(&end.inBacklog, end)
+				s.waiting++
+			}
+		}
+		s.describeNotes(c)
+	}
+	for s := range n.sockets.All {
+		if !c.Reading || !c.Check(s.users > 0 && s.owned == (s.phase != closed)) {
+			continue
+		}
+		c.Check(s.Type != abi.Packets || s.phase != connected || s.peer != nil || s.noMoreOut)
+		if s.reset { // its client was the last run's
+			s.losePeer(true)
+		}
+		if s.Type == abi.Datagram && s.owned {
+			s.stall()
+		}
+	}
+}
+
+func (s *Socket) describeNotes(c *state.Codec) {
+	end := 0 // of the last
+	state.List(c, &s.notes, func(n *note) {
+		start := int(n.at - s.received)
+		state.Ints(c, &start, &n.size)
+		n.From.describe(c)
+		if c.Flag(n.Rights != nil) {
+			n.describeRights(c, s.net)
+		}
+		c.Check(start >= end && n.size >= 0 && n.size <= s.inbox.Len-start && s.phase != closed && (s.Type == abi.Stream || start == end))
+		if end = start + n.size; c.Reading {
+			n.at = int64(start)
+			s.notes.Add(&n.node, n)
+			s.messages++
+		}
+	})
+}
+
+func (n *note) describeRights(c *state.Codec, net *Network) {
+	if c.Reading {
+		if n.Rights = heap.New[Rights](c.Heap); !c.Got(n.Rights != nil) {
+			return
+		}
+	}
+	r := n.Rights
+	state.Ints(c, &r.Count)
+	for i := 0; c.Check(r.Count >= 0 && r.Count <= abi.MaxRights) && i < r.Count; i++ {
+		net.Files.Describe(c, &r.Files[i])
+		c.Check(r.Files[i] != nil)
+	}
+}

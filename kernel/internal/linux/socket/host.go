@@ -1,0 +1,110 @@
+package socket
+
+import (
+	"pathcopy/internal/bare/index"
+	"pathcopy/internal/wire/relay"
+	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/vm"
+	"pathcopy/kernel/internal/linux/wait"
+)
+
+// fromHost is the part of a Socket whose other end is a client of the host's.
+type fromHost struct {
+	channel    relay.Channel // or 0
+	credit     int           // how many more bytes may be sent
+	owed       int           // how many have been read, and not reported
+	inChannels index.Node[Socket]
+}
+
+// Expecting reports whether the host could bring news.
+func (n *Network) Expecting() bool {
+	return n.Link.HasHost() && (n.listeners > 0 || n.channels.First() != nil)
+}
+
+// Hear implements link.Listener.
+func (n *Network) Hear(h relay.Header, payload []byte) {
+	key := index.Key{Minor: uint64(h.ID)}
+	if h.Kind == relay.Connect {
+		n.welcome(relay.Channel(h.ID), uint16(h.Value), uint16(h.Value>>16))
+		return
+	}
+	s := n.channels.Find(key)
+	switch {
+	case s == nil:
+	case h.Kind == relay.Data && s.inbox.Append(n.Heap, payload):
+		s.watchers.Notify(abi.PollIn)
+	case h.Kind == relay.Data:
+		s.closeChannel(true)
+		s.losePeer(true)
+	case h.Kind == relay.Taken:
+		if s.credit += int(h.Value); s.wantsRoom {
+			s.wantsRoom = false
+			s.watchers.Notify(abi.PollOut)
+		}
+	case h.Kind == relay.Shut:
+		s.noMoreIn = true
+		s.watchers.Notify(wait.Anything)
+	case h.Kind == relay.Close:
+		s.forgetChannel()
+		s.losePeer(h.Value == relay.Reset)
+	}
+}
+
+func (n *Network) welcome(channel relay.Channel, port, clientPort uint16) {
+	here := ipv4(127, 0, 0, 1)
+	to := Address{IP: here, Port: port}
+	var end *Socket
+	if listener := n.listenerAt(to); listener != nil && listener.waiting < maxBacklog {
+		end = listener.admit(to, Address{IP: here, Port: clientPort})
+	}
+	if end == nil {
+		n.Link.Say(relay.Close, uint32(channel), relay.Reset)
+		return
+	}
+	end.channel, end.credit = channel, relay.Window
+	n.channels.Add(&end.inChannels, end, index.Key{Minor: uint64(channel)})
+}
+
+func (s *Socket) sendToHost(t *vm.Transfer) abi.Errno {
+	l := s.net.Link
+	for s.channel != 0 && t.More() {
+		if s.credit == 0 {
+			s.wantsRoom = true
+			return abi.EAGAIN
+		}
+		if n := t.Get(l.Scratch[:s.credit]); n > 0 && s.channel != 0 {
+			s.credit -= n
+			l.Post(relay.Data, uint32(s.channel), 0, l.Scratch[:n], nil, nil)
+		}
+	}
+	return 0
+}
+
+func (s *Socket) acknowledge(n int) {
+	if s.owed += n; s.channel != 0 && s.owed >= relay.Window/2 {
+		s.net.Link.Say(relay.Taken, uint32(s.channel), uint64(s.owed))
+		s.owed = 0
+	}
+}
+
+func (s *Socket) shutChannel() {
+	if s.channel != 0 {
+		s.net.Link.Say(relay.Shut, uint32(s.channel), 0)
+	}
+}
+
+func (s *Socket) closeChannel(abrupt bool) {
+	var how uint64
+	if abrupt {
+		how = relay.Reset
+	}
+	if s.channel != 0 {
+		s.net.Link.Say(relay.Close, uint32(s.channel), how)
+		s.forgetChannel()
+	}
+}
+
+func (s *Socket) forgetChannel() {
+	s.channel = 0
+	s.inChannels.Leave()
+}

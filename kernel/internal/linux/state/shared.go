@@ -1,0 +1,106 @@
+package state
+
+import (
+	"pathcopy/internal/bare/list"
+	"pathcopy/kernel/internal/linux/heap"
+	"pathcopy/kernel/internal/linux/ordmap"
+)
+
+// A Mark is part of each object that several others may point at. It records
+// that the object has been written.
+type Mark struct{ pass, number uint32 }
+
+func (m *Mark) mark() *Mark { return m }
+
+type marked[T any] interface {
+	*T
+	mark() *Mark
+}
+
+// Shared describes a pointer, as the number of its object, or 0 for nil. It
+// reports whether that is the object's first mention, which the object's own
+// description must then follow. An object that is to be read is zeroed.
+func Shared[T any, P marked[T]](c *Codec, p *P) (first bool) {
+	if !c.Reading {
+		if *p == nil {
+			c.Word(0)
+			return false
+		}
+		m := (*p).mark()
+		if first = m.pass != c.pass; first {
+			c.objects++
+			*m = Mark{c.pass, c.objects}
+		}
+		c.Word(uint64(m.number))
+		return first
+	}
+	*p = nil
+	key := ordmap.Key{Minor: c.Word(0)}
+	if known := c.known.Get(key); known != nil {
+		*p, _ = (*known).(P)
+		c.Check(*p != nil)
+	} else if key.Minor != 0 && c.Check(key.Minor == uint64(c.objects)+1) && c.Got(c.forest.Reserve(&c.known, 1)) {
+		if *p = heap.New[T](c.Heap); c.Got(*p != nil) {
+			c.objects++
+			c.forest.Put(&c.known, key, *p)
+			return true
+		}
+	}
+	return false
+}
+
+// List describes the members of l. When it reads, each is new and zeroed, and
+// describe adds it to l.
+func List[T any](c *Codec, l *list.List[T], describe func(*T)) {
+	if !c.Reading {
+		for n := l.First; n != nil; n = n.Next {
+			c.Flag(true)
+			describe(n.Member)
+		}
+	}
+	for c.Flag(false) {
+		if member := heap.New[T](c.Heap); c.Got(member != nil) {
+			describe(member)
+		}
+	}
+}
+
+// Map describes m by how it differs from base: a list of keys, each with whether
+// m has it, and if so its value. Maps that were copies of each other so take
+// little room, and are copies again once read. m is then empty at first.
+func Map[V any](c *Codec, f *ordmap.Forest[V], base, m *ordmap.Map[V], describe func(ordmap.Key, *V)) {
+	if !c.Reading {
+		ordmap.Diff(base, m, func(old, n *ordmap.Node[V]) bool {
+			present := n != nil
+			if !present {
+				n = old
+			}
+			c.Flag(true)
+			Ints(c, &n.Key.Major, &n.Key.Minor)
+			if c.Flag(present) {
+				describe(n.Key, &n.Value)
+			}
+			return true
+		})
+	} else {
+		*m = base.Clone()
+	}
+	for c.Flag(false) && c.Got(f.Reserve(m, 1)) {
+		key := ordmap.Key{Major: c.Word(0), Minor: c.Word(0)}
+		if !c.Flag(false) {
+			f.Delete(m, key)
+			continue
+		}
+		value := heap.New[V](c.Heap)
+		if !c.Got(value != nil) {
+			return
+		}
+		if describe(key, value); c.Check(key.Major < 1<<63) {
+			f.Put(m, key, *value)
+			if f.Release != nil {
+				f.Release(c.Heap, value)
+			}
+		}
+		heap.Free(c.Heap, value)
+	}
+}

@@ -1,0 +1,190 @@
+// Package state turns the Linux layer's objects into a stream of words, and back.
+//
+// Each kind of object has one function that describes it to a [Codec], field by
+// field, and that function serves both directions. So the stream depends on no
+// layout in memory. docs/checkpoint-format.md lists what the functions write.
+//
+// A stream that is read is not trusted. After the first failure every word is 0 and
+// every list ends; what has been built by then is fit only to be abandoned.
+//
+// The package imports mmu, cow, heap and ordmap.
+package state
+
+import (
+	"encoding/binary"
+
+	"pathcopy/cow"
+	"pathcopy/kernel/internal/linux/heap"
+	"pathcopy/kernel/internal/linux/ordmap"
+	"pathcopy/mmu"
+)
+
+// ErrDamaged refuses a stream that no kernel would have written.
+const ErrDamaged cow.Error = "corrupt: the checkpoint describes an impossible state"
+
+// A Sink takes words, and segments by reference.
+type Sink interface {
+	PutWord(uint64)
+	Add(*cow.Segment)
+}
+
+// A Source gives back what a Sink took.
+type Source interface {
+	Word() uint64
+	Segment(cow.Placement) (*cow.Segment, error)
+	Err() error
+}
+
+// A Codec writes one stream, or reads one.
+type Codec struct {
+	Heap    *heap.Heap
+	Reading bool
+
+	sink   Sink
+	source Source
+	err    error
+
+	pass    uint32 // how many streams have been begun
+	objects uint32 // how many shared objects this one has had
+	forest  ordmap.Forest[any]
+	known   ordmap.Map[any] // those that have been read, by number
+}
+
+// Write begins a stream.
+func (c *Codec) Write(h *heap.Heap, to Sink) { *c = Codec{Heap: h, sink: to, pass: c.pass + 1} }
+
+// Read begins to read a stream. Finish must follow.
+func (c *Codec) Read(h *heap.Heap, from Source) {
+	*c = Codec{Heap: h, Reading: true, source: from, pass: c.pass}
+	c.forest.Heap = h
+}
+
+// Finish returns the first failure.
+func (c *Codec) Finish() error {
+	c.OK()
+	c.forest.Clear(&c.known)
+	c.forest.Close()
+	return c.err
+}
+
+// OK reports whether nothing has failed.
+func (c *Codec) OK() bool {
+	if c.Reading && c.err == nil {
+		c.err = c.source.Err()
+	}
+	return c.err == nil
+}
+
+// Fail records err, if that is the first failure, and returns OK.
+func (c *Codec) Fail(err error) bool {
+	if c.OK() && c.Reading {
+		c.err = err
+	}
+	return c.err == nil
+}
+
+// Check fails unless what has been read is valid, and returns OK.
+func (c *Codec) Check(valid bool) bool {
+	if !valid {
+		return c.Fail(ErrDamaged)
+	}
+	return c.err == nil
+}
+
+// Got fails unless there was memory for something, and returns OK.
+func (c *Codec) Got(memory bool) bool {
+	if !memory {
+		return c.Fail(cow.ErrNoMemory)
+	}
+	return c.err == nil
+}
+
+// Word writes value and returns it, or returns the word that it reads.
+func (c *Codec) Word(value uint64) uint64 {
+	switch {
+	case !c.Reading:
+		c.sink.PutWord(value)
+		return value
+	case c.err != nil:
+		return 0
+	}
+	return c.source.Word()
+}
+
+type integer interface {
+	~int | ~int32 | ~int64 | ~uint8 | ~uint16 | ~uint32 | ~uint64
+}
+
+// Ints describes integers, a word each. A negative one is extended by its sign.
+func Ints[T integer](c *Codec, values ...*T) {
+	for _, p := range values {
+		word := c.Word(uint64(*p))
+		if *p = T(word); uint64(*p) != word {
+			c.Fail(ErrDamaged)
+		}
+	}
+}
+
+// Flag is Word for a truth. In a list, a true one comes before each member and a
+// false one at the end.
+func (c *Codec) Flag(value bool) bool {
+	if value {
+		return c.Word(1) != 0
+	}
+	return c.Word(0) != 0
+}
+
+// Flags describes truths, a word each.
+func (c *Codec) Flags(values ...*bool) {
+	for _, p := range values {
+		*p = c.Flag(*p)
+	}
+}
+
+// Bytes describes p without its length, eight bytes to a word.
+func (c *Codec) Bytes(p []byte) {
+	for len(p) > 0 {
+		var word [8]byte
+		n := copy(word[:], p)
+		binary.LittleEndian.PutUint64(word[:], c.Word(binary.LittleEndian.Uint64(word[:])))
+		if c.Reading {
+			copy(p, word[:])
+		}
+		p = p[n:]
+	}
+}
+
+// Text describes a length and then that many bytes. One that is read has one user.
+func (c *Codec) Text(t **heap.Text) {
+	size := c.Word(uint64(len((*t).Bytes())))
+	if !c.Reading {
+		c.Bytes((*t).Bytes())
+	} else if size > 0 && c.Check(size <= uint64(heap.MaxText)) {
+		var room [heap.MaxText]byte
+		c.Bytes(room[:size])
+		*t = c.Heap.NewText(room[:size])
+		c.Got(*t != nil)
+	}
+}
+
+// Space describes a list of segments of one GiB, by their addresses.
+func (c *Codec) Space(sp *cow.Space) {
+	if !c.Reading {
+		for s := range sp.Segments {
+			c.Flag(true)
+			c.Word(uint64(s.Address(0)))
+			c.sink.Add(s)
+		}
+	}
+	for c.Flag(false) {
+		s := c.Segment(cow.Placement{Space: sp, At: mmu.Virt(c.Word(0)), Fixed: true})
+		c.Check(s != nil && s.Size() == cow.GiB)
+	}
+}
+
+// Segment reads the next segment, or returns nil.
+func (c *Codec) Segment(p cow.Placement) *cow.Segment {
+	s, err := c.source.Segment(p)
+	c.Fail(err)
+	return s
+}

@@ -1,0 +1,168 @@
+package vm
+
+import (
+	"pathcopy/cow"
+	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/fs"
+	"pathcopy/mmu"
+)
+
+// A Fault is the outcome of an access that the page tables did not allow.
+type Fault uint8
+
+// The outcomes.
+const (
+	Resolved    Fault = iota // the access can be tried again
+	Unmapped                 // no region is there
+	Forbidden                // the region's protection does not allow it
+	PastEnd                  // the region's file ends before it, or cannot be read
+	OutOfMemory              // it is allowed, but no frame is left
+)
+
+// A fault in a file enters the pages around it too: those in memory within a
+// private window, and those that are no holes within a shared one.
+const (
+	privateWindow = 4 << 20
+	sharedWindow  = 128 << 10
+)
+
+// Resolve takes up a fault that cow could not, for want of a segment, a right or a frame.
+func (mem *Memory) Resolve(va mmu.Virt, want cow.Access) Fault {
+	for {
+		if fault := mem.resolve(va, want); fault != OutOfMemory || !mem.machine.reliever.Relieve() {
+			return fault
+		}
+	}
+}
+
+func (mem *Memory) resolve(va mmu.Virt, want cow.Access) Fault {
+	c, page := mem.machine.heap.CPU(), RoundDown(va)
+	r, ok := mem.RegionFrom(va)
+	switch {
+	case !ok || r.Start > va && !mem.mayGrow(r, page):
+		return Unmapped
+	case r.Start > va:
+		if mem.Map(Range{page, r.Start}, r.Mapping) != 0 {
+			return OutOfMemory
+		}
+		r.Start = page
+	}
+	if access(r.Prot)&want == 0 {
+		return Forbidden
+	}
+	s := mem.segment(va)
+	if s == nil {
+		return OutOfMemory
+	}
+	var e abi.Errno
+	switch {
+	case mem.allows(va, want):
+	case r.Node == nil:
+		e = mem.protect(Region{r.Clip(gibAt(va)), r.Mapping})
+	case r.Offset(page) >= r.Node.Size():
+		return PastEnd
+	default:
+		e = mem.load(r, page)
+	}
+	if e == 0 && want == cow.Write {
+		_, err := s.Own(c, offset(page))
+		e = errno(err)
+	}
+	switch e {
+	case 0:
+		return Resolved
+	case abi.ENOMEM, abi.ENOSPC:
+		return OutOfMemory
+	}
+	return PastEnd
+}
+
+func (mem *Memory) leaf(va mmu.Virt) mmu.Entry {
+	return mem.space.SegmentAt(va).Walk(mem.machine.heap.CPU(), offset(va))[mmu.Data]
+}
+
+func (mem *Memory) allows(va mmu.Virt, want cow.Access) bool {
+	return cow.AccessOf(mem.leaf(va))&want != 0
+}
+
+// mayGrow reports whether r may be extended down to a page.
+func (mem *Memory) mayGrow(r Region, page mmu.Virt) bool {
+	if !r.Is(GrowsDown) || page < MinAddress || Size(r.End-page) > mem.StackLimit {
+		return false
+	}
+	below := mem.layout.Before(keyOf(page))
+	return below == nil || below.Value.Prot == 0 || below.Value.Is(GrowsDown) || below.Value.End+stackGuard <= page
+}
+
+// window returns the part of r, around a page, that shows an aligned piece of its file.
+func (r *Region) window(page mmu.Virt, size fs.Offset) Region {
+	before := min(mmu.Virt(r.Offset(page)%size), page)
+	return Region{r.Clip(Span(page-before, Size(size))), r.Mapping}
+}
+
+// load enters a page of a file.
+func (mem *Memory) load(r Region, page mmu.Virt) (e abi.Errno) {
+	n, just := r.Node, Region{Span(page, mmu.PageSize), r.Mapping}
+	switch {
+	case r.Is(Shared):
+		// The neighbours are worth having only if there is memory for them.
+		if mem.loadShared(r.window(page, sharedWindow), r.Is(Anonymous)); !mem.allows(page, cow.Read) {
+			e = mem.loadShared(just, true)
+		}
+	case n.MayBeLive():
+		e = mem.loadCopy(just)
+	default:
+		if e = n.Fetch(r.Offset(page)); e == 0 {
+			e = mem.borrowFile(r.window(page, privateWindow))
+		}
+	}
+	if e == 0 && cow.AccessOf(mem.leaf(page)) != access(r.Prot) { // a hole, most likely
+		e = mem.protect(Region{just.Range, Mapping{Prot: r.Prot}})
+	}
+	return e
+}
+
+func (mem *Memory) borrowFile(r Region) (e abi.Errno) {
+	for off, end := r.Offset(r.Start), r.Offset(r.End); off < end && e == 0; {
+		run, start := r.Node.Pages(off, end-off)
+		if run.Size == 0 {
+			break
+		}
+		e, off = mem.borrow(r.Origin+mmu.Virt(start), run, r.Prot), start+fs.Offset(run.Size)
+	}
+	return e
+}
+
+func (mem *Memory) loadShared(r Region, holes bool) abi.Errno {
+	if e := r.Node.Share(r.Offset(r.Start), fs.Offset(r.Size()), holes); e != 0 {
+		return e
+	}
+	return mem.borrowFile(r)
+}
+
+// loadCopy enters one page of a private mapping whose file others may be storing
+// to. Such a page cannot be shared, so it is copied now.
+func (mem *Memory) loadCopy(r Region) abi.Errno {
+	m, off := mem.machine, r.Offset(r.Start)
+	if mem.leaf(r.Start).Frame() != m.cow.ZeroPage() {
+		return 0
+	}
+	if e := r.Node.Fetch(off); e != 0 {
+		return e
+	}
+	f, err := mem.space.SegmentAt(r.Start).Claim(m.heap.CPU(), offset(r.Start))
+	if err == nil {
+		m.heap.CPU().Frames().Copy(f, r.Node.Frame(off))
+	}
+	return errno(err)
+}
+
+// Populate takes the faults that using r would, up to the first that fails.
+func (mem *Memory) Populate(r Range, want cow.Access) Fault {
+	for va := r.Start; va < r.End; va += mmu.PageSize {
+		if fault := mem.Resolve(va, want); fault != Resolved {
+			return fault
+		}
+	}
+	return Resolved
+}

@@ -1,0 +1,136 @@
+package vm
+
+import (
+	"encoding/binary"
+	"sync/atomic"
+
+	"pathcopy/cow"
+	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/heap"
+	"pathcopy/mmu"
+)
+
+// This file is how calls reach a program's memory. They use the program's own
+// addresses, and so can do just what it could. A pointer into the direct map
+// would not do for reading: another thread's fault can move the page meanwhile,
+// and leave the old frame to a child.
+
+// try copies between p and va, up to the first page that the tables refuse.
+func (mem *Memory) try(p []byte, va mmu.Virt, want cow.Access) int {
+	if va >= End {
+		return 0
+	}
+	m := mem.machine
+	p = heap.Lend(p[:min(Size(len(p)), Size(End-va))])
+	if mem.Enter(); want == cow.Write {
+		return m.arch.CopyOut(m.heap.CPU(), va, p)
+	}
+	return m.arch.CopyIn(m.heap.CPU(), p, va)
+}
+
+// mend is Resolve for a call, and reports whether that can go on.
+func (mem *Memory) mend(va mmu.Virt, want cow.Access) bool {
+	fault := mem.Resolve(va, want)
+	if fault == OutOfMemory {
+		mem.machine.Starved = true
+	}
+	return fault == Resolved
+}
+
+func (mem *Memory) move(p []byte, va mmu.Virt, want cow.Access) abi.Errno {
+	for len(p) > 0 {
+		n := mem.try(p, va, want)
+		if p, va = p[n:], va+mmu.Virt(n); len(p) > 0 && !mem.mend(va, want) {
+			return abi.EFAULT
+		}
+	}
+	return 0
+}
+
+// CopyIn fills p from va.
+func (mem *Memory) CopyIn(p []byte, va mmu.Virt) abi.Errno { return mem.move(p, va, cow.Read) }
+
+// CopyOut writes p to va.
+func (mem *Memory) CopyOut(va mmu.Virt, p []byte) abi.Errno { return mem.move(p, va, cow.Write) }
+
+// Get copies *value from the program. T holds no pointer.
+func Get[T any](mem *Memory, va mmu.Virt, value *T) abi.Errno {
+	return mem.CopyIn(heap.Bytes(value), va)
+}
+
+// Put copies value to the program. T has no hidden padding.
+func Put[T any](mem *Memory, va mmu.Virt, value T) abi.Errno {
+	return mem.CopyOut(va, heap.Bytes(&value))
+}
+
+// PutIfAsked is Put for a pointer that may be null.
+func PutIfAsked[T any](mem *Memory, va mmu.Virt, value T) abi.Errno {
+	if va == 0 {
+		return 0
+	}
+	return Put(mem, va, value)
+}
+
+// Text reads a C string into room, and returns it less its NUL. If room is too
+// small it returns all of that, and ENAMETOOLONG.
+func (mem *Memory) Text(room []byte, va mmu.Virt) ([]byte, abi.Errno) {
+	const step = 128 // most are short; it divides a page
+	for n := 0; n < len(room); {
+		at := va + mmu.Virt(n)
+		piece := room[n:min(len(room), n+int(step-at%step))]
+		if mem.CopyIn(piece, at) != 0 {
+			return nil, abi.EFAULT
+		}
+		for _, b := range piece {
+			if b == 0 {
+				return room[:n], 0
+			}
+			n++
+		}
+	}
+	return room, abi.ENAMETOOLONG
+}
+
+// own returns the page at va, ready for a store, or nil. Only a holder of the lock
+// could make it shared again, so it stays in its frame for as long as the caller has that.
+func (mem *Memory) own(va mmu.Virt) *mmu.Page {
+	if !mem.mend(va, cow.Write) {
+		return nil
+	}
+	return mem.machine.heap.CPU().Frames().Page(mem.leaf(va).Frame())
+}
+
+// Poke is CopyOut for a memory that the CPU is not in, and is not worth entering.
+func (mem *Memory) Poke(va mmu.Virt, p []byte) abi.Errno {
+	for len(p) > 0 {
+		page := mem.own(va)
+		if page == nil {
+			return abi.EFAULT
+		}
+		n := copy(page[va%mmu.PageSize:], p)
+		p, va = p[n:], va+mmu.Virt(n)
+	}
+	return 0
+}
+
+// Update replaces the aligned word at va by what next makes of it, in one step
+// that other threads cannot come between, and returns the old value.
+func (mem *Memory) Update(va mmu.Virt, next func(uint32) uint32) (uint32, abi.Errno) {
+	if !mem.mend(va, cow.Write) {
+		return 0, abi.EFAULT
+	}
+	const size = 4
+	page := mmu.As[[mmu.PageSize / size]atomic.Uint32](mem.machine.heap.CPU().Frames(), mem.leaf(va).Frame())
+	for word := &page[va%mmu.PageSize/size]; ; {
+		if old := word.Load(); word.CompareAndSwap(old, next(old)) {
+			return old, 0
+		}
+	}
+}
+
+// Word reads the aligned word at va, in one load.
+func (mem *Memory) Word(va mmu.Virt) (uint32, abi.Errno) {
+	var pair [8]byte // a shorter copy goes byte by byte
+	e := mem.CopyIn(pair[:], va&^7)
+	return binary.LittleEndian.Uint32(pair[va&4:]), e
+}
