@@ -11,6 +11,7 @@ package archive
 import (
 	"bytes"
 	"fmt"
+	"io/fs"
 	"maps"
 	"slices"
 
@@ -26,6 +27,7 @@ const (
 // An Archive is a boot archive in the making.
 type Archive struct {
 	members map[string][]byte
+	modes   map[string]fs.FileMode
 	size    int64 // of all members together
 	runs    []run
 	dir     string // the member name of the working directory, after AddWorkingDirectory
@@ -35,10 +37,19 @@ type Archive struct {
 type run struct{ member, shown string }
 
 // New gives an empty archive.
-func New() *Archive { return &Archive{members: map[string][]byte{}} }
+func New() *Archive {
+	return &Archive{members: map[string][]byte{}, modes: map[string]fs.FileMode{}}
+}
 
-// Add stores data under the given member name.
-func (a *Archive) Add(member string, data []byte) {
+// executable is the mode of a member unless another is asked for.
+const executable fs.FileMode = 0o755
+
+// Add stores data under the given member name, as a file that can be executed.
+func (a *Archive) Add(member string, data []byte) { a.AddWithMode(member, data, executable) }
+
+// AddWithMode is Add with the given permissions.
+func (a *Archive) AddWithMode(member string, data []byte, mode fs.FileMode) {
+	a.modes[member] = mode
 	a.size += int64(len(data) - len(a.members[member]))
 	a.members[member] = data
 }
@@ -69,10 +80,10 @@ func (a *Archive) Bytes() []byte {
 		for _, r := range a.runs {
 			list = fmt.Appendf(list, "%s\x00%s\x00", r.member, r.shown)
 		}
-		records = append(records, record(runList, list))
+		records = append(records, record(runList, list, executable))
 	}
 	for _, name := range slices.Sorted(maps.Keys(a.members)) {
-		records = append(records, record(name, a.members[name]))
+		records = append(records, record(name, a.members[name], a.modes[name]))
 	}
 	var packed bytes.Buffer
 	packed.Grow(int(a.size) + 512*len(records)) // a GiB should not be copied as the buffer doubles
@@ -82,6 +93,6 @@ func (a *Archive) Bytes() []byte {
 	return packed.Bytes()
 }
 
-func record(name string, data []byte) cpio.Record {
-	return cpio.StaticRecord(data, cpio.Info{Name: name, Mode: cpio.S_IFREG | 0o755, NLink: 1})
+func record(name string, data []byte, mode fs.FileMode) cpio.Record {
+	return cpio.StaticRecord(data, cpio.Info{Name: name, Mode: cpio.S_IFREG | uint64(mode.Perm()), NLink: 1})
 }

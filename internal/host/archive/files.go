@@ -13,9 +13,9 @@ import (
 	"syscall"
 )
 
-// maxSize bounds all members together. A Multiboot loader puts them below
+// MaxSize bounds all members together. A Multiboot loader puts them below
 // 4 GiB, where a PC may have as little as 2 GiB of memory.
-const maxSize = 2000 << 20
+const MaxSize = 2000 << 20
 
 // AddWorkingDirectory makes a path typed at the prompt relative to the host's
 // working directory.
@@ -94,8 +94,8 @@ func (a *Archive) addFileAs(member, file string) error {
 		return plain(file, err)
 	case !info.Mode().IsRegular():
 		return notRegular(file, info)
-	case info.Size() > maxSize-a.size:
-		return fmt.Errorf("%s is too large: the limit for all the files of one boot is %d MiB", file, maxSize>>20)
+	case info.Size() > MaxSize-a.size:
+		return fmt.Errorf("%s is too large: the limit for all the files of one boot is %d MiB", file, MaxSize>>20)
 	}
 	f, err := os.Open(file)
 	if err != nil {
@@ -105,7 +105,7 @@ func (a *Archive) addFileAs(member, file string) error {
 	var data bytes.Buffer
 	data.Grow(int(info.Size()) + bytes.MinRead)
 	// Files under /proc claim a size of 0, and some of them never end.
-	limit := min(info.Size()+64<<20, maxSize-a.size)
+	limit := min(info.Size()+64<<20, MaxSize-a.size)
 	if n, err := data.ReadFrom(io.LimitReader(f, limit+1)); err != nil {
 		return plain(file, err)
 	} else if n > limit {

@@ -132,8 +132,8 @@ func (a *Archive) addChecked(r run, script []byte, addFile func(member, name str
 			return fmt.Errorf("%s: %w", r.shown, err)
 		}
 	}
-	if int64(len(script)) > maxSize-a.size {
-		return fmt.Errorf("%s does not fit: the limit for all the files of one boot is %d MiB", r.shown, maxSize>>20)
+	if int64(len(script)) > MaxSize-a.size {
+		return fmt.Errorf("%s does not fit: the limit for all the files of one boot is %d MiB", r.shown, MaxSize>>20)
 	}
 	a.Add(r.member, script)
 	a.runs = append(a.runs, r)
