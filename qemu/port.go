@@ -30,6 +30,9 @@ func (p *Port) Read(b []byte) (int, error) {
 // Write sends bytes to the guest.
 func (p *Port) Write(b []byte) (int, error) { return p.to.Write(b) }
 
+// SyscallConn gives the descriptor that Write uses, which is in non-blocking mode.
+func (p *Port) SyscallConn() (syscall.RawConn, error) { return p.to.SyscallConn() }
+
 func (p *Port) close() {
 	p.from.Close()
 	p.to.Close()
