@@ -7,29 +7,44 @@ import (
 	"os"
 
 	"pathcopy/internal/host/linuxexec"
+	"pathcopy/internal/host/publish"
+	"pathcopy/internal/host/view"
 )
 
 func execCommand() command {
 	return command{
 		name:    "exec",
 		args:    "[flags] PROGRAM [ARG ...]",
-		summary: "Run a static x86-64 Linux program",
+		summary: "Run an x86-64 Linux program or script",
 		ordered: true,
 		details: `
-The program gets this command's standard streams and environment. It can open
-only the files named with -file, and only for reading.
+PROGRAM is a path, a file in the working directory, or a name on PATH. It gets
+this command's standard streams, terminal and environment.
+
+It sees the host's /usr, /bin, /sbin and /lib*, a few harmless files of /etc,
+and what -dir, -out and -file name. Its changes reach the host only under -out.
+It cannot connect outward; -publish lets clients on this host in.
+
+At a terminal, Ctrl-C goes to the program. If the machine does not respond,
+three in quick succession stop it.
 
 With -disk and -checkpoint, all its processes are saved while they run. After
 a crash, "pathcopy exec -disk FILE -resume" goes on from the last checkpoint.
+Give -dir, -out, -root and -publish again: a disk grants nothing.
 
 Exit status: the program's own, or 128+N if signal N killed it. With a message
 that starts "pathcopy:", 2 is bad usage or a program that was refused, and 3
 that the kernel crashed or timed out, or QEMU could not run it.`,
 		setup: func(flags *flag.FlagSet) action {
 			f := &execFlags{machine: addMachineFlags(flags, 0)}
-			flags.Func("file", "let the program read the file at `PATH`; may be repeated", func(path string) error {
-				f.files = append(f.files, path)
-				return nil
+			flags.Func("file", "copy the file at `PATH` into the machine; may be repeated", appendTo(&f.files))
+			flags.Func("dir", "show the directory `PATH`, keeping changes in the machine; may be repeated", appendTo(&f.view.Dirs))
+			flags.Func("out", "show the directory `PATH`, made if missing, and write through to it; may be repeated", appendTo(&f.view.Outs))
+			flags.StringVar(&f.view.Root, "root", "", "take the system's directories from `DIR`, not from the host")
+			flags.Func("publish", "pass connections from 127.0.0.1 to the program: `[HOSTPORT:]PORT`; may be repeated", func(text string) error {
+				mapping, err := publish.ParseMapping(text)
+				f.ports = append(f.ports, mapping)
+				return err
 			})
 			flags.Var(&f.interval, "checkpoint", "write a checkpoint to the disk every `TIME`")
 			flags.BoolVar(&f.resume, "resume", false, "go on from the disk's checkpoint; give no program")
@@ -38,18 +53,47 @@ that the kernel crashed or timed out, or QEMU could not run it.`,
 	}
 }
 
+func appendTo(list *[]string) func(string) error {
+	return func(text string) error {
+		*list = append(*list, text)
+		return nil
+	}
+}
+
 type execFlags struct {
 	machine  *machineFlags
 	files    []string
+	view     view.Options
+	ports    []publish.Mapping
 	interval duration
 	resume   bool
 }
 
-func (f *execFlags) exec(ctx context.Context, args []string) error {
-	archive, err := f.pack(args)
+func (f *execFlags) exec(ctx context.Context, args []string) (err error) {
+	if err := f.check(args); err != nil {
+		return withStatus(statusUsage, err)
+	}
+	session := linuxexec.Session{
+		Files:    [...]*os.File{os.Stdin, os.Stdout, os.Stderr},
+		Interval: f.interval.value, Verbose: f.machine.verbose, JobControl: true,
+	}
+	if session.Ports, err = publish.Listen(f.ports); err != nil {
+		return withStatus(statusUsage, err)
+	}
+	defer session.Ports.Close(0)
+	if session.View, err = view.New(f.view); err != nil {
+		return withStatus(statusUsage, err)
+	}
+	archive, err := linuxexec.Request{
+		Args: args, Env: os.Environ(), Files: f.files, View: session.View, Memory: uint64(f.machine.memory),
+	}.Pack()
 	if err != nil {
 		return withStatus(statusUsage, err)
 	}
+	return f.boot(ctx, archive, &session)
+}
+
+func (f *execFlags) boot(ctx context.Context, archive []byte, session *linuxexec.Session) error {
 	config, err := f.machine.config(ctx, archive, "exec")
 	if err != nil {
 		return err
@@ -61,33 +105,31 @@ func (f *execFlags) exec(ctx context.Context, args []string) error {
 		return err
 	}
 	defer stop()
-	session := linuxexec.Session{
-		Files:    [...]*os.File{os.Stdin, os.Stdout, os.Stderr},
-		Interval: f.interval.value, Verbose: f.machine.verbose,
-	}
-	code, err := session.Run(m, config.Kernel)
+	code, err := session.Run(ctx, m, config.Kernel)
 	if _, refused := errors.AsType[linuxexec.Refusal](err); refused {
 		return withStatus(statusUsage, err)
+	} else if i, ok := errors.AsType[linuxexec.Interrupt](err); ok {
+		return withStatus(statusSignal+status(i.Signal), err)
 	} else if err != nil {
 		return err
 	}
 	return status(code)
 }
 
-// pack checks the flags against each other, and gives the boot archive.
-func (f *execFlags) pack(args []string) ([]byte, error) {
+// check holds the flags against each other.
+func (f *execFlags) check(args []string) error {
 	switch {
 	case f.interval.given && f.interval.value == 0:
-		return nil, errors.New("-checkpoint needs a time above 0, such as 200ms")
+		return errors.New("-checkpoint needs a time above 0, such as 200ms")
 	case f.machine.disk == "" && (f.resume || f.interval.given):
-		return nil, errors.New("-checkpoint and -resume need a disk; add -disk FILE")
+		return errors.New("-checkpoint and -resume need a disk; add -disk FILE")
 	case f.resume && len(args)+len(f.files) > 0:
-		return nil, errors.New("-resume takes no program and no -file: they are in the checkpoint")
+		return errors.New("-resume takes no program and no -file: they are in the checkpoint")
 	case f.resume:
 		_, err := os.Stat(f.machine.disk) // a missing disk is not to be created
-		return nil, err
+		return err
 	case len(args) == 0:
-		return nil, errors.New("name a program to run, as in: pathcopy exec ./a.out")
+		return errors.New("name a program to run, as in: pathcopy exec ./a.out")
 	}
-	return linuxexec.Request{Args: args, Env: os.Environ(), Files: f.files}.Pack()
+	return nil
 }

@@ -157,7 +157,7 @@ func (r *runner) runProgram(ctx context.Context) (err error) {
 	defer stop()
 	// The program reads nothing, so any file will do for its input.
 	session := linuxexec.Session{Files: [...]*os.File{output, output, os.Stderr}}
-	if _, err := session.Run(m, c.Kernel); err != nil {
+	if _, err := session.Run(ctx, m, c.Kernel); err != nil {
 		return err
 	}
 	return r.results.read(program, io.NewSectionReader(output, 0, math.MaxInt64))

@@ -2,6 +2,8 @@ package linuxexec
 
 import (
 	"bufio"
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -16,50 +18,34 @@ import (
 	"pathcopy/qemu"
 )
 
-// drainTime is how long the output of a machine that was killed may take to be read.
-const drainTime = time.Second
+// reportTime is how long the report of a crash may take to be printed.
+const reportTime = 10 * time.Second
 
-// Attach gives a boot the port that a session needs.
+// Attach gives a boot the port that a session needs. A virtconsole would drop
+// bytes whenever the host is slow to read.
 func Attach(c *qemu.Config) {
-	c.Devices = append(c.Devices, "virtio-serial-pci,max_ports=1")
-	c.Ports = append(c.Ports, "virtconsole")
+	c.Devices = append(c.Devices, "virtio-serial-pci,max_ports=2")
+	c.Ports = append(c.Ports, "virtserialport,nr=1")
 }
 
 // Run serves m, which was booted with Attach and the given kernel, and gives the
-// program's exit status.
-func (s *Session) Run(m *qemu.Machine, kernel string) (status int, err error) {
+// program's exit status. The caller must then close m.
+func (s *Session) Run(ctx context.Context, m *qemu.Machine, kernel string) (status int, err error) {
 	// A closed output is the program's SIGPIPE, not the tool's.
 	signal.Ignore(syscall.SIGPIPE)
-	type outcome struct {
-		status int
-		err    error
-	}
-	served, console := make(chan outcome, 1), make(chan error, 1)
-	go func() {
-		status, err := s.serve(m.Ports[len(m.Ports)-1])
-		served <- outcome{status, err}
-	}()
+	console := make(chan error, 1)
 	go func() { console <- s.watchConsole(m.Console, kernel) }()
 
-	var end outcome
+	status, err = s.serve(ctx, m.Ports[len(m.Ports)-1])
+	if err != errCut {
+		return status, err
+	}
 	var bailed error
 	select {
-	case end = <-served:
-		if end.err != errCut {
-			return end.status, end.err
-		}
-		bailed = <-console
 	case bailed = <-console:
-		select {
-		case end = <-served:
-		case <-time.After(drainTime): // nobody is reading the output
-			end.err = errCut
-		}
+	case <-time.After(reportTime):
 	}
-	if why := errors.Join(bailed, m.Wait()); end.err == errCut && why != nil {
-		return 0, why
-	}
-	return end.status, end.err
+	return 0, cmp.Or(errors.Join(bailed, m.Wait()), err)
 }
 
 // watchConsole reads the serial port to its end. It shows a crash, and under
@@ -67,7 +53,7 @@ func (s *Session) Run(m *qemu.Machine, kernel string) (status int, err error) {
 func (s *Session) watchConsole(console io.Reader, kernel string) (bailed error) {
 	crashes := crash.NewExplainer(kernel)
 	for lines := bufio.NewScanner(console); lines.Scan(); {
-		line := lines.Text()
+		line := printable(lines.Text())
 		if reason, ok := strings.CutPrefix(line, tap.BailOut); ok && bailed == nil {
 			bailed = fmt.Errorf("the kernel gave up:%s", reason)
 		}
@@ -78,5 +64,6 @@ func (s *Session) watchConsole(console io.Reader, kernel string) (bailed error) 
 			fmt.Fprintln(s.Files[relay.Stderr], line)
 		}
 	}
+	io.Copy(io.Discard, console) // after a line too long to scan
 	return bailed
 }

@@ -1,32 +1,41 @@
 package linuxexec
 
 import (
-	"bufio"
-	"crypto/rand"
-	"encoding/binary"
+	"cmp"
+	"context"
 	"errors"
-	"fmt"
 	"io"
 	"os"
 	"strings"
-	"sync"
-	"syscall"
+	"sync/atomic"
 	"time"
 
-	"golang.org/x/term"
-
+	"pathcopy/internal/host/hostfs"
+	"pathcopy/internal/host/publish"
+	"pathcopy/internal/host/terminal"
+	"pathcopy/internal/host/view"
 	"pathcopy/internal/wire/relay"
 )
 
-// A Session joins a program's standard streams to three of the host's files.
+const (
+	// drainTime is how long the output of a run that has gone wrong may take to be read.
+	drainTime = time.Second
+
+	// clientGrace is how long clients have, after the run, to take their last bytes.
+	clientGrace = 2 * time.Second
+)
+
+// A Session is what the host gives a run.
 type Session struct {
 	Files    [relay.Streams]*os.File
-	Interval time.Duration // between checkpoints
+	View     *view.View     // as in the Request
+	Ports    *publish.Relay // nil for none; the session closes it
+	Interval time.Duration  // between checkpoints
 	Verbose  bool
 
-	sending sync.Mutex
-	link    io.ReadWriter
-	origin  int64 // where standard input stood at first, or -1 if it cannot seek
+	// JobControl lets the session take over the process's SIGINT, SIGQUIT,
+	// SIGTSTP and SIGWINCH, if it has a controlling terminal, for the program.
+	JobControl bool
 }
 
 // A Refusal is the kernel's reason for not starting a run.
@@ -39,124 +48,110 @@ func (r Refusal) Error() string {
 	return string(r)
 }
 
-// errCut says that the link ended before the program did.
-var errCut = errors.New("the machine stopped before the program ended")
+// A run is a session under way.
+type run struct {
+	*Session
+	view     *view.View
+	outbox   *outbox
+	output   *output
+	input    *input
+	files    *hostfs.Server
+	ports    *publish.Relay
+	terminal *terminal.Loan
+	misses   view.Misses
 
-// serve answers the kernel until the run is over, and gives its exit status.
-func (s *Session) serve(link io.ReadWriter) (status int, err error) {
-	s.link = link
-	if s.origin, err = s.Files[relay.Stdin].Seek(0, io.SeekCurrent); err != nil {
-		s.origin = -1
-	}
-	in := bufio.NewReaderSize(link, 2*relay.MaxPayload)
-	buffer := make([]byte, relay.MaxPayload)
-	for {
-		h, payload, err := receive(in, buffer)
-		if err != nil {
-			return 0, err
-		}
-		if h.Kind == relay.Exit {
-			return int(h.Value), nil
-		}
-		if err := s.act(h, payload); err != nil {
-			return 0, err
-		}
-	}
+	greeted, over atomic.Bool   // the kernel has said its first word, and its last
+	heard         atomic.Uint64 // counts its messages
+	stops         chan struct{} // the first process has stopped
 }
 
-func receive(in io.Reader, buffer []byte) (relay.Header, []byte, error) {
-	if _, err := io.ReadFull(in, buffer[:relay.HeaderSize]); err != nil {
-		return relay.Header{}, nil, errCut
-	}
-	h := relay.ParseHeader(buffer)
-	if h.Size > len(buffer) {
-		return h, nil, garbled(h)
-	}
-	if _, err := io.ReadFull(in, buffer[:h.Size]); err != nil {
-		return h, nil, errCut
-	}
-	return h, buffer[:h.Size], nil
+// A peer is the two places where messages go: the kernel, and the user.
+type peer struct {
+	*outbox
+	*output
 }
 
-func garbled(h relay.Header) error {
-	return fmt.Errorf("the kernel sent a message that this tool does not know (%+v); build both from one source", h)
-}
+// serve answers the kernel until the run is over, and gives its exit status. If
+// it returns for another reason, a goroutine lingers until the port is closed.
+func (s *Session) serve(ctx context.Context, port io.ReadWriter) (status int, err error) {
+	ctx, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	r, err := s.start(port, fail)
+	if err != nil {
+		return 0, err
+	}
+	defer r.outbox.close()
+	defer r.ports.Close(0)
+	defer r.terminal.Return()
+	defer r.watchSignals(fail)()
 
-func (s *Session) act(h relay.Header, payload []byte) error {
-	switch h.Kind {
-	case relay.Hello:
-		return s.start()
-	case relay.Output:
-		if h.Value != uint64(relay.Stdout) && h.Value != uint64(relay.Stderr) {
-			return garbled(h)
+	type ending struct {
+		status waitStatus
+		err    error
+	}
+	ended := make(chan ending, 1)
+	go func() {
+		status, err := r.listen(port)
+		r.over.Store(true)
+		r.outbox.hold(false)
+		r.files.Close()
+		r.explain(status, err)
+		r.output.close()
+		ended <- ending{status, err}
+	}()
+	var end ending
+	select {
+	case end = <-ended:
+	case <-ctx.Done():
+		r.terminal.Return() // at once, for a second signal kills the tool
+		r.output.close()
+		end.err = context.Cause(ctx)
+	}
+	if end.err != nil {
+		select {
+		case <-r.output.done:
+		case <-time.After(drainTime): // nobody is reading the output
 		}
-		return s.output(relay.Stream(h.Value), payload)
-	case relay.Want:
-		go s.input() // it may never come, and output must flow meanwhile
-	case relay.Position:
-		// This gives back what was read ahead, and lets a resumed run go on
-		// in a file from where its checkpoint had got to.
-		if s.origin >= 0 {
-			s.Files[relay.Stdin].Seek(s.origin+int64(h.Value), io.SeekStart)
-		}
-	case relay.Notice:
-		fmt.Fprintf(s.Files[relay.Stderr], "pathcopy: %s\n", payload)
-	case relay.Refused:
-		return Refusal(payload)
-	case relay.Failed:
-		return errors.New(string(payload))
-	case relay.Sync:
-		s.send(relay.Synced, 0, nil)
-	default:
-		return garbled(h)
+		return 0, end.err
 	}
-	return nil
+	r.outbox.close()
+	r.ports.Close(clientGrace)
+	select {
+	case <-r.output.done:
+	case <-ctx.Done():
+	}
+	return end.status.exitStatus(), context.Cause(ctx)
 }
 
-// send ignores errors: a link that cannot be written is about to read as ended.
-func (s *Session) send(kind relay.Kind, value uint64, payload []byte) {
-	message := make([]byte, relay.HeaderSize, relay.HeaderSize+len(payload))
-	relay.Header{Kind: kind, Size: len(payload), Value: value}.Put(message)
-	s.sending.Lock()
-	defer s.sending.Unlock()
-	s.link.Write(append(message, payload...))
-}
-
-func (s *Session) start() error {
-	settings := relay.Settings{
-		Now: time.Now().UnixNano(), Interval: int64(s.Interval),
-		UID: uint32(os.Getuid()), GID: uint32(os.Getgid()), Verbose: s.Verbose,
+func (s *Session) start(port io.Writer, fail func(error)) (r *run, err error) {
+	r = &run{
+		Session: s, view: cmp.Or(s.View, new(view.View)), ports: s.Ports,
+		terminal: terminal.Borrow(s.Files), outbox: newOutbox(port, fail), stops: make(chan struct{}, 1),
 	}
-	if err := binary.Read(rand.Reader, binary.LittleEndian, &settings.Seed); err != nil {
-		return err
-	}
-	for stream, f := range s.Files {
-		if columns, rows, err := term.GetSize(int(f.Fd())); err == nil {
-			settings.Terminal[stream] = true
-			settings.Rows, settings.Columns = uint16(rows), uint16(columns)
+	if r.ports == nil {
+		if r.ports, err = publish.Listen(nil); err != nil {
+			return nil, err
 		}
 	}
-	payload, err := binary.Append(nil, binary.LittleEndian, settings)
-	if err == nil {
-		s.send(relay.Start, 0, payload)
+	r.output = startOutput(s.Files, r.outbox, fail)
+	r.input = newInput(s.Files[relay.Stdin], peer{r.outbox, r.output})
+	if r.files, err = hostfs.New(r.view.Grants(), peer{r.outbox, r.output}); err != nil {
+		r.output.close()
+		r.ports.Close(0)
+		return nil, Refusal(err.Error())
 	}
-	return err
+	return r, nil
 }
 
-func (s *Session) output(stream relay.Stream, data []byte) error {
-	_, err := s.Files[stream].Write(data)
-	if errors.Is(err, syscall.EPIPE) {
-		s.send(relay.Broken, uint64(stream), nil)
-		return nil
+// explain tells the user what may have made a run fail.
+func (r *run) explain(status waitStatus, err error) {
+	if name := status.obituary(); name != "" && r.terminal.Has(relay.Stderr) {
+		r.output.print(name)
 	}
-	return err
-}
-
-func (s *Session) input() {
-	data := make([]byte, relay.MaxPayload)
-	n, err := s.Files[relay.Stdin].Read(data)
-	if err != nil && err != io.EOF {
-		fmt.Fprintf(s.Files[relay.Stderr], "pathcopy: %v; the program sees the end of its input\n", err)
+	if _, refused := errors.AsType[Refusal](err); refused || status.exitStatus() != 0 {
+		const commandNotFound = 127
+		for _, hint := range r.view.Hints(&r.misses, status.exitStatus() == commandNotFound) {
+			r.output.Notify(hint)
+		}
 	}
-	s.send(relay.Input, 0, data[:n])
 }
