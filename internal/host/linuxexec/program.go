@@ -115,7 +115,7 @@ func checkProgram(data []byte) error {
 	case elfexe.ErrScript:
 		return nil
 	case elfexe.ErrNotELF:
-		return fmt.Errorf("%w, nor a script that starts with #!", err)
+		return fmt.Errorf("%w, nor a script with a #! line", err)
 	default:
 		return err
 	}
