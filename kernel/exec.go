@@ -1,7 +1,10 @@
 package main
 
 import (
+	"sync/atomic"
+
 	"pathcopy/cow"
+	"pathcopy/internal/bare/elfexe"
 	"pathcopy/internal/bare/newc"
 	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/clock"
@@ -10,8 +13,11 @@ import (
 	"pathcopy/kernel/internal/disk"
 	"pathcopy/kernel/internal/linux"
 	"pathcopy/kernel/internal/linux/link"
+	"pathcopy/kernel/internal/linux/task"
 	"pathcopy/kernel/internal/memory"
+	"pathcopy/kernel/internal/port"
 	"pathcopy/kernel/internal/power"
+	"pathcopy/kernel/internal/x86"
 	"pathcopy/mmu"
 	"pathcopy/scenario"
 )
@@ -20,98 +26,139 @@ import (
 // for a scenario.
 
 var (
-	system     linux.System
-	hostLink   link.Link
-	transcript linux.Transcript
+	system   linux.System
+	hostLink link.Link
+	hostPort port.Port
+	helping  helperJob
 )
 
 const errLeak cow.Error = "corrupt: frames leaked from a run"
 
-// serveExec runs the boot archive's request, or with none resumes the disk's
-// checkpoint, and tells the host tool how that ended.
+// serveExec runs the boot archive's request, or with no program there resumes the
+// disk's checkpoint, and tells the host tool how that ended.
 func serveExec(c *cpu.CPU) {
 	console.WriteString("# running a Linux program\n")
-	settings, err := hostLink.Open(&c.CPU)
-	if err != nil {
-		power.BailOut("exec needs the virtio console of the host tool; run: pathcopy exec PROGRAM")
+	if hostPort.Open(c) != nil {
+		power.BailOut("exec needs the virtio serial port of the host tool; run: pathcopy exec PROGRAM")
 	}
-	if err = system.Open(c, &memory.Spaces, &hostLink, &settings); err == nil {
-		err = beginExec(c, settings.Interval != 0)
+	hostLink.Connect(&hostPort)
+	err := open(c, cpu.All()[1:])
+	if err == nil {
+		err = beginExec(c)
 	}
 	if err != nil {
-		endExec(relay.Refused, err)
+		endExec(relay.Refused, 0, err)
 		return
 	}
-	status, err := system.Run(c, cpu.All()[1:], true)
-	if system.Close(); err == nil && c.Frames().Usage(&c.CPU).Counted != 0 {
+	status, err := runToEnd(c, cpu.All()[1:])
+	if err == nil && c.Frames().Usage(&c.CPU).Counted != 0 {
 		err = errLeak
 	}
-	hostLink.Send(relay.Position, system.InputRead(), nil)
-	if err != nil {
-		endExec(relay.Failed, err)
+	if hostLink.Seek(hostLink.Position()); err != nil {
+		endExec(relay.Failed, 0, err)
 		return
 	}
-	hostLink.Send(relay.Exit, uint64(status), nil)
+	endExec(relay.Exit, uint64(status), nil)
+}
+
+// endExec never returns while the host is there: it ends the machine once it has the message.
+func endExec(kind relay.Kind, value uint64, why error) {
+	var room [1024]byte
+	text := room[:0]
+	if why != nil {
+		text = room[:copy(room[:], why.Error())]
+	}
+	hostLink.Post(kind, 0, value, text, nil, nil)
 	hostLink.Flush()
 }
 
-func endExec(kind relay.Kind, why error) {
-	var text [256]byte
-	hostLink.Send(kind, 0, text[:copy(text[:], why.Error())])
-	hostLink.Flush()
-}
-
-func beginExec(c *cpu.CPU, checkpoints bool) error {
-	request, fresh := newc.Archive(info.Module).Find([]byte(relay.RequestMember))
-	if fresh {
-		if err := loadRequest(request); err != nil || !checkpoints {
+func beginExec(c *cpu.CPU) error {
+	archive := newc.Archive(info.Module)
+	text, _ := archive.Find([]byte(relay.RequestMember))
+	request := relay.Request(text)
+	fresh := request.Text(relay.Program) != nil
+	if !fresh || hostLink.Settings.Interval != 0 {
+		store, err := disk.Store(&c.CPU)
+		if err != nil {
 			return err
 		}
+		if system.KeepIn(store); !fresh {
+			return system.Resume(request)
+		}
 	}
-	store, err := disk.Store(&c.CPU)
-	switch {
+	err := system.LayOut(request)
+	archive.Each(func(m newc.Member) bool {
+		if err == nil && string(m.Name) != relay.RequestMember {
+			err = system.AddFile(m.Name, m.Data, m.Executable)
+		}
+		return err == nil
+	})
+	if err != nil {
+		return err
+	}
+	return system.Start(request.Text(relay.Program), request)
+}
+
+func execInScenario(on *mmu.CPU, p *scenario.Program) (int, error) {
+	switch program, err := elfexe.Parse(p.Image); {
 	case err != nil:
-	case fresh:
-		system.KeepIn(store)
-	default:
-		err = system.Resume(store)
-		hostLink.Send(relay.Position, system.InputRead(), nil)
+		return 0, p.Refuse(err.Error())
+	case program.Interpreter.FileSize > 0:
+		return 0, p.Refuse("dynamically linked; link it with -static, or run it with pathcopy exec")
+	}
+	var room [mmu.MaxCPUs]*cpu.CPU
+	c, helpers := cpu.Of(on), room[:len(p.Helpers)]
+	for i, helper := range p.Helpers {
+		helpers[i] = cpu.Of(helper)
+	}
+	hostLink.Transcribe(p.Output, relay.Settings{Now: int64(clock.Calendar()), Umask: 0o022, Verbose: options().Has("verbose")})
+	err := open(c, helpers)
+	if err == nil {
+		err = system.LayOut(nil)
+	}
+	if err == nil {
+		err = system.AddFile(p.Name, p.Image, true)
+	}
+	if err == nil {
+		err = system.Start(p.Name, p.Request)
+	}
+	if err != nil {
+		system.Close()
+		return 0, err
+	}
+	status, err := runToEnd(c, helpers)
+	return status.ForShell(), err
+}
+
+func open(c *cpu.CPU, helpers []*cpu.CPU) error {
+	err := system.Open((*realCPU)(c), realMachine{}, &memory.Spaces, &hostLink)
+	system.Random.Mix(x86.TSC())
+	for _, helper := range helpers {
+		system.Scheduler.Add((*realCPU)(helper))
 	}
 	return err
 }
 
-func loadRequest(request []byte) (err error) {
-	var data []byte
-	add := func(name []byte) {
-		if data, _ = newc.Archive(info.Module).Find(name); err == nil {
-			err = system.AddFile(name, data)
-		}
-	}
-	relay.EachField(request, relay.Program, add)
-	image := data
-	if relay.EachField(request, relay.File, add); err != nil {
-		return err
-	}
-	return system.Load(image, request)
+// A helperJob is the other CPUs' part in a run.
+type helperJob struct{ left atomic.Int32 }
+
+func (j *helperJob) Run(c *cpu.CPU) {
+	system.Work(&c.CPU)
+	j.left.Add(-1)
 }
 
-func execInScenario(on *mmu.CPU, p *scenario.Program) (status int, err error) {
-	var helpers [mmu.MaxCPUs]*cpu.CPU
-	for i, helper := range p.Helpers {
-		helpers[i] = cpu.Of(helper)
+// runToEnd runs the processes on c and on helpers, which are serving, and closes the system.
+func runToEnd(c *cpu.CPU, helpers []*cpu.CPU) (task.Status, error) {
+	helping.left.Store(int32(len(helpers)))
+	system.Heap.Release()
+	for _, helper := range helpers {
+		c.Start(helper, &helping)
 	}
-	c := cpu.Of(on)
-	transcript = linux.Transcript{To: p.Output}
-	settings := relay.Settings{Now: int64(clock.Calendar()), Verbose: options().Has("verbose")}
-	if err = system.Open(c, &memory.Spaces, &transcript, &settings); err != nil {
-		return 0, err
+	system.Work(&c.CPU)
+	for turn := 0; helping.left.Load() > 0; turn++ {
+		c.Relax(turn)
 	}
-	if err = system.AddFile(p.Name, p.Image); err == nil {
-		err = system.Load(p.Image, p.Request)
-	}
-	if err == nil {
-		status, err = system.Run(c, helpers[:len(p.Helpers)], false)
-	}
-	system.Close()
-	return status, err
+	system.Heap.Acquire(&c.CPU)
+	err := system.Close()
+	return system.Status, err
 }

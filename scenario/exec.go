@@ -1,9 +1,7 @@
 package scenario
 
 import (
-	"pathcopy/internal/bare/elfexe"
 	"pathcopy/internal/bare/text"
-	"pathcopy/internal/wire/relay"
 	"pathcopy/mmu"
 )
 
@@ -11,21 +9,31 @@ import (
 type Program struct {
 	Name    []byte // its member of the boot archive
 	Image   []byte
-	Request []byte       // its directory and arguments, as "pathcopy exec" packs them
+	Request []byte       // each argument after an 'a', and its directory after a 'd', each ended by a NUL
 	Helpers []*mmu.CPU   // the other CPUs that it may use, all of which are in Serve
 	Output  *text.Writer // for both of its output streams
 
 	helpers [mmu.MaxCPUs]*mmu.CPU
 	request [3 * maxLine]byte
+	refusal string
 }
 
-func (p *Program) add(field relay.Field, text []byte) {
+// The fields of a Request.
+const argumentField, directoryField = 'a', 'd'
+
+// Refuse returns the error for an Image that cannot be run.
+func (p *Program) Refuse(reason string) error {
+	p.refusal = reason
+	return errDenied
+}
+
+func (p *Program) add(field byte, text []byte) {
 	n := len(p.Request)
 	if n+len(text)+2 > len(p.request) {
 		return // a directory too long to have been found
 	}
 	p.Request = p.request[:n+len(text)+2]
-	p.Request[n], p.Request[n+1+len(text)] = byte(field), 0
+	p.Request[n], p.Request[n+1+len(text)] = field, 0
 	copy(p.Request[n+1:], text)
 }
 
@@ -42,15 +50,12 @@ func (r *Runner) exec() (err error) {
 	if p.Image, err = r.readFile(path); err != nil {
 		return err
 	}
-	if _, err := elfexe.Parse(p.Image); err != nil {
-		return r.fail(errDenied, "%s: %s", path, err.Error())
-	}
-	p.Name, p.Output, p.Request = r.memberName(path), &r.out, nil
-	p.add(relay.Argument, path)
+	p.Name, p.Output, p.Request, p.refusal = r.memberName(path), &r.out, nil, ""
+	p.add(argumentField, path)
 	for _, word := range r.rest {
-		p.add(relay.Argument, word)
+		p.add(argumentField, word)
 	}
-	p.add(relay.Directory, r.directory)
+	p.add(directoryField, r.directory)
 
 	n := 0
 	for _, c := range r.cpu.Machine().CPUs() {
@@ -62,6 +67,9 @@ func (r *Runner) exec() (err error) {
 	p.Helpers = p.helpers[:n]
 	before := p.helpersWork()
 	status, err := r.runProgram(r.cpu, p)
+	if p.refusal != "" {
+		return r.fail(errDenied, "%s: %s", path, p.refusal)
+	}
 	r.now.cost, r.now.status = p.helpersWork().minus(before), uint64(status)
 	if r.out.EndLine(); err == nil && status != 0 {
 		r.out.Printf("exit status %d\n", status)

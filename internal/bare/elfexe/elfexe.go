@@ -1,6 +1,6 @@
-// Package elfexe reads a static x86-64 Linux executable, or says why a file is
-// not one. The kernel loads programs with it, and the host tool uses it to
-// refuse a file before QEMU starts.
+// Package elfexe reads an x86-64 Linux executable, or says why a file is not one.
+// The kernel loads programs with it, and the host tool uses it to refuse a file
+// before QEMU starts.
 //
 // It runs in the kernel, so it allocates nothing and cannot use debug/elf.
 // Section numbers refer to the System V ABI, edition 4.1.
@@ -17,12 +17,11 @@ func (e Error) Error() string { return string(e) }
 const (
 	ErrNotELF    Error = "not an ELF executable"
 	ErrScript    Error = "a script, not an ELF executable"
-	Err32Bit     Error = "a 32-bit program; build it for x86-64, with -static"
-	ErrMachine   Error = "built for another processor; build it for x86-64, with -static"
-	ErrObject    Error = "an object file, not a program; link it with -static"
+	Err32Bit     Error = "a 32-bit program; build it for x86-64"
+	ErrMachine   Error = "built for another processor; build it for x86-64"
+	ErrObject    Error = "an object file, not a program; link it first"
 	ErrType      Error = "an ELF file, but not a program"
-	ErrDynamic   Error = "dynamically linked; link it with -static"
-	ErrLibrary   Error = "a shared library, not a program; link a program with -static"
+	ErrLibrary   Error = "a shared library, not a program"
 	ErrTruncated Error = "damaged ELF: the file is cut short"
 	ErrHeader    Error = "damaged ELF: the file header is invalid"
 	ErrSegment   Error = "damaged ELF: a segment has impossible sizes or alignment"
@@ -38,9 +37,11 @@ const (
 	// the top of the lower half to the stack.
 	MaxAddress = 0x7f00_0000_0000
 
-	pageSize       = 4096
-	fileHeaderSize = 64
-	maxHeaders     = 65536 / HeaderSize // as in Linux
+	// FileHeaderSize is the size of what starts a file.
+	FileHeaderSize = 64
+
+	pageSize   = 4096
+	maxHeaders = 65536 / HeaderSize // as in Linux
 
 	class32, class64 = 1, 2
 	littleEndian     = 1
@@ -65,6 +66,10 @@ type Executable struct {
 	PIE       bool   // the loader picks a base, and adds it to each address
 	ExecStack bool   // the stack must be executable
 
+	// Interpreter is where the file has the path of its dynamic linker. Its
+	// FileSize is 0 in a static program.
+	Interpreter Segment
+
 	table []byte
 }
 
@@ -81,29 +86,43 @@ type Segment struct {
 
 // Parse checks file. The result refers to file's bytes.
 func Parse(file []byte) (Executable, error) {
-	if err := checkIdentity(file); err != nil {
+	offset, size, err := FindTable(file, uint64(len(file)))
+	if err != nil {
 		return Executable{}, err
+	}
+	return ParseParts(file, file[offset:][:size], uint64(len(file)))
+}
+
+// FindTable checks the start of a file, and returns where its program headers are.
+func FindTable(start []byte, fileSize uint64) (offset, size uint64, err error) {
+	if err := checkIdentity(start); err != nil {
+		return 0, 0, err
 	}
 	// Figure 4-3, with the field widths of ELF-64.
-	offset := binary.LittleEndian.Uint64(file[32:])
-	count := uint64(binary.LittleEndian.Uint16(file[56:]))
-	if binary.LittleEndian.Uint16(file[54:]) != HeaderSize || count == 0 || count > maxHeaders {
-		return Executable{}, ErrHeader
+	offset = binary.LittleEndian.Uint64(start[32:])
+	count := uint64(binary.LittleEndian.Uint16(start[56:]))
+	if binary.LittleEndian.Uint16(start[54:]) != HeaderSize || count == 0 || count > maxHeaders {
+		return 0, 0, ErrHeader
 	}
-	if !within(offset, count*HeaderSize, uint64(len(file))) {
-		return Executable{}, ErrTruncated
+	if !within(offset, count*HeaderSize, fileSize) {
+		return 0, 0, ErrTruncated
 	}
+	return offset, count * HeaderSize, nil
+}
+
+// ParseParts is Parse for a file that is not in memory, given its start and what FindTable found.
+func ParseParts(start, table []byte, fileSize uint64) (Executable, error) {
 	e := Executable{
-		Entry: binary.LittleEndian.Uint64(file[24:]),
-		Count: int(count),
+		Entry: binary.LittleEndian.Uint64(start[24:]),
+		Count: len(table) / HeaderSize,
 		Align: pageSize,
-		PIE:   binary.LittleEndian.Uint16(file[16:]) == typeShared,
-		table: file[offset:][:count*HeaderSize],
+		PIE:   binary.LittleEndian.Uint16(start[16:]) == typeShared,
+		table: table,
 	}
-	if err := e.checkLinking(); err != nil {
+	if err := e.checkLinking(fileSize); err != nil {
 		return Executable{}, err
 	}
-	if err := e.checkSegments(uint64(len(file)), offset); err != nil {
+	if err := e.checkSegments(fileSize, binary.LittleEndian.Uint64(start[32:])); err != nil {
 		return Executable{}, err
 	}
 	return e, nil
@@ -140,7 +159,7 @@ func checkIdentity(file []byte) error {
 		return ErrNotELF
 	case len(file) > 4 && file[4] == class32:
 		return Err32Bit
-	case len(file) < fileHeaderSize:
+	case len(file) < FileHeaderSize:
 		return ErrTruncated
 	case file[4] != class64 || file[5] != littleEndian && file[5] != bigEndian:
 		return ErrHeader
@@ -156,14 +175,16 @@ func checkIdentity(file []byte) error {
 	return ErrType
 }
 
-// checkLinking refuses what needs a dynamic linker. A static PIE has a dynamic
-// section too, but relocates itself, so that section alone proves nothing.
-func (e *Executable) checkLinking() error {
+// checkLinking refuses a library. A static PIE has a dynamic section too, but
+// relocates itself, so that section alone proves nothing.
+func (e *Executable) checkLinking(fileSize uint64) error {
 	dynamic := false
 	for i := range e.Count {
 		switch h := e.header(i); h.kind {
 		case kindInterp:
-			return ErrDynamic
+			if e.Interpreter = h; h.FileSize < 2 || h.FileSize > pageSize || !within(h.Offset, h.FileSize, fileSize) {
+				return ErrHeader
+			}
 		case kindDynamic:
 			dynamic = true
 		case kindStack:

@@ -69,7 +69,7 @@ func TestRefusals(t *testing.T) {
 		"arm64":      {func(s *sample) { s.header.Machine = uint16(elf.EM_AARCH64) }, ErrMachine},
 		"object":     {func(s *sample) { s.header.Type = uint16(elf.ET_REL) }, ErrObject},
 		"core":       {func(s *sample) { s.header.Type = uint16(elf.ET_CORE) }, ErrType},
-		"dynamic":    {func(s *sample) { s.progs[2].Type = uint32(elf.PT_INTERP) }, ErrDynamic},
+		"no linker":  {func(s *sample) { s.progs[2].Type, s.progs[2].Filesz = uint32(elf.PT_INTERP), 1 }, ErrHeader},
 		"library": {func(s *sample) {
 			s.header.Type, s.header.Entry, s.progs[2].Type = uint16(elf.ET_DYN), 0, uint32(elf.PT_DYNAMIC)
 		}, ErrLibrary},

@@ -6,7 +6,10 @@ package newc
 type Archive []byte
 
 // A Member is a regular file. Its slices point into the archive.
-type Member struct{ Name, Data []byte }
+type Member struct {
+	Name, Data []byte
+	Executable bool
+}
 
 // A header is a magic number and thirteen fields of eight hex digits. The name
 // follows it and the data the name, each padded to a multiple of four bytes.
@@ -36,7 +39,7 @@ func (a Archive) Each(visit func(Member) bool) bool {
 		if mode < 0 || nameSize < 1 || size < 0 || name+nameSize > len(a) {
 			return false
 		}
-		m := Member{Name: trim(a[name : name+nameSize-1])}
+		m := Member{Name: trim(a[name : name+nameSize-1]), Executable: mode&0o111 != 0}
 		if string(m.Name) == "TRAILER!!!" {
 			return true
 		}

@@ -131,6 +131,9 @@ func (r *run) greet(h relay.Header) error {
 	for stream := range relay.Streams {
 		settings.Terminal[stream] = r.terminal.Has(stream)
 	}
+	if info, err := r.Files[relay.Stdin].Stat(); err == nil {
+		settings.PipedInput = info.Mode()&os.ModeNamedPipe != 0
+	}
 	r.answer(h, 0, &settings)
 	if !r.greeted.Swap(true) {
 		r.files.Start()

@@ -106,4 +106,7 @@ type Settings struct {
 	Umask    uint32
 	Terminal [Streams]bool
 	Verbose  bool
+
+	PipedInput bool // the end of standard input is a hang-up, as a pipe's is
+	_          [7]byte
 }

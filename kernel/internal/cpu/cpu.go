@@ -19,6 +19,9 @@ type CPU struct {
 	// ending trap.RunUser.
 	UserFaults uint64
 
+	// Listening makes a device's interrupt count as a Wake. Any CPU may set it.
+	Listening atomic.Bool
+
 	apicID   apic.ID
 	emulated bool
 	up       atomic.Bool // it takes interrupts
@@ -67,6 +70,9 @@ func (c *CPU) ComeUp() {
 	c.up.Store(true)
 }
 
+// APIC returns the name by which devices know c.
+func (c *CPU) APIC() apic.ID { return c.apicID }
+
 // Up reports whether c can take interrupts. Any CPU may ask.
 func (c *CPU) Up() bool { return c.up.Load() }
 
@@ -86,6 +92,10 @@ func (c *CPU) Interrupted(v apic.Vector) {
 		c.Answer()
 	case apic.Timer:
 		c.checkAlarm()
+	case apic.Wake:
+		if c.Listening.Load() {
+			c.woken.Store(true)
+		}
 	}
 	apic.Acknowledge()
 }

@@ -59,6 +59,7 @@ type Queue struct {
 	index, size uint16
 	doorbell    pci.Registers
 	interrupts  bool
+	listening   bool
 	descriptors *[maxQueue]Buffer
 	rings       *rings
 
@@ -135,7 +136,23 @@ func (q *Queue) Post(token Token, chain []Buffer, at mmu.Phys) bool {
 }
 
 // publish is a full barrier, as the device needs on both sides of it (2.7.13).
-func (q *Queue) publish(flags uint32) { q.rings.availableHead.Swap(uint32(q.announced)<<16 | flags) }
+func (q *Queue) publish(flags uint32) {
+	if q.listening {
+		flags = 0
+	}
+	q.rings.availableHead.Swap(uint32(q.announced)<<16 | flags)
+}
+
+// Listen says whether each chain that the device finishes from now on is to
+// interrupt a CPU, and reports whether the device can do that.
+func (q *Queue) Listen(on bool, to apic.ID) bool {
+	if q.interrupts {
+		q.device.interrupt.Aim(to)
+	}
+	q.listening = on
+	q.publish(quiet)
+	return q.interrupts
+}
 
 // Notify shows the device the chains posted so far.
 func (q *Queue) Notify() {

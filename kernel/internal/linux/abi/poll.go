@@ -12,7 +12,7 @@ const (
 	PollHangUp   Events = 0x10
 	PollInvalid  Events = 0x20
 	PollOutBand  Events = 0x200
-	PollNormal Events = 0x40 | 0x100 // POLLRDNORM and POLLWRNORM
+	PollNormal   Events = 0x40 | 0x100 // POLLRDNORM and POLLWRNORM
 	PollReadShut Events = 0x2000
 )
 

@@ -58,3 +58,6 @@ func (f *FPU) Raised(by Vector) uint16 {
 	}
 	return binary.LittleEndian.Uint16(f[statusField:]) &^ binary.LittleEndian.Uint16(f[controlField:])
 }
+
+// Reset sets r as a program finds it at its first instruction.
+func (r *Registers) Reset(entry, stack uint64) { *r = Registers{RIP: entry, RSP: stack} }

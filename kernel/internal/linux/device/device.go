@@ -7,10 +7,10 @@ import (
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/file"
 	"pathcopy/kernel/internal/linux/fs"
-	"pathcopy/kernel/internal/linux/wait"
 	"pathcopy/kernel/internal/linux/link"
 	"pathcopy/kernel/internal/linux/random"
 	"pathcopy/kernel/internal/linux/vm"
+	"pathcopy/kernel/internal/linux/wait"
 	"pathcopy/mmu"
 )
 
@@ -18,6 +18,7 @@ import (
 type Set struct {
 	Link   *link.Link
 	Random *random.Generator
+	Volume *fs.Volume
 
 	// Outputs is how many open files lead to the host's stdout or stderr.
 	Outputs int
@@ -28,11 +29,11 @@ type Set struct {
 }
 
 // Populate makes /dev.
-func (s *Set) Populate(v *fs.Volume) (e abi.Errno) {
+func (s *Set) Populate() (e abi.Errno) {
 	add := func(path string, device abi.Device, target string) {
 		var p, t [32]byte
 		if e == 0 {
-			e = v.MakeSpecial(p[:copy(p[:], path)], device, t[:copy(t[:], target)])
+			e = s.Volume.MakeSpecial(p[:copy(p[:], path)], device, t[:copy(t[:], target)])
 		}
 	}
 	add("/dev/null", abi.DeviceNull, "")
@@ -75,11 +76,11 @@ func Number(f *file.File) abi.Device {
 // simple is the Object of the devices that have no state.
 type simple Set
 
-func (*simple) Kind() file.Kind                      { return file.KindDevice }
-func (*simple) Events(*file.File) abi.Events         { return abi.PollIn | abi.PollOut }
-func (*simple) Watchers() *wait.Queue                { return nil }
+func (*simple) Kind() file.Kind                     { return file.KindDevice }
+func (*simple) Events(*file.File) abi.Events        { return abi.PollIn | abi.PollOut }
+func (*simple) Watchers() *wait.Queue               { return nil }
 func (*simple) Waiting(*file.File) (int, abi.Errno) { return 0, abi.ENOTTY }
-func (*simple) Close(*file.File)                     {}
+func (*simple) Close(*file.File)                    {}
 
 var zeros mmu.Page
 

@@ -4,6 +4,7 @@ import (
 	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/file"
+	"pathcopy/kernel/internal/linux/fs"
 	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/kernel/internal/linux/state"
 	"pathcopy/kernel/internal/linux/vm"
@@ -147,6 +148,16 @@ func (s *Stream) Write(_ *file.File, t *vm.Transfer) abi.Errno {
 	return 0
 }
 
+// Stat describes a stream that is a terminal as its device does, which is how a C
+// library finds that.
+func (s *Stream) Stat() abi.Stat {
+	var room [len(TerminalPath)]byte
+	ino, _ := s.set.Volume.Find(&fs.Identity{}, fs.Root, room[:copy(room[:], TerminalPath)], fs.Stop)
+	stat := s.set.Volume.Stat(ino)
+	stat.Mode, stat.SpecialDevice = abi.ModeDevice|0o620, uint64(abi.DeviceTerminal)
+	return stat
+}
+
 func (s *Stream) hostTerminal() uint64 {
 	which, _ := s.set.terminal(s.Channel % relay.Streams)
 	return uint64(which)
@@ -179,5 +190,12 @@ func (s *Set) Describe(c *state.Codec, f *file.File, kind file.Kind) {
 	}
 	if state.Ints(c, &channel); c.Reading && c.Check(channel <= anyTerminal) {
 		s.Attach(f, channel)
+	}
+}
+
+// DiscardInput forgets what has been typed, has reached the machine, and is unread.
+func (s *Stream) DiscardInput() {
+	if s.reads() {
+		s.set.Link.Discard()
 	}
 }

@@ -103,7 +103,9 @@ func (it *item) remove() {
 	heap.Free(it.epoll.heap, it)
 }
 
-func keyOf(f *file.File, fd abi.FD) index.Key { return index.Key{Major: uint64(f.ID), Minor: uint64(fd)} }
+func keyOf(f *file.File, fd abi.FD) index.Key {
+	return index.Key{Major: uint64(f.ID), Minor: uint64(fd)}
+}
 
 // Control is epoll_ctl.
 func (e *Epoll) Control(operation int32, f *file.File, fd abi.FD, event abi.EpollEvent) abi.Errno {

@@ -48,14 +48,11 @@ func (Stored) Read(f *File, t *vm.Transfer) (e abi.Errno) {
 	return e
 }
 
-// Write implements Object.
+// Write implements Object. The caller sees to O_APPEND.
 func (Stored) Write(f *File, t *vm.Transfer) (e abi.Errno) {
 	n := f.Regular()
 	if n == nil {
 		return abi.EISDIR
-	}
-	if f.Flags&abi.Append != 0 && t.Left > 0 {
-		f.Offset = n.Size()
 	}
 	for e == 0 && t.More() {
 		var done fs.Offset

@@ -72,6 +72,9 @@ func (t *Table) Next(fd abi.FD) abi.FD {
 	return -1
 }
 
+// Size returns a number that every open descriptor is below.
+func (t *Table) Size() abi.FD { return abi.FD(t.groups * groupSize) }
+
 // Lowest returns the first descriptor from fd on that is not open.
 func (t *Table) Lowest(fd abi.FD) abi.FD {
 	for g := t.group(fd); g != nil; g = t.group(fd) {

@@ -132,6 +132,17 @@ func (n *Node) Sync(ticket *int64) (done bool, e abi.Errno) {
 	return false, 0
 }
 
+// SyncNow is Sync for a caller that cannot wait in any other way.
+func (n *Node) SyncNow() (e abi.Errno) {
+	if !n.Inode().is(through) {
+		return 0
+	}
+	if e = n.openOnHost().Or(n.writeBack()); e == 0 {
+		_, e = n.ask(relay.Sync, relay.FileArgs{}, nil)
+	}
+	return n.Lost().Or(e)
+}
+
 // Syncing reports whether the host has yet to answer a Sync.
 func (v *Volume) Syncing() bool { return v.syncing.First != nil }
 

@@ -106,6 +106,9 @@ func Bytes[T any](value *T) []byte {
 	return (*[1 << 30]byte)(unsafe.Pointer(value))[:unsafe.Sizeof(*value)]
 }
 
+// String returns p as a string, which is good for as long as p does not change.
+func String(p []byte) string { return *(*string)(unsafe.Pointer(&p)) }
+
 // Address returns a number that no other record has while *value lasts.
 func Address[T any](value *T) uint64 { return uint64(uintptr(unsafe.Pointer(value))) }
 

@@ -11,6 +11,7 @@ import (
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/kernel/internal/linux/wait"
+	"pathcopy/mmu"
 )
 
 // A Port carries bytes to the host and back, and loses none.
@@ -25,6 +26,8 @@ type Port interface {
 	Await(turn int)
 	// Listen says whether bytes that come are to wake a CPU. Some may have come already.
 	Listen(on bool)
+	// Deputize says which CPU that is.
+	Deputize(*mmu.CPU)
 }
 
 // A Listener is told what the host sends unasked. That can happen in the middle of
@@ -78,6 +81,13 @@ func (l *Link) reset() { l.port, l.News, l.inputRead = nil, wait.Queue{}, 0 }
 // HasHost reports whether anyone is at the other end.
 func (l *Link) HasHost() bool { return l.port != nil }
 
+// Deputize makes news from the host wake another CPU, which must then Poll.
+func (l *Link) Deputize(c *mmu.CPU) {
+	if l.port != nil {
+		l.port.Deputize(c)
+	}
+}
+
 // Post sends a message whose payload is the given parts.
 func (l *Link) Post(kind relay.Kind, id uint32, value uint64, a, b, c []byte) {
 	if l.port == nil {
@@ -122,13 +132,20 @@ func (l *Link) Ask(kind relay.Kind, value uint64, a, b, c []byte) ([]byte, abi.E
 	return l.payload[:h.Size], abi.Errno(h.Value)
 }
 
-// Poll acts on what has come, and passes on what has been posted: at once, if the
-// caller is about to halt.
-func (l *Link) Poll(urgent bool) {
+// Poll acts on what has come. It passes on what has been posted, unless the host
+// is still busy with what came before: small messages then travel together.
+func (l *Link) Poll() {
 	if l.port != nil {
 		for l.receive() {
 		}
-		l.port.Push(urgent)
+		l.port.Push(false)
+	}
+}
+
+// Push passes it on in any case, for a caller that is about to halt.
+func (l *Link) Push() {
+	if l.port != nil {
+		l.port.Push(true)
 	}
 }
 

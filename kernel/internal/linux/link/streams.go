@@ -65,6 +65,9 @@ func (l *Link) Consume(n int) {
 	l.inputRead += uint64(n)
 }
 
+// Discard uses up all that has come.
+func (l *Link) Discard() { l.Consume(len(l.input)) }
+
 // Position returns how many bytes of standard input programs have read.
 func (l *Link) Position() uint64 { return l.inputRead }
 

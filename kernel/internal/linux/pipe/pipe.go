@@ -130,7 +130,7 @@ func (p *Pipe) Events(f *file.File) (events abi.Events) {
 	if f.Readable() && p.Bytes.Len > 0 {
 		events |= abi.PollIn
 	}
-	if f.Readable() && p.writing.files == 0 && p.Met(f) {
+	if f.Readable() && p.writing.files == 0 && (f.Node == nil || p.Met(f)) {
 		events |= abi.PollHangUp
 	}
 	if f.Writable() && !p.full() {

@@ -13,6 +13,7 @@ type Thread struct {
 	Worker    *Worker         // or nil
 	Barred    CPUSet          // the CPUs that it may not use
 	Usage     Usage
+	Stirred   bool // it has been woken while it was running; the owner clears this
 
 	scheduler *Scheduler
 	phase     phase
@@ -83,6 +84,7 @@ func (t *Thread) Park() {
 func (t *Thread) Wake() {
 	switch {
 	case t.phase != parked:
+		t.Stirred = true
 	case t.Worker != nil:
 		t.phase = running // it has not yet left its CPU
 	default:

@@ -60,15 +60,15 @@ type Socket struct {
 	trouble             abi.Errno // to be reported once
 	wantsRoom           bool      // it is to be told when it can send again
 	self, other         abi.Ucred
-	owned, reset bool // while a checkpoint is read: something has it; it came from the host
+	owned, reset        bool // while a checkpoint is read: something has it; it came from the host
 
 	backlog          list.List[Socket] // of connections that are yet to be accepted
 	waiting, longest int
 	fromHost
 
-	watchers                       wait.Queue
+	watchers                        wait.Queue
 	inNetwork, inBacklog, inStalled list.Node[Socket]
-	inBound                        index.Node[Socket]
+	inBound                         index.Node[Socket]
 }
 
 type phase uint8

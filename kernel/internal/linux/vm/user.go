@@ -21,11 +21,11 @@ func (mem *Memory) try(p []byte, va mmu.Virt, want cow.Access) int {
 		return 0
 	}
 	m := mem.machine
-	p = heap.Lend(p[:min(Size(len(p)), Size(End-va))])
+	lent := heap.Lend(p[:min(Size(len(p)), Size(End-va))])
 	if mem.Enter(); want == cow.Write {
-		return m.arch.CopyOut(m.heap.CPU(), va, p)
+		return m.arch.CopyOut(m.heap.CPU(), va, lent)
 	}
-	return m.arch.CopyIn(m.heap.CPU(), p, va)
+	return m.arch.CopyIn(m.heap.CPU(), lent, va)
 }
 
 // mend is Resolve for a call, and reports whether that can go on.

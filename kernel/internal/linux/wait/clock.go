@@ -74,3 +74,6 @@ func (c *Clock) Ring() {
 		}
 	}
 }
+
+// Rang returns the time for which t was last set.
+func (t *Timer) Rang() abi.Nanos { return abi.Nanos(t.node.Key.Minor) }

@@ -1,0 +1,142 @@
+package calls
+
+import (
+	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/heap"
+	"pathcopy/kernel/internal/linux/sched"
+	"pathcopy/kernel/internal/linux/task"
+	"pathcopy/kernel/internal/linux/vm"
+	"pathcopy/mmu"
+)
+
+// This file has the calls that tell a process about the machine, and about its share of it.
+
+func sysGetrusage(t *task.Task, a args) result {
+	p := t.Process
+	cost := p.Children
+	switch int32(a[0]) {
+	case abi.UsageChildren:
+	case abi.UsageSelf:
+		p.Measure(0)
+		cost = task.Cost{Usage: p.Usage(), Peak: p.Peak}
+	case abi.UsageThread:
+		p.Measure(0)
+		cost = task.Cost{Usage: t.Usage, Peak: p.Peak}
+	default:
+		return fail(abi.EINVAL)
+	}
+	return fail(vm.Put(p.Memory, a[1].address(), cost.Rusage()))
+}
+
+func sysTimes(t *task.Task, a args) result {
+	own, children := t.Process.Usage(), &t.Process.Children
+	return orResult(vm.PutIfAsked(t.Process.Memory, a[0].address(), abi.Tms{
+		User: int64(own.User / abi.Tick), System: int64(own.System / abi.Tick),
+		ChildrenUser: int64(children.User / abi.Tick), ChildrenSystem: int64(children.System / abi.Tick),
+	}), t.System.Clock.Now()/abi.Tick)
+}
+
+func sysGetrlimit(t *task.Task, a args) result {
+	if a[1] == 0 {
+		return fail(abi.EFAULT)
+	}
+	return sysPrlimit64(t, args{0, a[0], 0, a[1]})
+}
+
+func sysSetrlimit(t *task.Task, a args) result {
+	if a[1] == 0 {
+		return fail(abi.EFAULT)
+	}
+	return sysPrlimit64(t, args{0, a[0], a[1]})
+}
+
+func sysPrlimit64(t *task.Task, a args) result {
+	var next abi.Rlimit
+	mem, p, resource := t.Process.Memory, selfOr(t, a[0].pid()), uint32(a[1])
+	switch {
+	case a[2] != 0 && vm.Get(mem, a[2].address(), &next) != 0:
+		return fail(abi.EFAULT)
+	case p == nil:
+		return fail(abi.ESRCH)
+	case !maySignal(t, p, 0):
+		return fail(abi.EPERM)
+	case resource >= abi.LimitCount || next.Current > next.Max:
+		return fail(abi.EINVAL)
+	case next.Max > p.Limits[resource].Max:
+		return fail(abi.EPERM)
+	}
+	was := p.Limits[resource]
+	if a[2] != 0 {
+		if p.Limits[resource] = next; resource == abi.LimitStack && !p.Zombie() {
+			p.Memory.TrimStack(vm.Size(next.Current))
+		}
+	}
+	return fail(vm.PutIfAsked(mem, a[3].address(), was))
+}
+
+func sysUname(t *task.Task, a args) result {
+	var name abi.Utsname
+	copy(name.System[:], "Linux")
+	copy(name.Node[:], "pathcopy")
+	copy(name.Release[:], "6.12.0-pathcopy") // a C library may refuse an older one
+	copy(name.Version[:], "pathcopy")
+	copy(name.Machine[:], "x86_64")
+	return fail(vm.Put(t.Process.Memory, a[0].address(), name))
+}
+
+func sysSysinfo(t *task.Task, a args) result {
+	s, frames := t.System, t.System.Heap.Usage()
+	return fail(vm.Put(t.Process.Memory, a[0].address(), abi.Sysinfo{
+		Uptime: int64(s.Clock.Now() / abi.Second), Processes: uint16(s.Count),
+		Total: uint64(frames.Total) * mmu.PageSize, Free: uint64(frames.Free) * mmu.PageSize, Unit: 1,
+	}))
+}
+
+func sysSchedYield(t *task.Task, _ args) result {
+	t.Yield()
+	return 0
+}
+
+const cpuSetSize = 8
+
+func sysSchedGetaffinity(t *task.Task, a args) result {
+	switch target, size := taskOr(t, a[0].pid()), uint32(a[1]); {
+	case size == 0 || size%cpuSetSize != 0:
+		return fail(abi.EINVAL)
+	case target == nil:
+		return fail(abi.ESRCH)
+	default:
+		return orResult(vm.Put(t.Process.Memory, a[2].address(), t.System.Scheduler.All()&^target.Barred), cpuSetSize)
+	}
+}
+
+func sysSchedSetaffinity(t *task.Task, a args) result {
+	var set sched.CPUSet
+	target, all := taskOr(t, a[0].pid()), t.System.Scheduler.All()
+	switch {
+	case t.Process.Memory.CopyIn(heap.Bytes(&set)[:min(uint32(a[1]), cpuSetSize)], a[2].address()) != 0:
+		return fail(abi.EFAULT)
+	case target == nil:
+		return fail(abi.ESRCH)
+	case set&all == 0:
+		return fail(abi.EINVAL)
+	}
+	target.Barred = all &^ set
+	target.Yield()
+	return 0
+}
+
+func sysGetcpu(t *task.Task, a args) result {
+	mem := t.Process.Memory
+	return fail(vm.PutIfAsked(mem, a[0].address(), uint32(t.Worker.Number)).Or(vm.PutIfAsked(mem, a[1].address(), uint32(0))))
+}
+
+func sysGetrandom(t *task.Task, a args) result {
+	const both = abi.RandomBlocking | abi.RandomInsecure
+	if flags := uint32(a[2]); flags&^(abi.RandomNonBlock|both) != 0 || flags&both == both {
+		return fail(abi.EINVAL)
+	}
+	tr := begin(t, t.Process.Memory.Buffer(a[0].address(), min(uint64(a[1]), abi.TransferMax)))
+	t.System.Devices.ReadRandom(tr)
+	return conclude(t, nil, reading, 0, 0)
+}

@@ -1,0 +1,70 @@
+package task
+
+import (
+	"slices"
+
+	"pathcopy/internal/bare/text"
+	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/heap"
+)
+
+// This file has what the kernel says of a run.
+
+type complaint struct{ text.Writer }
+
+func (c *complaint) Error() string { return heap.String(c.Text()) }
+
+// Errorf returns an error, of the form "kind: cause", that lasts until the next.
+func (m *Machine) Errorf(format string, args ...any) error {
+	m.complaint.Reset()
+	m.complaint.Printf(format, args...)
+	return &m.complaint
+}
+
+// A refusal is a call, or one value of an argument, that is not supported.
+type refusal struct {
+	call  abi.Call
+	what  string
+	value uint64
+}
+
+// news reports whether r is to be named: once.
+func (m *Machine) news(r refusal) bool {
+	n := len(m.named)
+	if !m.Link.Settings.Verbose || n == len(m.names) || slices.Contains(m.named, r) {
+		return false
+	}
+	m.names[n], m.named = r, m.names[:n+1]
+	return true
+}
+
+// Unsupported refuses t's call, and names it.
+func (t *Task) Unsupported() Result {
+	s, number := t.System, abi.Call(t.Registers.RAX)
+	switch name := number.Name(); {
+	case !s.news(refusal{call: number}):
+	case name != "":
+		s.Link.Tell("system call %s (%d) is not supported: ENOSYS", name, int(number))
+	default:
+		s.Link.Tell("system call %d is not supported: ENOSYS", int(number))
+	}
+	return Fail(abi.ENOSYS)
+}
+
+// Refuse fails t's call for a flag, a command or the like that is not supported, and names that.
+func (t *Task) Refuse(what string, value uint64, e abi.Errno) Result {
+	if s, number := t.System, abi.Call(t.Registers.RAX); s.news(refusal{number, what, value}) {
+		s.Link.Tell("%s: %s 0x%x is not supported", number.Name(), what, value)
+	}
+	return Fail(e)
+}
+
+func (t *Task) explainKill(info *abi.SignalInfo) {
+	switch l, pid := t.System.Link, int(t.Process.PID()); {
+	case !l.Settings.Verbose:
+	case abi.Synchronous.Has(info.Signal) && info.Cause > 0:
+		l.Tell("process %d killed by signal %d: address 0x%x, instruction at 0x%x", pid, int(info.Signal), info.Origin, t.Registers.RIP)
+	default:
+		l.Tell("process %d killed by signal %d", pid, int(info.Signal))
+	}
+}
