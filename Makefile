@@ -8,7 +8,7 @@ DIST    := pathcopy-$(VERSION)-linux-amd64
 export CGO_ENABLED := 0
 
 # Go tracks what is out of date, so every target is phony.
-.PHONY: all picture run test lint bench soak mutants dist clean help
+.PHONY: all picture run test conformance lint bench soak mutants dist clean help
 .NOTPARALLEL:
 
 all: ## Build build/pathcopy and build/pathcopy.elf
@@ -24,11 +24,16 @@ test: all ## Run every test
 	@scripts/setup test
 	$(GO) test -count=1 -timeout 30m ./...
 
-lint: ## Check formatting, and run go vet and staticcheck
+conformance: all ## Run Go's and CPython's own tests, and many random calls, in the machine and on the host
+	@scripts/setup conformance
+	$(GO) test -count=1 -timeout 6h -tags conformance -run '^TestConformance' -v ./tests $(ARGS)
+
+lint: ## Check formatting and the released API, and run go vet and staticcheck
 	@unformatted=$$("$$($(GO) env GOROOT)/bin/gofmt" -l .) && test -z "$$unformatted" || \
 		{ echo "gofmt would change: $$unformatted"; exit 1; }
-	$(GO) vet ./...
-	$(GO) tool staticcheck ./...
+	$(GO) vet -tags conformance ./...
+	$(GO) tool staticcheck -tags conformance ./...
+	GO=$(GO) scripts/apidiff
 
 mutants: ## Take each invalidation, write-protection and count update out of a copy; the tests must notice
 	$(GO) run ./internal/testkit/mutants $(ARGS)
@@ -58,4 +63,4 @@ clean: ## Remove build/
 	rm -rf build
 
 help: ## Show this list
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-8s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-11s %s\n", $$1, $$2 }' Makefile
