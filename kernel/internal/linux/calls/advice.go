@@ -36,23 +36,32 @@ func sysMadvise(t *task.Task, a args) result {
 	case !vm.Aligned(r.Start) || r.End < r.Start || a[1] != 0 && r.Size() == 0:
 		return fail(abi.EINVAL)
 	case advice == abi.AdvisePopulateRead:
-		return fail(populateError(mem.Populate(r, cow.Read)))
+		return fail(populateAll(mem, r, abi.ProtRead, cow.Read))
 	case advice == abi.AdvisePopulateWrite:
-		return fail(populateError(mem.Populate(r, cow.Write)))
+		return fail(populateAll(mem, r, abi.ProtWrite, cow.Write))
 	}
 	return fail(eachRegion(mem, r, func(part vm.Region) abi.Errno { return follow(t, part, advice) }))
 }
 
-func populateError(fault vm.Fault) abi.Errno {
-	switch fault {
-	case vm.Resolved:
-		return 0
-	case vm.Forbidden:
-		return abi.EINVAL
-	case vm.PastEnd:
-		return abi.EFAULT
+// populateAll takes the faults of every page up to the first hole, or says why it cannot.
+func populateAll(mem *vm.Memory, r vm.Range, needs abi.Prot, want cow.Access) abi.Errno {
+	mapped := mem.Mapped(r)
+	e := eachRegion(mem, mapped, func(part vm.Region) abi.Errno {
+		if part.Prot&needs == 0 {
+			return abi.EINVAL
+		}
+		switch mem.Populate(part.Range, want) {
+		case vm.Resolved:
+			return 0
+		case vm.PastEnd:
+			return abi.EFAULT
+		}
+		return abi.ENOMEM
+	})
+	if mapped != r {
+		return e.Or(abi.ENOMEM)
 	}
-	return abi.ENOMEM
+	return e
 }
 
 func follow(t *task.Task, r vm.Region, advice abi.Advice) abi.Errno {

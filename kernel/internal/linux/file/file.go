@@ -90,8 +90,15 @@ func (s *Set) New(node *fs.Node, flags abi.OpenFlags) *File {
 		id := s.NewID()
 		*f = File{Node: node.Hold(), Flags: flags, ID: id, Inode: id, set: s, users: 1}
 		s.files.Add(&f.inSet, f)
+		f.countWriter(+1)
 	}
 	return f
+}
+
+func (f *File) countWriter(change int) {
+	if f.Node != nil && f.Writable() {
+		f.Node.Writers += change
+	}
 }
 
 // Hold records one more user of f, which may be nil, and returns it.
@@ -114,7 +121,7 @@ func (f *File) Release() {
 	if f.Object != nil {
 		f.Object.Close(f)
 	}
-	if f.Node != nil {
+	if f.countWriter(-1); f.Node != nil {
 		f.Node.Unlock(f.ID)
 		f.Node.Release()
 	}
@@ -190,7 +197,9 @@ func (s *Set) Refer(c *state.Codec, p **File) {
 	state.Ints(c, &f.Flags)
 	state.Ints(c, &f.Offset)
 	state.Ints(c, &f.ID, &f.Inode)
-	s.Volume.DescribeNode(c, &f.Node)
+	if s.Volume.DescribeNode(c, &f.Node); c.Reading {
+		f.countWriter(+1)
+	}
 	state.Ints(c, &kind)
 	if s.depth++; c.Check(s.depth <= deepest && f.Offset <= fs.MaxSize) {
 		s.Objects.DescribeObject(c, f, kind)

@@ -17,6 +17,7 @@ type Node struct {
 
 	Attached  any // the pipe of a FIFO that is open, or the socket that is bound here
 	Mapped    int // the regions that show it
+	Writers int // the open files that may write to it
 	Executing int // the processes whose program it is
 
 	// Changes is told when a lock is given up, or a sync ends.

@@ -64,6 +64,9 @@ func (l *loader) hold(ino fs.Ino) (*fs.Node, abi.Errno) {
 	if n == nil {
 		return nil, abi.ENOMEM
 	}
+	if n.Writers > 0 && n.Inode().Links > 0 { // a memfd is executed through its own descriptor
+		return n, abi.ETXTBSY
+	}
 	return n, n.Open()
 }
 

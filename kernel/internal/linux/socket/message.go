@@ -207,7 +207,7 @@ func (s *Socket) sendMessage(to *Socket, t *vm.Transfer, m *Message) abi.Errno {
 // bytes that have rights. It sets the rest of m.
 func (s *Socket) Receive(t *vm.Transfer, m *Message) abi.Errno {
 	first, size := s.notes.Front(), s.inbox.Len
-	switch {
+	switch m.Size = 0; {
 	case s.phase != connected && s.Type == abi.Stream && s.isUnix():
 		return abi.EINVAL
 	case s.phase != connected && s.Type != abi.Datagram:
