@@ -2,13 +2,13 @@
 
 GO      ?= go
 VERSION := $(shell sed -n 's/^const version = "\(.*\)"$$/\1/p' cmd/pathcopy/version.go)
-DIST    := pathcopy-$(VERSION)-linux-amd64
+HOSTS   ?= linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
 
 # The tool is static, so it runs on any Linux, and building needs no C compiler.
 export CGO_ENABLED := 0
 
 # Go tracks what is out of date, so every target is phony.
-.PHONY: all picture run test lint bench soak mutants dist clean help
+.PHONY: all picture run test lint bench soak mutants dist ports clean help
 .NOTPARALLEL:
 
 all: ## Build build/pathcopy and build/pathcopy.elf
@@ -46,13 +46,12 @@ picture: all ## Draw docs/three-pages.png from a real trace
 	@scripts/setup test
 	@scripts/picture
 
-dist: all ## Write build/pathcopy-VERSION-linux-amd64.tar.gz
-	@rm -rf build/$(DIST) && mkdir build/$(DIST)
-	@GOOS=linux GOARCH=amd64 GOAMD64=v1 $(GO) build -trimpath -ldflags=-s -o build/$(DIST)/pathcopy ./cmd/pathcopy
-	@cp -R build/pathcopy.elf README.md docs examples $(wildcard LICENSE*) build/$(DIST)/
-	@tar -C build --owner=0 --group=0 --sort=name -czf build/$(DIST).tar.gz $(DIST)
-	@rm -rf build/$(DIST)
-	@echo build/$(DIST).tar.gz
+dist: all ## Write build/pathcopy-VERSION-HOST.tar.gz for each of HOSTS
+	@GO=$(GO) scripts/dist $(VERSION) $(HOSTS)
+
+ports: dist ## Vet the code for each of HOSTS, and run the tour with the arm64 tool
+	@scripts/setup ports
+	@GO=$(GO) scripts/ports $(VERSION) $(HOSTS)
 
 clean: ## Remove build/
 	rm -rf build

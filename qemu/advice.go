@@ -18,7 +18,8 @@ const useEmulation = "leave out -accel kvm to use emulation, which works everywh
 func preflight(c *Config) (path string, err error) {
 	path, err = exec.LookPath(program)
 	if err != nil {
-		return "", fmt.Errorf("%s is not on PATH; install QEMU (on Debian or Ubuntu: sudo apt-get install qemu-system-x86)", program)
+		return "", fmt.Errorf("%s is not on PATH; install QEMU "+
+			"(on Debian or Ubuntu: sudo apt-get install qemu-system-x86; on a Mac: brew install qemu)", program)
 	}
 	if c.Accel == KVM {
 		if err := checkKVM("/dev/kvm"); err != nil {

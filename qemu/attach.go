@@ -2,21 +2,25 @@ package qemu
 
 import (
 	"fmt"
+	"io"
 	"net"
 	"os"
+	"path/filepath"
+	"syscall"
 
 	"golang.org/x/sys/unix"
 )
 
 // A launch collects QEMU's arguments and the descriptors that it inherits.
 //
-// Every file goes by descriptor. QEMU splits some paths at commas and others at
-// spaces, reads a colon as a protocol, and puts the kernel's path on the
-// kernel's command line; /proc/self/fd/N is safe from all of that, and leaves
-// no temporary file behind when the caller is killed.
+// No path of the caller's reaches QEMU, which splits some paths at commas and
+// others at spaces, reads a colon as a protocol, and puts the kernel's path on
+// the kernel's command line. A file goes by descriptor where QEMU can take one,
+// and otherwise as a copy in dir.
 type launch struct {
 	args  []string
 	files []*os.File
+	dir   string
 }
 
 func (l *launch) add(args ...string) { l.args = append(l.args, args...) }
@@ -27,8 +31,6 @@ func (l *launch) inherit(f *os.File) int {
 	l.files = append(l.files, f)
 	return firstAfterStderr + len(l.files) - 1
 }
-
-func (l *launch) path(f *os.File) string { return fmt.Sprintf("/proc/self/fd/%d", l.inherit(f)) }
 
 func (l *launch) close() {
 	for _, f := range l.files {
@@ -68,54 +70,89 @@ func (l *launch) attach(c *Config, m *Machine) (err error) {
 	return err
 }
 
+// kernel passes copies. /dev/fd/N would not do: QEMU opens these files more than
+// once, and on a Mac every opening of /dev/fd/N shares one offset.
 func (l *launch) kernel(c *Config) error {
 	if c.Kernel == "" {
 		return nil
 	}
-	kernel, err := os.Open(c.Kernel)
+	kernel, err := os.ReadFile(c.Kernel)
 	if err != nil {
 		return fmt.Errorf("cannot read the kernel: %w", err)
 	}
-	l.add("-kernel", l.path(kernel), "-append", c.CommandLine)
-	if len(c.Initrd) == 0 {
-		return nil
+	l.add("-append", c.CommandLine)
+	if err := l.copy("kernel", kernel); err != nil || len(c.Initrd) == 0 {
+		return err
 	}
-	fd, err := unix.MemfdCreate("initrd", unix.MFD_CLOEXEC)
-	if err != nil {
-		return fmt.Errorf("cannot hold the boot archive: %w", err)
-	}
-	initrd := os.NewFile(uintptr(fd), "boot archive")
-	l.add("-initrd", l.path(initrd))
-	_, err = initrd.Write(c.Initrd)
-	return err
+	return l.copy("initrd", c.Initrd)
 }
 
+// copy gives QEMU's option of that name a file with the contents.
+func (l *launch) copy(option string, contents []byte) error {
+	path := filepath.Join(l.dir, option)
+	l.add("-"+option, path)
+	if err := os.WriteFile(path, contents, 0o600); err != nil {
+		return fmt.Errorf("cannot hold the %s for QEMU (TMPDIR names another place): %w", option, err)
+	}
+	return nil
+}
+
+// disk uses /dev/fdset, which is no file but QEMU's own name for a descriptor.
+// QEMU cannot probe that, and would want a second, read-only descriptor unless
+// auto-read-only is off.
 func (l *launch) disk(path string) error {
 	f, err := os.OpenFile(path, os.O_RDWR, 0)
 	if err != nil {
 		return fmt.Errorf("cannot use the disk: %w", err)
 	}
-	l.add("-drive", "if=none,id=disk,format=raw,cache=writeback,werror=report,rerror=report,file="+l.path(f),
+	driver := "file"
+	if info, err := f.Stat(); err == nil && info.Mode()&os.ModeDevice != 0 {
+		driver = "host_device"
+	}
+	l.add("-add-fd", fmt.Sprintf("fd=%d,set=1", l.inherit(f)),
+		"-drive", "if=none,id=disk,format=raw,cache=writeback,werror=report,rerror=report,auto-read-only=off,"+
+			"file.filename=/dev/fdset/1,file.driver="+driver,
 		"-device", "virtio-blk-pci,drive=disk")
 	return nil
 }
 
 func (l *launch) port(id, device string) (*Port, error) {
-	fds, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
+	ours, theirs, err := socketPair(id)
 	if err != nil {
 		return nil, fmt.Errorf("cannot make a port: %w", err)
 	}
-	ours, theirs := os.NewFile(uintptr(fds[0]), id), os.NewFile(uintptr(fds[1]), id)
 	l.add("-chardev", fmt.Sprintf("socket,id=%s,fd=%d", id, l.inherit(theirs)), "-device", device+",chardev="+id)
 	return &Port{from: ours, to: ours}, nil
 }
 
+// socketPair holds off forks until the sockets are marked close-on-exec, which
+// a Mac cannot do as it makes them.
+func socketPair(name string) (a, b *os.File, err error) {
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
+	fds, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM, 0)
+	if err != nil {
+		return nil, nil, err
+	}
+	for _, fd := range fds {
+		unix.CloseOnExec(fd)
+		unix.SetNonblock(fd, true) // fails only on a closed descriptor
+	}
+	return os.NewFile(uintptr(fds[0]), name), os.NewFile(uintptr(fds[1]), name), nil
+}
+
+// log empties and rewinds the file itself: on a Mac, QEMU's opening of
+// /dev/fd/N does neither.
 func (l *launch) log(id string, log Log) error {
 	fd, err := unix.FcntlInt(log.File.Fd(), unix.F_DUPFD_CLOEXEC, 0) // the caller's own stays open
 	if err != nil {
 		return fmt.Errorf("cannot use the log: %w", err)
 	}
-	l.add("-chardev", "file,id="+id+",path="+l.path(os.NewFile(uintptr(fd), id)), "-device", log.Device+",chardev="+id)
+	f := os.NewFile(uintptr(fd), id)
+	if f.Truncate(0) == nil { // a pipe or a terminal has nothing to replace
+		f.Seek(0, io.SeekStart)
+	}
+	l.add("-chardev", fmt.Sprintf("file,id=%s,path=/dev/fd/%d", id, l.inherit(f)), "-device", log.Device+",chardev="+id)
 	return nil
 }
 

@@ -2,13 +2,15 @@
 // the run ended. It knows nothing of the guest, so it boots Linux for the
 // benchmark with the same options as it boots this kernel.
 //
-// It runs on Linux hosts and imports no other package of this module.
+// It runs on Linux and macOS, in the same way on both, and
+// imports no other package of this module.
 package qemu
 
 import (
 	"fmt"
 	"io"
 	"os"
+	"runtime"
 	"strconv"
 	"time"
 )
@@ -74,6 +76,7 @@ type Config struct {
 }
 
 // A Log is a character device whose output replaces the contents of a file.
+// Read it with ReadAt: on a Mac, QEMU shares the file's offset.
 type Log struct {
 	Device string // as in Config.Ports
 	File   *os.File
@@ -96,12 +99,22 @@ func (c *Config) machineArgs() []string {
 	if c.Accel == KVM {
 		args = append(args, "-accel", "kvm", "-cpu", "host")
 	} else {
-		args = append(args, "-accel", "tcg,thread=multi", "-cpu", c.emulatedCPU())
+		args = append(args, "-accel", emulation(), "-cpu", c.emulatedCPU())
 	}
 	if c.Prealloc {
 		args = append(args, "-mem-prealloc")
 	}
 	return args
+}
+
+// emulation insists on a host thread for each CPU only where the host orders
+// memory as the guest expects. Elsewhere QEMU knows whether its version can
+// make up the difference, and if not it runs the CPUs by turns.
+func emulation() string {
+	if runtime.GOARCH == "amd64" {
+		return "tcg,thread=multi"
+	}
+	return "tcg"
 }
 
 // emulatedCPU reaches x86-64-v2, which some distributions' programs take for granted.

@@ -1,13 +1,12 @@
 package qemu
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
 	"os/exec"
-	"runtime"
 	"strings"
-	"syscall"
 	"time"
 )
 
@@ -45,8 +44,17 @@ func Start(ctx context.Context, c Config) (*Machine, error) {
 	return m, nil
 }
 
-func (m *Machine) start(ctx context.Context, path string, c *Config) error {
-	l := launch{args: c.machineArgs()}
+func (m *Machine) start(ctx context.Context, path string, c *Config) (err error) {
+	guard, err := startGuard()
+	if err != nil {
+		return err
+	}
+	defer func() {
+		if err != nil {
+			guard.dismiss()
+		}
+	}()
+	l := launch{args: c.machineArgs(), dir: guard.dir}
 	defer l.close()
 	if err := l.attach(c, m); err != nil {
 		return err
@@ -57,7 +65,6 @@ func (m *Machine) start(ctx context.Context, path string, c *Config) error {
 	}
 
 	var stdin, stdout *os.File
-	var err error
 	if stdin, m.Console.to, err = os.Pipe(); err != nil {
 		return err
 	}
@@ -70,36 +77,22 @@ func (m *Machine) start(ctx context.Context, path string, c *Config) error {
 	said := &messages{log: c.Log, stop: m.stop}
 	cmd := exec.CommandContext(ctx, path, l.args...)
 	cmd.Stdin, cmd.Stdout, cmd.Stderr, cmd.ExtraFiles = stdin, stdout, said, l.files
-	// In a process group of its own, QEMU does not see the terminal's Ctrl-C,
-	// which it would answer by exiting as if all were well.
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
-	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
-	started := make(chan error)
-	go m.supervise(ctx, cmd, started, func(exit error) error { return explain(c, exit, said.String()) })
-	return <-started
-}
-
-// supervise runs QEMU from a thread that lives as long as QEMU does, because
-// Linux sends Pdeathsig when the parent thread ends, not the parent process.
-func (m *Machine) supervise(ctx context.Context, cmd *exec.Cmd, started chan<- error, explain func(error) error) {
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
-	defer close(m.done)
-	err := cmd.Start()
-	if err != nil && ctx.Err() != nil {
-		err = context.Cause(ctx)
+	guard.watch(cmd)
+	if err := cmd.Start(); err != nil {
+		return cmp.Or(context.Cause(ctx), err)
 	}
-	started <- err
-	if err != nil {
-		return
-	}
-	switch err := cmd.Wait(); {
-	case err == nil:
-	case ctx.Err() != nil:
-		m.err = context.Cause(ctx)
-	default:
-		m.err = explain(err)
-	}
+	go func() {
+		defer close(m.done)
+		defer guard.dismiss()
+		switch err := cmd.Wait(); {
+		case err == nil:
+		case ctx.Err() != nil:
+			m.err = context.Cause(ctx)
+		default:
+			m.err = explain(c, err, said.String())
+		}
+	}()
+	return nil
 }
 
 func (m *Machine) endIfSilent(c *Config) {

@@ -3,10 +3,13 @@ package qemu
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 )
@@ -69,6 +72,42 @@ func TestPortsAndAnAwkwardDiskName(t *testing.T) {
 		if string(got) != "AB" {
 			t.Errorf("%s: read %q (%v, %v); QEMU: %v", board, got, consoleErr, portErr, m.Wait())
 		}
+	}
+}
+
+func TestALogReplacesWhatItsFileHeld(t *testing.T) {
+	disk := make([]byte, 1<<20)
+	copy(disk, slices.Concat(bootSector[6:12], bootSector[:6], bootSector[12:])) // COM2 first
+	disk[510], disk[511] = 0x55, 0xaa
+	c := small()
+	c.Disk = filepath.Join(t.TempDir(), "disk")
+	log, err := os.Create(filepath.Join(t.TempDir(), "log"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer log.Close()
+	_, err = log.WriteString("from an earlier run")
+	if err := errors.Join(err, os.Remove(log.Name()), os.WriteFile(c.Disk, disk, 0o666)); err != nil {
+		t.Fatal(err)
+	}
+	c.Logs = []Log{{Device: "isa-serial", File: log}}
+	m := start(t, c)
+	if _, err := m.Console.Read(make([]byte, 1)); err != nil {
+		t.Fatal(err, m.Wait())
+	}
+	if got, _ := io.ReadAll(io.NewSectionReader(log, 0, 100)); string(got) != "B" {
+		t.Errorf("the log holds %q", got)
+	}
+}
+
+func TestQEMUIsOutOfTheTerminalsReach(t *testing.T) {
+	fake(t, "echo $$; sleep 100")
+	var pid int
+	if _, err := fmt.Fscan(start(t, small()).Console, &pid); err != nil {
+		t.Fatal(err)
+	}
+	if group, err := syscall.Getpgid(pid); err != nil || group == syscall.Getpgrp() {
+		t.Errorf("QEMU is in process group %d (%v), and this process in %d", group, err, syscall.Getpgrp())
 	}
 }
 

@@ -14,9 +14,6 @@ type checksum uint32
 // sumOfZeros is the checksum of a block of zeros.
 const sumOfZeros checksum = 0x32d8bbdb
 
-//go:noescape
-func sumOf(block *words) checksum
-
 // sumPage returns the checksum of a data page, and whether it is all zeros.
 func (s *Store) sumPage(f mmu.Frame) (sum checksum, zero bool) {
 	sum = sumOf(s.words(f))

@@ -64,7 +64,7 @@ func TestReleaseNeedsOnlyQEMU(t *testing.T) {
 	t.Parallel()
 	clone, home := cloneSources(t), t.TempDir()
 	release := "pathcopy-" + strings.Fields(runTool(t, "version").want(t, 0).stdout)[1] + "-linux-amd64"
-	runIn(t, clone, nil, "make", "dist").want(t, 0)
+	runIn(t, clone, nil, "make", "dist", "HOSTS=linux-amd64").want(t, 0)
 	runIn(t, home, nil, "tar", "xzf", filepath.Join(clone, "build", release+".tar.gz")).want(t, 0)
 	removeTree(t, clone)
 
@@ -81,9 +81,11 @@ func TestReleaseNeedsOnlyQEMU(t *testing.T) {
 // TestSetupInstallsOnlyWhatIsMissing runs the script on a machine that has no
 // QEMU, and whose apt-get and sudo only say what they were asked.
 func TestSetupInstallsOnlyWhatIsMissing(t *testing.T) {
-	path := pathWith(t, "go", "make", "as", "ld", "objcopy", "grep", "env")
+	path := pathWith(t, "go", "make", "as", "ld", "objcopy", "grep", "env", "uname")
 	stub := func(name, script string) {
-		if err := os.WriteFile(filepath.Join(strings.TrimPrefix(path, "PATH="), name), []byte("#!/bin/sh\n"+script), 0o777); err != nil {
+		file := filepath.Join(strings.TrimPrefix(path, "PATH="), name)
+		os.Remove(file) // or the script would be written through a link to the real program
+		if err := os.WriteFile(file, []byte("#!/bin/sh\n"+script), 0o777); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -101,4 +103,11 @@ func TestSetupInstallsOnlyWhatIsMissing(t *testing.T) {
 	setup("run").want(t, 0, "installing qemu-system-x86\nsudo apt-get update -qq\nsudo apt-get install ")
 	setup("test").want(t, 0, " musl-tools ", " gdb ", " bochs ", " chromium")
 	setup("everything").want(t, 1, "no target named everything")
+
+	stub("ld", "echo aarch64linux")
+	stub("uname", "echo aarch64")
+	setup("build").want(t, 0, "installing binutils-x86-64-linux-gnu\n")
+	stub("uname", `[ "$1" = -s ] && echo Darwin || echo arm64`)
+	setup("run").want(t, 1, "run: brew install x86_64-elf-binutils qemu\n")
+	setup("test").want(t, 1, "this target needs Linux")
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -23,8 +24,8 @@ func processState(pid int) (state string, parent int) {
 	return state, parent
 }
 
-func onlyChild(t *testing.T, parent int) int {
-	t.Helper()
+// childrenOf gives the processes that parent started.
+func childrenOf(parent int) []int {
 	entries, _ := os.ReadDir("/proc")
 	var children []int
 	for _, entry := range entries {
@@ -34,10 +35,21 @@ func onlyChild(t *testing.T, parent int) int {
 			}
 		}
 	}
-	if len(children) != 1 {
-		t.Fatalf("want one child of the tool, got %v", children)
+	return children
+}
+
+// qemuOf gives the tool's one QEMU. Its only other child is the shell that guards that.
+func qemuOf(t *testing.T, tool int) int {
+	t.Helper()
+	children := childrenOf(tool)
+	qemus := slices.DeleteFunc(slices.Clone(children), func(pid int) bool {
+		name, _ := os.ReadFile(fmt.Sprintf("/proc/%d/comm", pid))
+		return !strings.HasPrefix(string(name), "qemu-system")
+	})
+	if len(children) != 2 || len(qemus) != 1 {
+		t.Fatalf("want one QEMU and its guard, but the tool's children are %v", children)
 	}
-	return children[0]
+	return qemus[0]
 }
 
 func awaitDeath(t *testing.T, pid int) {
@@ -55,16 +67,27 @@ func TestQEMUNeverOutlivesTheTool(t *testing.T) {
 	scenario := writeFile(t, filepath.Join(t.TempDir(), "endless.cow"), endless)
 	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGKILL, syscall.SIGPIPE} {
 		t.Run(signal.String(), func(t *testing.T) {
-			d := startPiped(t, command(t, toolPath, "run", scenario))
+			cmd, temporary := command(t, toolPath, "run", scenario), t.TempDir()
+			cmd.Env = append(cmd.Environ(), "TMPDIR="+temporary)
+			d := startPiped(t, cmd)
 			d.await(`1\.\.1\n`)
-			qemu := onlyChild(t, d.cmd.Process.Pid)
+			qemuOf(t, d.cmd.Process.Pid)
+			children := childrenOf(d.cmd.Process.Pid)
+			if held, _ := os.ReadDir(temporary); len(held) != 1 {
+				t.Fatalf("want the run's directory in TMPDIR, got %v", held)
+			}
 			if signal == syscall.SIGPIPE {
 				d.from.Close()
 			} else {
 				d.cmd.Process.Signal(signal)
 			}
 			d.finish().want(t, 128+int(signal))
-			awaitDeath(t, qemu)
+			for _, pid := range children {
+				awaitDeath(t, pid)
+			}
+			if left, _ := os.ReadDir(temporary); len(left) > 0 {
+				t.Errorf("the run left %v behind", left)
+			}
 		})
 	}
 }
@@ -73,7 +96,7 @@ func TestTimeoutEndsQEMU(t *testing.T) {
 	// Held for a debugger, the machine runs out of time however fast the host is.
 	d := startPiped(t, command(t, toolPath, "run", "-gdb", "-timeout", "2s", "scenarios/undo.cow"))
 	d.await("target remote")
-	qemu := onlyChild(t, d.cmd.Process.Pid)
+	qemu := qemuOf(t, d.cmd.Process.Pid)
 	d.finish().want(t, 3, "Bail out! timed out after 2s", "allow more with -timeout")
 	awaitDeath(t, qemu)
 }

@@ -39,7 +39,7 @@ func persistRun(t *testing.T, input string, killAt int64, args ...string) (r res
 		if _, err := fmt.Sscan(lines.Text(), &s.number, &s.time, &s.random); err == nil {
 			if steps = append(steps, s); checkpoints >= 2 {
 				if stepsLeft--; stepsLeft == 0 {
-					syscall.Kill(onlyChild(t, cmd.Process.Pid), syscall.SIGKILL)
+					syscall.Kill(qemuOf(t, cmd.Process.Pid), syscall.SIGKILL)
 				}
 			}
 			continue

@@ -86,7 +86,7 @@ func TestShellSurvivesCtrlC(t *testing.T) {
 	d.await(`(?s)interrupted.*cow> `)
 	d.enter("read a 0", "= 41 ")
 
-	qemu := onlyChild(t, d.cmd.Process.Pid)
+	qemu := qemuOf(t, d.cmd.Process.Pid)
 	d.cmd.Process.Signal(syscall.SIGTERM)
 	d.finish().want(t, 128+int(syscall.SIGTERM))
 	wantTerminalRestored(d)
@@ -130,6 +130,6 @@ func TestShellAnswersAPipeLineByLine(t *testing.T) {
 	d.await("^, 0 pages copied\ncow> write a 0 1\n1 fault")
 	d.send("#" + strings.Repeat("x", 100_000) + "\n")
 	d.await("error: too long")
-	syscall.Kill(onlyChild(t, d.cmd.Process.Pid), syscall.SIGKILL)
+	syscall.Kill(qemuOf(t, d.cmd.Process.Pid), syscall.SIGKILL)
 	d.finish().want(t, 3, "QEMU was killed")
 }

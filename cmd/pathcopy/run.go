@@ -103,7 +103,7 @@ func scratchDisk() (f *os.File, path string, err error) {
 	if f, err = os.CreateTemp("", "pathcopy-tour-"); err != nil {
 		return nil, "", fmt.Errorf("the tour needs a temporary disk, or -disk FILE: %w", err)
 	}
-	return f, fmt.Sprintf("/proc/self/fd/%d", f.Fd()), os.Remove(f.Name())
+	return f, fmt.Sprintf("/dev/fd/%d", f.Fd()), os.Remove(f.Name())
 }
 
 // relayTAP copies the console to standard output, and judges the run.

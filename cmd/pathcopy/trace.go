@@ -8,11 +8,10 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"strings"
-
-	"golang.org/x/sys/unix"
 
 	"pathcopy/internal/host/trace"
 	"pathcopy/internal/toolchain/symbols"
@@ -60,11 +59,10 @@ func (t *traceFlag) prepare(c *qemu.Config) (err error) {
 	if t.kernel, err = symbols.Open(c.Kernel); err != nil {
 		return usagef("cannot trace this kernel: %w", err)
 	}
-	fd, err := unix.MemfdCreate("trace", unix.MFD_CLOEXEC)
-	if err != nil {
+	if t.stream, err = os.CreateTemp("", "pathcopy-trace-"); err != nil {
 		return fmt.Errorf("cannot hold the trace: %w", err)
 	}
-	t.stream = os.NewFile(uintptr(fd), "the trace")
+	os.Remove(t.stream.Name())
 	c.Logs = append(c.Logs, qemu.Log{Device: fmt.Sprintf("isa-debugcon,iobase=%#x", tracelog.Port), File: t.stream})
 	c.CommandLine = strings.TrimSpace("trace " + c.CommandLine)
 	return nil
@@ -99,7 +97,7 @@ func (t *traceFlag) finish(scripts [][]byte, runErr error) error {
 }
 
 func (t *traceFlag) save(scripts [][]byte, runErr error) error {
-	recorded, readErr := trace.Read(t.stream, t.kernel)
+	recorded, readErr := trace.Read(io.NewSectionReader(t.stream, 0, math.MaxInt64), t.kernel)
 	if len(recorded.Files) == 0 {
 		return fmt.Errorf("the kernel recorded nothing, so %s was not written", t.path)
 	}

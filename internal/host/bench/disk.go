@@ -4,8 +4,6 @@ import (
 	"context"
 	"os"
 	"path/filepath"
-
-	"golang.org/x/sys/unix"
 )
 
 // runDisk gives each round a new disk, which Start creates.
@@ -20,16 +18,6 @@ func (r *runner) runDisk(ctx context.Context) error {
 		return err
 	}
 	return r.runSuite(ctx, c, "cold-disk")
-}
-
-// uncache drops a file from the host's page cache, unless it lives there, as on tmpfs.
-func uncache(path string) error {
-	f, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	defer f.Close()
-	return unix.Fadvise(int(f.Fd()), 0, 0, unix.FADV_DONTNEED)
 }
 
 var diskSection = section{"The disk, with 1 GiB resident", "first", "second", []row{

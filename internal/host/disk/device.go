@@ -86,7 +86,7 @@ func (d *device) Wait(int) (err error) {
 	return err
 }
 
-func (d *device) Flush() error { return hostError(unix.Fdatasync(int(d.file.Fd()))) }
+func (d *device) Flush() error { return hostError(syncData(d.file)) }
 
 func hostError(err error) error {
 	switch {

@@ -40,7 +40,7 @@ func lock(f *os.File, mode Mode) error {
 	}
 	for _, b := range opposite {
 		probe := unix.Flock_t{Type: unix.F_WRLCK, Start: b, Len: 1}
-		if err := unix.FcntlFlock(f.Fd(), unix.F_OFD_GETLK, &probe); err != nil {
+		if err := unix.FcntlFlock(f.Fd(), getFileLock, &probe); err != nil {
 			return fmt.Errorf("cannot lock the disk: %w", err)
 		}
 		if probe.Type != unix.F_UNLCK {
@@ -56,7 +56,7 @@ func yieldToQEMU(f *os.File) error {
 }
 
 func setLock(f *os.File, b int64, kind int16) error {
-	switch err := unix.FcntlFlock(f.Fd(), unix.F_OFD_SETLK, &unix.Flock_t{Type: kind, Start: b, Len: 1}); {
+	switch err := unix.FcntlFlock(f.Fd(), setFileLock, &unix.Flock_t{Type: kind, Start: b, Len: 1}); {
 	case errors.Is(err, unix.EAGAIN), errors.Is(err, unix.EACCES):
 		return ErrInUse
 	case err != nil:

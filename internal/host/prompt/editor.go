@@ -56,10 +56,10 @@ func (e *editor) makeRaw() (err error) {
 	if e.original, err = term.MakeRaw(e.fd); err != nil {
 		return err
 	}
-	modes, err := unix.IoctlGetTermios(e.fd, unix.TCGETS)
+	modes, err := unix.IoctlGetTermios(e.fd, getTermios)
 	if err == nil {
 		modes.Oflag |= unix.OPOST
-		err = unix.IoctlSetTermios(e.fd, unix.TCSETS, modes)
+		err = unix.IoctlSetTermios(e.fd, setTermios, modes)
 	}
 	if err != nil {
 		term.Restore(e.fd, e.original)

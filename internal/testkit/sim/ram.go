@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"sync"
 	"unsafe"
 
@@ -52,9 +53,9 @@ func (r *ram) init(size uint64, frames *mmu.Frames) (err error) {
 // fillWithGarbage maps one file privately, again and again. So no frame starts
 // as zeros, and yet none costs the host anything until it is written.
 func (r *ram) fillWithGarbage(usable mmu.Range) error {
-	fd, err := garbage()
+	file, err := garbage()
 	for at := usable.Start; err == nil && at < usable.End; at += garbageSize {
-		_, err = unix.MmapPtr(fd, 0, unsafe.Pointer(&r.bytes[at]), uintptr(min(garbageSize, usable.End-at)),
+		_, err = unix.MmapPtr(int(file.Fd()), 0, unsafe.Pointer(&r.bytes[at]), uintptr(min(garbageSize, usable.End-at)),
 			unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_FIXED|unix.MAP_NORESERVE)
 	}
 	return err
@@ -67,17 +68,18 @@ const (
 	garbageBits = 0xdead << 48
 )
 
-var garbage = sync.OnceValues(func() (int, error) {
-	fd, err := unix.MemfdCreate("garbage", unix.MFD_CLOEXEC)
+var garbage = sync.OnceValues(func() (*os.File, error) {
+	file, err := os.CreateTemp("", "pathcopy-garbage-")
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
+	os.Remove(file.Name())
 	random, data := rand.NewPCG(1, 1), make([]byte, 0, garbageSize)
 	for len(data) < garbageSize {
 		data = binary.LittleEndian.AppendUint64(data, random.Uint64()|garbageBits)
 	}
-	_, err = unix.Write(fd, data)
-	return fd, err
+	_, err = file.Write(data)
+	return file, err
 })
 
 func (r *ram) holds(f mmu.Frame) bool {

@@ -90,8 +90,12 @@ func (b builder) compile() error {
 
 // link joins go.o and the entry stub, and returns the ELF file.
 func (b builder) link() ([]byte, error) {
-	as := []string{"as", "--64", "-o", b.path("entry.o"), "boot/entry.S"}
-	ld := []string{"ld", "-m", "elf_x86_64", "-z", "max-page-size=4096", "-z", "noexecstack",
+	prefix, err := findBinutils(b.ctx)
+	if err != nil {
+		return nil, err
+	}
+	as := []string{prefix + "as", "--64", "-o", b.path("entry.o"), "boot/entry.S"}
+	ld := []string{prefix + "ld", "-m", "elf_x86_64", "-z", "max-page-size=4096", "-z", "noexecstack",
 		"-T", "boot/kernel.ld", "-o", b.path("kernel.elf"), b.path("entry.o"), b.path("go.o")}
 	constants := boot.Constants()
 	for _, name := range slices.Sorted(maps.Keys(constants)) {
@@ -101,7 +105,7 @@ func (b builder) link() ([]byte, error) {
 		ld = slices.Insert(ld, 1, "--defsym", fmt.Sprintf("%s=%#x", name, constants[name]))
 	}
 	// Go's symbols are all local. The stub names these two.
-	objcopy := []string{"objcopy", "--globalize-symbol=main.main", "--globalize-symbol=pathcopy/boot.handoff", b.path("go.o")}
+	objcopy := []string{prefix + "objcopy", "--globalize-symbol=main.main", "--globalize-symbol=pathcopy/boot.handoff", b.path("go.o")}
 
 	for _, command := range [][]string{as, objcopy, ld} {
 		if _, err := b.run(command[0], command[1:]...); err != nil {
@@ -123,8 +127,6 @@ func (b builder) run(tool string, args ...string) (string, error) {
 	switch {
 	case errors.Is(err, exec.ErrNotFound) && tool == "go":
 		return "", errors.New("building the kernel needs Go: install it from https://go.dev/dl")
-	case errors.Is(err, exec.ErrNotFound):
-		return "", fmt.Errorf("building the kernel needs %s: install the package binutils", tool)
 	case b.ctx.Err() != nil:
 		return "", b.ctx.Err()
 	case err != nil:

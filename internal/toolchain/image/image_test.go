@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -167,6 +168,36 @@ func TestMissingBinutilsIsNamed(t *testing.T) {
 	_, err := builder{t.Context(), repoRoot, t.TempDir()}.link()
 	if err == nil || !strings.Contains(err.Error(), "install the package binutils") {
 		t.Errorf("got %v", err)
+	}
+}
+
+// On a Mac or an ARM machine the plain names belong to tools for that machine.
+func TestCrossBinutilsAreFound(t *testing.T) {
+	real, err := findBinutils(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, prefix := range []string{"x86_64-linux-gnu-", "x86_64-elf-"} {
+		dir := t.TempDir()
+		for _, tool := range []string{"as", "ld", "objcopy"} {
+			path, err := exec.LookPath(real + tool)
+			if err := errors.Join(err, os.Symlink(path, filepath.Join(dir, prefix+tool)),
+				os.WriteFile(filepath.Join(dir, tool), []byte("#!/bin/sh\necho aarch64linux\n"), 0o777)); err != nil {
+				t.Fatal(err)
+			}
+		}
+		for _, tool := range []string{"go", "true"} {
+			path, err := exec.LookPath(tool)
+			if err := errors.Join(err, os.Symlink(path, filepath.Join(dir, tool))); err != nil {
+				t.Fatal(err)
+			}
+		}
+		t.Run(prefix, func(t *testing.T) {
+			t.Setenv("PATH", dir)
+			if err := Build(t.Context(), repoRoot, filepath.Join(dir, "kernel.elf")); err != nil {
+				t.Error(err)
+			}
+		})
 	}
 }
 

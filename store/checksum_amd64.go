@@ -1,0 +1,4 @@
+package store
+
+//go:noescape
+func sumOf(block *words) checksum
