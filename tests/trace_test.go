@@ -194,7 +194,7 @@ func TestTraceDropsTheMiddleOfALoop(t *testing.T) {
 	}
 }
 
-const mergeFunction = "pathcopy/cow.(*Memory).Merge"
+const mergeFunction = "pathcopy/cow.(*Memory).merge"
 
 // kernelThatCrashesIn returns a copy of the kernel with a bad instruction in it.
 func kernelThatCrashesIn(t *testing.T, function string) string {
