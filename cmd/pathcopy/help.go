@@ -16,6 +16,8 @@ func helpCommand() command {
 		args:    "[COMMAND]",
 		summary: "Show the commands, or the flags of one",
 		setup:   func(*flag.FlagSet) action { return help },
+
+		complete: offerCommand,
 	}
 }
 

@@ -13,6 +13,8 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
+
+	"pathcopy/internal/host/completion"
 )
 
 // A command is one row of the table.
@@ -29,6 +31,10 @@ type command struct {
 	// setup declares the command's flags, and gives the function to call once
 	// they are parsed.
 	setup func(*flag.FlagSet) action
+
+	// complete offers the argument that follows those given. Most commands
+	// leave it out, and then the placeholders in args decide.
+	complete func(ctx context.Context, given []string) completion.Offer
 }
 
 // An action does a command's work. The context ends on Ctrl-C or SIGTERM, and
@@ -44,6 +50,7 @@ func commands() []command {
 		storeCommand(),
 		isoCommand(),
 		benchCommand(),
+		completionCommand(),
 		versionCommand(),
 		helpCommand(),
 	}

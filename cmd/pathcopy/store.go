@@ -46,6 +46,7 @@ func storeCommand() command {
 			flags.BoolVar(&f.force, "force", false, "import: replace a layer of the same name")
 			return f.dispatch
 		},
+		complete: offerForStore,
 	}
 }
 
