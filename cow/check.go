@@ -26,6 +26,12 @@ const (
 // Check recounts every reference and tests the package's invariants against the
 // real tables. With an error, it returns the frame at fault, if there is one.
 func (m *Memory) Check(c *mmu.CPU) (mmu.Frame, error) {
+	d := m.Diagnose(c)
+	return d.Frame, d.Err
+}
+
+// Diagnose is Check, with the particulars.
+func (m *Memory) Diagnose(c *mmu.CPU) Damage {
 	m.lockAll(c)
 	k := checker{Memory: m, words: m.frames.Scratch()}
 	k.recount()
@@ -38,17 +44,18 @@ func (m *Memory) Check(c *mmu.CPU) (mmu.Frame, error) {
 	}
 	k.require(*m.frames.Page(m.ZeroPage()) == mmu.Page{}, m.ZeroPage(), errZeroPage)
 	k.require(m.frames.FreeListSound(c), 0, errFreeList)
+	k.describe()
 	m.unlockAll()
-	return k.frame, k.err
+	return k.Damage
 }
 
 // A checker keeps, in each frame's scratch word, the references found so far
 // above the level at which they use it.
 type checker struct {
 	*Memory
-	words []uint64
-	frame mmu.Frame
-	err   error
+	Damage
+	words      []uint64
+	tablesLeft int // for describe to search
 }
 
 const (
@@ -58,8 +65,8 @@ const (
 
 // require keeps the first failure.
 func (k *checker) require(holds bool, f mmu.Frame, err error) bool {
-	if !holds && k.err == nil {
-		k.frame, k.err = f, err
+	if !holds && k.Err == nil {
+		k.Frame, k.Err = f, err
 	}
 	return holds
 }
@@ -105,20 +112,20 @@ func (k *checker) count(e mmu.Entry, level mmu.Level) {
 }
 
 func (k *checker) compareCounts(c *mmu.CPU) {
-	reached := 0
 	for i, word := range k.words {
 		if f := mmu.Frame(i); word != 0 {
 			k.require(mmu.Count(word/oneReference) == k.frames.Count(f), f, errCount)
 			if k.populated(mmu.Link.WithFrame(f), mmu.Level(word&levelMask)) {
-				reached++
+				k.Reached++
 			}
 		}
 	}
-	k.require(reached == k.frames.Usage(c).Counted, 0, errGauge)
+	k.InUse = k.frames.Usage(c).Counted
+	k.require(k.Reached == k.InUse, 0, errGauge)
 }
 
 func (k *checker) checkTree(t *tree) {
-	for off := Offset(0); off < t.size && k.err == nil; off += GiB {
+	for off := Offset(0); off < t.size && k.Err == nil; off += GiB {
 		root := *t.root(off)
 		for s := range t.segments.All {
 			k.require((*s.root(off)^root)&^(mmu.Accessed|mmu.Dirty) == 0, root.Frame(), errMirror)

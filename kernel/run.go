@@ -45,6 +45,9 @@ func run(c *cpu.CPU) {
 	case words.Has("shell") || info.Module == nil:
 		runner.Prompt(&c.CPU)
 	default:
+		if words.Has("check") {
+			runner.CheckEveryCommand()
+		}
 		if words.Has("trace") {
 			runner.Observe(recorder.Start(&c.CPU))
 		}

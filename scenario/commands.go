@@ -51,6 +51,8 @@ var commands = [...]command{
 		help: "Forbid or allow stores to whole pages. Protection travels with snapshot, fork and restore."},
 	{name: "discard", params: []param{argSeg, argOff, argLen}, run: (*Runner).discard,
 		help: "Give whole pages back. They read as zeros, and keep their protection."},
+	{name: "populate", params: []param{argSeg, argOff, argLen}, run: (*Runner).populate,
+		help: "Give whole pages frames of their own now, so that storing to them takes no fault."},
 	{name: "fork", params: []param{argSpace, argNew}, run: (*Runner).fork,
 		help: "Make a space with each segment of SPACE at the same address, named NEW.SEG, all of one instant."},
 	{name: "inherit", params: []param{argSeg, argInherit}, run: (*Runner).inherit,

@@ -114,12 +114,3 @@ func (r *Runner) printFrames(n int) {
 	}
 	r.out.Printf(" %9d %4d.%d %siB", n, tenths/10, tenths%10, "KMG"[unit:unit+1])
 }
-
-func (r *Runner) check() error {
-	f, err := r.memory.Check(r.cpu)
-	if err != nil {
-		_, cause, _ := cut(err.Error(), ' ')
-		return r.fail(err, "%s (frame 0x%x)", cause, uint64(f))
-	}
-	return nil
-}

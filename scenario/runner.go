@@ -61,7 +61,9 @@ type Runner struct {
 	last  outcome
 	total tally
 
-	observed observation
+	observed  observation
+	checkEach bool
+	damage    cow.Damage // as of the last check
 
 	archive   newc.Archive
 	directory []byte // the one in the archive that a PATH is relative to
@@ -153,6 +155,10 @@ func (r *Runner) execute() error {
 	if !r.command.meta {
 		r.last = outcome{r.now.cost.plus(tallyOf(r.cpu).minus(before)), r.now.status, err}
 		r.total = r.total.plus(r.last.cost)
+		// A command that fails keeps its own words; runFile adds the damage to them.
+		if r.checkEach && (err == nil || r.negated) && r.check() != nil {
+			return errDamaged
+		}
 	}
 	switch {
 	case !r.negated:

@@ -142,6 +142,14 @@ func (r *Runner) discard() error {
 	return s.Discard(r.cpu, r.offset(argOff), r.offset(argLen))
 }
 
+func (r *Runner) populate() error {
+	s, start, end, err := r.pageRange()
+	for off := start; off < end && err == nil; off += mmu.PageSize {
+		_, err = s.Own(r.cpu, off)
+	}
+	return err
+}
+
 func (r *Runner) inherit() error {
 	s, err := r.segment(argSeg)
 	if err == nil {

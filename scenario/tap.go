@@ -27,8 +27,12 @@ func (r *Runner) RunAll(c *mmu.CPU, name []byte) bool {
 		return false
 	}
 	r.out.Printf("1..%d\n", n)
-	n = 0
+	n, r.damage.Err = 0, nil
+	abandoned := false
 	r.eachScenario(name, func(member, name, script []byte) {
+		if abandoned = r.damage.Err != nil; abandoned {
+			return
+		}
 		n++
 		r.directory = directoryOf(member)
 		o := r.observed.observer
@@ -41,6 +45,9 @@ func (r *Runner) RunAll(c *mmu.CPU, name []byte) bool {
 		}
 		passed = passed && ok
 	})
+	if abandoned {
+		r.out.Printf("Bail out! With the tables damaged, the remaining scenarios would only mislead.\n")
+	}
 	return passed
 }
 
@@ -83,7 +90,7 @@ func (r *Runner) runFile(c *mmu.CPU, number int, name, script []byte) bool {
 	}
 	early := err == errSkipped || err == errQuit
 	if err != nil && !early {
-		r.release()
+		r.releaseIfSound()
 		r.printFailure(number, name, err)
 		return false
 	}
@@ -102,14 +109,23 @@ func (r *Runner) runFile(c *mmu.CPU, number int, name, script []byte) bool {
 
 // finish checks the tables, releases everything, and proves that no frame leaked.
 func (r *Runner) finish(before mmu.Usage) error {
-	err := r.check()
+	if err := r.check(); err != nil {
+		return err
+	}
 	r.release()
-	after := r.frames().Usage(r.cpu)
-	if err == nil && after != before {
-		err = r.fail(errLeak, "frames leaked: wanted %d in segments and %d of the kernel's own, got %d and %d",
+	if after := r.frames().Usage(r.cpu); after != before {
+		return r.fail(errLeak, "frames leaked: wanted %d in segments and %d of the kernel's own, got %d and %d",
 			before.Counted, before.Own, after.Counted, after.Own)
 	}
-	return err
+	return nil
+}
+
+// releaseIfSound leaves damaged tables alone. To release them by wrong counts
+// would free frames twice, and bury the evidence under a crash.
+func (r *Runner) releaseIfSound() {
+	if !r.damaged() {
+		r.release()
+	}
 }
 
 func (r *Runner) printFailure(number int, name []byte, err error) {
@@ -122,6 +138,9 @@ func (r *Runner) printFailure(number int, name []byte, err error) {
 	}
 	r.printError(err)
 	r.out.Prefix = ""
+	if r.damage.Err != nil {
+		r.printDamage(err)
+	}
 }
 
 // printResult begins a test line. The name can neither end it nor start a directive.

@@ -30,15 +30,23 @@ input. With no file, the built-in tour runs.
 Exit status: 0 all passed; 1 a scenario failed; 2 bad usage, or a file that does
 not parse; 3 the kernel crashed or timed out, or QEMU could not run it.`,
 		setup: func(flags *flag.FlagSet) action {
-			machine := addMachineFlags(flags, defaultTimeout)
-			tracing := addTraceFlag(flags)
-			mistake := flags.String("crash", "", "make the kernel crash in this `way`, to see the report; \"help\" lists the ways")
-			return func(ctx context.Context, args []string) error { return run(ctx, machine, tracing, *mistake, args) }
+			f := &runFlags{machine: addMachineFlags(flags, defaultTimeout), tracing: addTraceFlag(flags)}
+			flags.StringVar(&f.mistake, "crash", "", "make the kernel crash in this `way`, to see the report; \"help\" lists the ways")
+			flags.BoolVar(&f.check, "check", false, "check the tables after every command, to find the line that damages them")
+			return f.run
 		},
 	}
 }
 
-func run(ctx context.Context, machine *machineFlags, tracing *traceFlag, mistake string, paths []string) error {
+type runFlags struct {
+	machine *machineFlags
+	tracing *traceFlag
+	mistake string
+	check   bool
+}
+
+func (f *runFlags) run(ctx context.Context, paths []string) error {
+	machine, tracing := f.machine, f.tracing
 	scenarios, err := packScenarios(ctx, paths)
 	if err != nil {
 		return err
@@ -58,8 +66,11 @@ func run(ctx context.Context, machine *machineFlags, tracing *traceFlag, mistake
 	if err := tracing.prepare(&config); err != nil {
 		return err
 	}
-	if mistake != "" {
-		config.CommandLine += " crash=" + mistake
+	if f.mistake != "" {
+		config.CommandLine += " crash=" + f.mistake
+	}
+	if f.check {
+		config.CommandLine += " check"
 	}
 	expectGreeting(&config)
 	m, stop, err := machine.start(ctx, config)
@@ -67,7 +78,14 @@ func run(ctx context.Context, machine *machineFlags, tracing *traceFlag, mistake
 		return err
 	}
 	defer stop()
-	return tracing.finish(scenarios.Scripts(), relayTAP(m, config, scenarios.Names()))
+	results, err := copyTAP(bufio.NewReader(m.Console), crash.NewExplainer(config.Kernel))
+	if err == nil {
+		err = judge(m, config, &results.Stream, len(scenarios.Names()))
+	}
+	if results.damagedBy > 0 {
+		locateDamage(ctx, machine, scenarios.Only(results.damagedBy-1))
+	}
+	return tracing.finish(scenarios.Scripts(), err)
 }
 
 // packScenarios checks and packs the named scenarios, or with none the tour.
@@ -106,14 +124,11 @@ func scratchDisk() (f *os.File, path string, err error) {
 	return f, fmt.Sprintf("/dev/fd/%d", f.Fd()), os.Remove(f.Name())
 }
 
-// relayTAP copies the console to standard output, and judges the run.
-func relayTAP(m *qemu.Machine, config qemu.Config, names []string) error {
-	stream, err := copyTAP(bufio.NewReader(m.Console), crash.NewExplainer(config.Kernel))
-	if err != nil {
-		return err
-	}
-	if err = m.Wait(); err == nil {
-		err = stream.Incomplete(len(names))
+// judge gives the outcome of a run whose console has been read to its end.
+func judge(m *qemu.Machine, config qemu.Config, stream *tap.Stream, scenarios int) error {
+	err := m.Wait()
+	if err == nil {
+		err = stream.Incomplete(scenarios)
 	}
 	switch {
 	case err != nil:
@@ -130,12 +145,21 @@ func relayTAP(m *qemu.Machine, config qemu.Config, names []string) error {
 	return nil
 }
 
+// A runOutput is what the console has said of a run.
+type runOutput struct {
+	tap.Stream
+	damagedBy int // the number of a scenario that damaged the tables at an unknown line
+}
+
 // copyTAP keeps standard output pure: what comes before the version line, where
 // TAP allows nothing, goes to standard error.
-func copyTAP(console *bufio.Reader, crashes *crash.Explainer) (stream tap.Stream, err error) {
+func copyTAP(console *bufio.Reader, crashes *crash.Explainer) (stream runOutput, err error) {
 	for {
 		line, readErr := console.ReadString('\n')
 		if line = strings.TrimRight(line, "\r\n"); line != "" {
+			if line == damageAtUnknownLine {
+				stream.damagedBy = stream.Results
+			}
 			switch line = stream.Add(line); {
 			case stream.Bailed:
 				_, err = fmt.Println(strings.Join(crashes.Explain(line), "\n"))
