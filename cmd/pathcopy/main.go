@@ -48,6 +48,7 @@ func commands() []command {
 		execCommand(),
 		shellCommand(),
 		storeCommand(),
+		labCommand(),
 		isoCommand(),
 		benchCommand(),
 		completionCommand(),

@@ -9,7 +9,7 @@
 // The goroutine that calls [New] is CPU 0. The others are coroutines, which run
 // whenever it calls into the machine.
 //
-// Only tests may import it. Section numbers refer to the Intel SDM, volume 3A.
+// Only tests and simrun may import it. Section numbers refer to the Intel SDM, volume 3A.
 package sim
 
 import (

@@ -1,6 +1,8 @@
 package sim
 
 import (
+	"fmt"
+
 	"pathcopy/cow"
 	"pathcopy/mmu"
 )
@@ -10,6 +12,16 @@ import (
 type translation struct {
 	frame  mmu.Frame
 	access cow.Access
+}
+
+func (t translation) String() string {
+	switch {
+	case t.access == cow.None:
+		return "nothing"
+	case t.access&cow.Write != 0:
+		return fmt.Sprintf("frame %#x, writable", t.frame)
+	}
+	return fmt.Sprintf("frame %#x, read-only", t.frame)
 }
 
 // caches are what a CPU remembers of its walks. They have room for everything,
@@ -160,7 +172,7 @@ func (m *Machine) CheckTLBs() {
 		}
 		for va, cached := range c.pages {
 			if now := c.walk(va, mmu.Data); now.frame != cached.frame || cached.access&^now.access != 0 {
-				m.Fatalf("sim: CPU %d has a stale TLB entry for %#x: %+v, where the tables give %+v", c.ID, va, cached, now)
+				m.Fatalf("sim: CPU %d has a stale TLB entry for %#x: it has %v, and the tables now give %v", c.ID, va, cached, now)
 			}
 		}
 		// A right that is left in an upper-level entry counts once it reaches a page.
