@@ -25,3 +25,22 @@ func TestDebuggerBreaksInTheFaultHandler(t *testing.T) {
 	}
 	tool.finish().want(t, 0, "\nok 1 - ")
 }
+
+// The test follows "Your own program" in docs/debugging.md.
+func TestDebuggerBreaksInAProgram(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	for _, block := range docBlocks(t, repoRoot+"/docs/debugging.md") {
+		if block.option("file") == "count.c" {
+			writeFile(t, filepath.Join(dir, "count.c"), block.text())
+		}
+	}
+	runIn(t, dir, nil, "gcc", "-g", "-static", "-o", "count", "count.c").want(t, 0)
+	tool := startPiped(t, command(t, toolPath, "exec", "-gdb", "-cpus", "1", filepath.Join(dir, "count")))
+	attach := tool.await(`'(target remote 127\.0\.0\.1:\d+)'\n`)[1]
+	runIn(t, dir, nil, "gdb", "-nx", "-batch", "count", "-ex", attach, "-ex", "break count.c:7", "-ex", "continue",
+		"-ex", "print counter", "-ex", "tbreak 8", "-ex", "continue", "-ex", "print counter",
+		"-ex", "add-symbol-file "+kernelPath, "-ex", "break 'pathcopy/cow.(*Memory).Fault'", "-ex", "delete", "-ex", "detach").
+		want(t, 0, "main () at count.c:7", "$1 = 41", "$2 = 42", "file pathcopy/cow/fault.go, line")
+	tool.finish().want(t, 0, "42\n")
+}
