@@ -178,64 +178,81 @@ func (cp *Checkpoint) release() {
 
 // persist makes the frame that e points at, with all below it, part of the new
 // checkpoint. It reports whether the last checkpoint lacks the block.
-func (cp *Checkpoint) persist(e *mmu.Entry, level mmu.Level) (l link, fresh bool) {
-	s, f := cp.s, e.Frame()
+func (cp *Checkpoint) persist(e *mmu.Entry, level mmu.Level) (saved link, fresh bool) {
+	s := cp.s
 	access, blank := s.memory.Blank(*e, level)
-	if l.flags = flagsOf(*e, access); blank || !s.ok() {
-		return l, false
+	saved.flags = flagsOf(*e, access)
+	if blank || !s.ok() {
+		return saved, false
 	}
-	if e.Has(cow.Live) {
-		f = s.children(cp.copies.find(s, uint64(f/mmu.Fanout)))[f%mmu.Fanout]
+	frame := cp.frozenFrame(*e)
+	earlier := s.imprintOf(frame)
+	if earlier.inNew { // another entry has led here already
+		saved.to = earlier.to
+		return saved, !earlier.inLast
 	}
-	l.to = ref(s.frames.Tag(f))
-	b := uint64(l.to.block())
-	was := s.ownerOf(Block(b))
-	kept := was.frame() == f && s.space.checkpoint.has(s, b)
-	if was.frame() == f && s.space.pending.has(s, b) {
-		return l, !kept // another entry has led here already
+	written := cp.writeIfChanged(frame, level, earlier.inLast)
+	if written.to == 0 {
+		s.carryOver(earlier.place)
+		saved.to = earlier.to
+		return saved, false
 	}
-	var refs Block
-	if level == mmu.Data && !kept {
-		l.to = s.write(f, sumOf(s.words(f)))
-		cp.pages++
-	} else if level > mmu.Data {
-		if to, second := cp.persistTable(f, level, kept); to != 0 {
-			l.to, refs, kept = to, second, false
-		}
+	cp.remember(e, frame, level, written)
+	saved.to = written.to
+	return saved, true
+}
+
+// frozenFrame returns the frame that holds e's bytes as of the checkpoint's instant.
+func (cp *Checkpoint) frozenFrame(e mmu.Entry) mmu.Frame {
+	f := e.Frame()
+	if !e.Has(cow.Live) {
+		return f
 	}
+	copies := cp.s.children(cp.copies.find(cp.s, uint64(f/mmu.Fanout)))
+	return copies[f%mmu.Fanout]
+}
+
+// writeIfChanged writes a page, or a table with all below it. It returns the
+// zero place if the last checkpoint's blocks still serve, or after a failure.
+func (cp *Checkpoint) writeIfChanged(frame mmu.Frame, level mmu.Level, inLast bool) place {
 	switch {
-	case !s.ok():
-	case kept:
-		s.space.pending.add(s, b)
-		if level > mmu.Data {
-			s.space.pending.add(s, uint64(was.refs()))
-		}
-	default:
-		s.setOwner(l.to.block(), makeOwner(f, level, refs))
-		if e.Has(cow.Live) {
-			s.frames.SetTag(f, mmu.Tag(l.to))
-		} else {
-			s.memory.Tag(e, mmu.Tag(l.to))
-		}
+	case level > mmu.Data:
+		return cp.persistTable(frame, level, inLast)
+	case inLast:
+		return place{}
 	}
-	return l, !kept
+	cp.pages++
+	return place{to: cp.s.write(frame, sumOf(cp.s.words(frame)))}
+}
+
+// remember ties a frame and its new blocks to each other, so that other entries
+// and later checkpoints find them.
+func (cp *Checkpoint) remember(e *mmu.Entry, frame mmu.Frame, level mmu.Level, written place) {
+	s := cp.s
+	s.setOwner(written.to.block(), makeOwner(frame, level, written.refs))
+	if e.Has(cow.Live) { // the frame is the checkpoint's own copy, and no entry leads to it
+		s.frames.SetTag(frame, mmu.Tag(written.to))
+	} else {
+		s.memory.Tag(e, mmu.Tag(written.to))
+	}
 }
 
 // persistTable persists the children of a table. It writes a node for the table,
 // unless the last checkpoint has one and none of the children has moved.
-func (cp *Checkpoint) persistTable(f mmu.Frame, level mmu.Level, kept bool) (head ref, refs Block) {
+func (cp *Checkpoint) persistTable(frame mmu.Frame, level mmu.Level, inLast bool) place {
 	s := cp.s
-	n, table := node{s.allocZeros(), s.alloc()}, s.frames.Table(f)
+	n, table := node{s.allocZeros(), s.alloc()}, s.frames.Table(frame)
+	changed := !inLast
 	for i := 0; i < len(table) && s.ok(); i++ {
-		l, fresh := cp.persist(&table[i], level-1)
-		n.setLink(s, i, l)
-		kept = kept && !fresh
+		child, fresh := cp.persist(&table[i], level-1)
+		n.setLink(s, i, child)
+		changed = changed || fresh
 	}
-	if kept || !s.ok() {
+	if !changed || !s.ok() {
 		n.free(s)
-		return 0, 0
+		return place{}
 	}
-	second := s.spend(n.refs)
-	s.words(n.head)[refsWord], s.words(n.head)[levelWord] = uint64(second), uint64(level)
-	return s.spend(n.head), second.block()
+	refs := s.spend(n.refs)
+	s.words(n.head)[refsWord], s.words(n.head)[levelWord] = uint64(refs), uint64(level)
+	return place{s.spend(n.head), refs.block()}
 }

@@ -127,6 +127,40 @@ func (s *Store) disown(b Block) {
 	}
 }
 
+// A place is where a checkpoint holds a frame.
+type place struct {
+	to   ref
+	refs Block // the second block of a node, or 0 for a page
+}
+
+// An imprint is what the disk has of a frame already. Its place means nothing
+// unless one of the two checkpoints has it.
+type imprint struct {
+	place
+	inLast bool // the committed checkpoint
+	inNew  bool // the one that is being written
+}
+
+func (s *Store) imprintOf(f mmu.Frame) imprint {
+	to := ref(s.frames.Tag(f))
+	owner, block := s.ownerOf(to.block()), uint64(to.block())
+	if owner.frame() != f {
+		return imprint{}
+	}
+	return imprint{place{to, owner.refs()}, s.space.checkpoint.has(s, block), s.space.pending.has(s, block)}
+}
+
+// carryOver makes blocks of the last checkpoint part of the new one.
+func (s *Store) carryOver(p place) {
+	if !s.ok() {
+		return
+	}
+	s.space.pending.add(s, uint64(p.to.block()))
+	if p.refs != 0 {
+		s.space.pending.add(s, uint64(p.refs))
+	}
+}
+
 // readSegmentHead reads what comes before a segment's roots in the list of segments.
 func (s *Store) readSegmentHead(list *blobReader) (size cow.Offset, parent LayerID) {
 	size, parent = cow.Offset(list.next(s)), LayerID(list.next(s))
