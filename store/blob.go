@@ -214,3 +214,13 @@ func unpackWord(p []byte, word uint64) {
 		p[i] = byte(word >> (8 * i))
 	}
 }
+
+// readLastLeaf returns a frame, for the caller to free, with the last leaf of a
+// blob that is not empty.
+func (s *Store) readLastLeaf(b blob) mmu.Frame {
+	f, next := s.alloc(), b.root
+	for level := b.top(); s.read(next, f) && level > 0; level-- {
+		next = ref(s.words(f)[(b.length-1)/reach(level-1)%wordsPerBlock])
+	}
+	return f
+}

@@ -2,6 +2,7 @@ package store
 
 import (
 	"pathcopy/cow"
+	"pathcopy/internal/bare/text"
 	"pathcopy/mmu"
 )
 
@@ -29,9 +30,14 @@ type Layer struct {
 	Replaced bool
 
 	damaged  bool // a block of it has failed its check, since the catalog was read
+	tainted  bool // the same of it or of an ancestor; see isSound
 	nameLen  uint8
 	name     [MaxName]byte
 	manifest blob
+
+	children   uint32
+	firstWord  uint32    // of its entry, in the catalog's blob
+	nextByName entryLink // in its bucket
 }
 
 // Name returns the name of l, which is not to be modified.
@@ -57,6 +63,18 @@ func validSize(size uint64) bool { return size > 0 && size%cow.GiB == 0 && size 
 // In memory the catalog is an array in order of ID, so parents come first.
 const layersPerPage = 12
 
+// A catalogIndex is what spares a change from looking at every layer.
+type catalogIndex struct {
+	byName [1 << 13]entryLink // a hash table of the layers that are not replaced
+	words  uint64             // the length of the catalog's blob
+	vacant int                // entries; see vacate
+
+	newDamage bool // a layer has become damaged since tainted was worked out
+}
+
+// An entryLink is a place in the catalog plus one, or 0 for none.
+type entryLink uint32
+
 // layer returns element i of the catalog, or nil if it is new and memory has run out.
 func (s *Store) layer(i int) *Layer {
 	f := s.layers.make(s, uint64(i/layersPerPage))
@@ -79,18 +97,35 @@ func (s *Store) indexOf(id LayerID) int {
 	return low
 }
 
-func (s *Store) byID(id LayerID) *Layer {
+// entry returns the entry with an ID, even a vacant one, or nil.
+func (s *Store) entry(id LayerID) *Layer {
 	if i := s.indexOf(id); i < s.nLayers && s.layer(i).ID == id {
 		return s.layer(i)
 	}
 	return nil
 }
 
+func (s *Store) byID(id LayerID) *Layer {
+	if l := s.entry(id); l != nil && !l.isVacant() {
+		return l
+	}
+	return nil
+}
+
+// nameLink returns the link to the layer with a name, which is 0 if there is none.
+func (s *Store) nameLink(name []byte) *entryLink {
+	link := &s.index.byName[text.Hash(name)%uint32(len(s.index.byName))]
+	for *link != 0 && string(s.linked(*link).Name()) != string(name) {
+		link = &s.linked(*link).nextByName
+	}
+	return link
+}
+
+func (s *Store) linked(link entryLink) *Layer { return s.layer(int(link - 1)) }
+
 func (s *Store) byName(name []byte) *Layer {
-	for i := range s.nLayers {
-		if l := s.layer(i); !l.Replaced && string(l.Name()) == string(name) {
-			return l
-		}
+	if link := *s.nameLink(name); link != 0 {
+		return s.linked(link)
 	}
 	return nil
 }
@@ -107,117 +142,83 @@ func (s *Store) named(name []byte) *Layer {
 	return l
 }
 
-func (s *Store) hasChildren(id LayerID) bool {
-	for i := s.indexOf(id); i < s.nLayers; i++ {
-		if s.layer(i).Parent == id {
-			return true
-		}
-	}
-	return false
-}
-
-func (s *Store) addLayer(l *Layer) {
-	if slot := s.layer(s.nLayers); slot != nil {
-		*slot = *l
-		s.nLayers++
-	}
-}
-
-// prune removes a layer if it is replaced and childless, and then likewise its
-// ancestors. The next survey finds their blocks free.
-func (s *Store) prune(id LayerID) {
-	for l := s.byID(id); l != nil && l.Replaced && !s.hasChildren(id); l = s.byID(id) {
-		parent := l.Parent
-		for i := s.indexOf(id) + 1; i < s.nLayers; i++ {
-			*s.layer(i - 1) = *s.layer(i)
-		}
-		s.nLayers--
-		s.space.surveyed = false
-		id = parent
-	}
-}
-
-// loadCatalog reads the catalog, from either copy, unless it is in memory.
-func (s *Store) loadCatalog() {
-	if s.catalogLoaded || !s.ok() {
-		return
-	}
-	s.space.surveyed = false
-	if s.forgive(func() { s.readCatalog(s.record.catalog[0]) }) &&
-		s.forgive(func() { s.readCatalog(s.record.catalog[1]) }) {
-		s.fail(ErrCatalog)
-	}
-	s.catalogLoaded = s.ok()
-}
-
-const replacedFlag = 1 << 8 // beside the length of the name
-
-func (s *Store) readCatalog(b blob) {
-	var r blobReader
-	s.nLayers = 0
-	for r.open(s, b, nil); r.more(s); {
-		l := Layer{ID: LayerID(r.next(s)), Parent: LayerID(r.next(s)), Size: r.next(s), Pages: r.next(s), Zeros: r.next(s)}
-		l.manifest = blob{ref(r.next(s)), r.next(s)}
-		flags := r.next(s)
-		l.nameLen, l.Replaced = uint8(flags), flags&replacedFlag != 0
-		for i := 0; i < len(l.Name()); i += 8 {
-			unpackWord(l.Name()[i:], r.next(s))
-		}
-		if flags >= 2*replacedFlag || !s.mayFollow(&l) {
-			s.fail(ErrCorrupt)
-		}
-		s.addLayer(&l)
-	}
-	r.close(s)
-}
-
-// mayFollow reports whether l makes sense as the next layer of the catalog. A
-// parent comes before its children, so no chain is a loop.
-func (s *Store) mayFollow(l *Layer) bool {
-	parent, pages := s.byID(l.Parent), l.Size/BlockSize
-	return s.nLayers < MaxLayers && l.ID > 0 && l.ID < s.record.nextID && s.indexOf(l.ID) == s.nLayers &&
-		(l.Parent == 0 || parent != nil && parent.Size == l.Size) &&
-		validName(l.Name()) && validSize(l.Size) && l.Pages <= pages && l.Zeros <= pages-l.Pages
-}
-
-func (s *Store) writeCatalog() blob {
-	var w blobWriter
-	for i := range s.nLayers {
+// isSound reports whether a layer of this ID and size exists, and neither it nor
+// an ancestor is known to be damaged.
+func (s *Store) isSound(id LayerID, size uint64) bool {
+	for i := 0; s.index.newDamage && i < s.nLayers; i++ {
 		l := s.layer(i)
-		flags := uint64(l.nameLen)
-		if l.Replaced {
-			flags |= replacedFlag
-		}
-		for _, word := range [...]uint64{
-			uint64(l.ID), uint64(l.Parent), l.Size, l.Pages, l.Zeros, uint64(l.manifest.root), l.manifest.length, flags,
-		} {
-			w.put(s, word)
-		}
-		for i := 0; i < len(l.Name()); i += 8 {
-			w.put(s, packWord(l.Name()[i:]))
-		}
+		l.tainted = l.damaged || l.Parent != 0 && s.entry(l.Parent).tainted
 	}
-	return w.finish(s)
+	s.index.newDamage = false
+	l := s.byID(id)
+	return l != nil && l.Size == size && !l.tainted
 }
 
-// commitCatalog ends a change to the layers, which the catalog in memory already
-// shows. If that fails, the catalog will be read again.
-func (s *Store) commitCatalog(grew bool) {
-	sp := &s.space
-	for i := uint64(0); i < sp.cursor && s.ok(); i++ {
-		if word := sp.pending.word(s, i); word != 0 {
-			sp.layers.or(s, i, word)
+func (s *Store) emptyCatalog() { s.nLayers, s.index = 0, catalogIndex{} }
+
+// addLayer puts a copy of l at the end of the catalog, and returns it. It
+// returns nil if memory has run out.
+func (s *Store) addLayer(l *Layer) *Layer {
+	added := s.layer(s.nLayers)
+	if added == nil {
+		return nil
+	}
+	*added = *l
+	s.nLayers++
+	added.children, added.firstWord, added.nextByName = 0, uint32(s.index.words), 0
+	s.index.words += added.entryWords()
+	if parent := s.entry(added.Parent); parent != nil {
+		parent.children++
+	}
+	if link := s.nameLink(added.Name()); *link == 0 && !added.Replaced {
+		*link = entryLink(s.nLayers)
+	}
+	return added
+}
+
+// unname makes l a replaced layer.
+func (s *Store) unname(l *Layer) {
+	*s.nameLink(l.Name()) = l.nextByName
+	l.Replaced = true
+	s.edited(l)
+}
+
+// prune removes l if it is replaced and childless, and then likewise its ancestors.
+func (s *Store) prune(l *Layer) {
+	for l != nil && l.Replaced && l.children == 0 && s.ok() {
+		parent := s.entry(l.Parent)
+		if parent != nil {
+			parent.children--
+		}
+		s.releaseBlocks(l)
+		s.vacate(l)
+		l = parent
+	}
+}
+
+// vacate empties l's entry, and leaves it for compact. To take it out now would
+// move every later entry, and so rewrite the catalog's blocks from here on.
+func (s *Store) vacate(l *Layer) {
+	l.Parent, l.Pages, l.Zeros, l.manifest = 0, 0, 0, blob{}
+	// A release that knows no vacant entries sees an empty base. With another
+	// size, it cannot take that for the parent that a segment remembers.
+	l.Size = l.Size%MaxLayerSize + cow.GiB
+	s.index.vacant++
+	s.edited(l)
+}
+
+func (l *Layer) isVacant() bool {
+	return l.Replaced && l.children == 0 && l.Parent == 0 && l.manifest.length == 0
+}
+
+// compact takes the vacant entries out.
+func (s *Store) compact() {
+	before := s.nLayers
+	s.emptyCatalog()
+	for i := range before {
+		if l := s.layer(i); !l.isVacant() {
+			s.addLayer(l)
 		}
 	}
-	sp.pending.clear(s)
-	next := s.record
-	for i := range next.catalog {
-		next.catalog[i] = s.writeCatalog()
-	}
-	if grew {
-		s.leaveRoom(&next)
-	}
-	if s.catalogLoaded = s.commit(next); s.catalogLoaded {
-		sp.catalog.take(s, &sp.pending)
-	}
+	s.index.newDamage = true // the note of any has just been lost
 }

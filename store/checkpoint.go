@@ -1,8 +1,6 @@
 package store
 
 import (
-	"math/bits"
-
 	"pathcopy/cow"
 	"pathcopy/mmu"
 )
@@ -135,7 +133,7 @@ func (cp *Checkpoint) copyLiveBelow(e mmu.Entry, level mmu.Level, seen *set) {
 // atomic step. It returns the number of data pages written. It may run on
 // another CPU than Freeze did, beside any cow operation but Merge and Check.
 func (cp *Checkpoint) Commit(c *mmu.CPU) (pages uint64, err error) {
-	s := cp.s
+	s, sp := cp.s, &cp.s.space
 	s.enter(c)
 	s.begin()
 	var out blobWriter
@@ -152,20 +150,34 @@ func (cp *Checkpoint) Commit(c *mmu.CPU) (pages uint64, err error) {
 	for i := range cp.stream.length {
 		out.put(s, cp.stream.at(s, i))
 	}
-	next.state, next.blocks = out.finish(s), 0
-	for i := range (uint64(s.space.end) + 63) / 64 {
-		next.blocks += uint64(bits.OnesCount64(s.space.pending.word(s, i)))
-	}
+	next.state = out.finish(s)
+	next.blocks = sp.pending.count(s) + sp.inherited.count(s)
 	if cp.roots.length > 0 { // an empty checkpoint is the way to free a large one
 		s.leaveRoom(&next)
 	}
+	sp.checkpoint.releaseAll(s)
+	s.eachNewBlock(func(i, blocks uint64) { sp.checkpoint.hold(s, i, blocks) })
 	if s.commit(next) {
-		s.space.checkpoint.take(s, &s.space.pending)
 		pages = cp.pages
 	}
 	err = s.leave()
 	cp.release()
 	return pages, err
+}
+
+// DeleteCheckpoint removes the checkpoint, of whatever kind. It needs no free block.
+func (s *Store) DeleteCheckpoint(c *mmu.CPU) error {
+	if s.enter(c); s.record.kind == 0 {
+		return ErrNoCheckpoint
+	}
+	s.begin()
+	next := s.record
+	next.kind, next.segments, next.state, next.blocks = 0, blob{}, blob{}, 0
+	s.space.checkpoint.releaseAll(s)
+	if s.commit(next) && s.space.fence > firstBlock {
+		s.space.surveyed = false // the damage may have gone with it
+	}
+	return s.leave()
 }
 
 func (cp *Checkpoint) release() {

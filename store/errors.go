@@ -25,8 +25,16 @@ const (
 	ErrName          cow.Error = "range: the name of a layer is 1 to 255 bytes, with no space or control character"
 	ErrSize          cow.Error = "range: a layer holds whole pages of a segment of 1 to 1024 GiB"
 	ErrTooManyLayers cow.Error = "nospace: a store holds at most 65536 layers"
+	ErrPastParent    cow.Error = "range: the image is larger than the segment of its parent"
 	ErrNoCheckpoint  cow.Error = "missing: the disk holds no checkpoint"
 	ErrOtherKind     cow.Error = "mismatch: the checkpoint is of another kind: a scenario's is for resume, a program's for exec -resume"
+)
+
+// What a Device says of a write that has failed. After ErrWrite, the store finds
+// out whether ErrHostFull is the cause.
+const (
+	ErrWrite    cow.Error = "io: the disk reported an error in a write; if it is a file, its file system may be full"
+	ErrHostFull cow.Error = "nospace: the file system that holds the disk is full"
 )
 
 // Damage that VerifyHead finds, and that has lost nothing.

@@ -31,7 +31,7 @@ func (s *Store) beginLayer(name []byte, size uint64, parent LayerID, force bool)
 	switch {
 	case old != nil && !force:
 		s.fail(ErrLayerExists)
-	case s.nLayers == MaxLayers:
+	case s.nLayers-s.index.vacant == MaxLayers:
 		s.fail(ErrTooManyLayers)
 	}
 	if s.begin(); !s.ok() {
@@ -41,24 +41,13 @@ func (s *Store) beginLayer(name []byte, size uint64, parent LayerID, force bool)
 		parent = 0
 	}
 	d := &s.draft
-	*d = draft{replaces: old, diff: parent != 0, folds: old != nil && old.ID == parent && !s.hasChildren(parent)}
+	*d = draft{replaces: old, diff: parent != 0, folds: old != nil && old.ID == parent && old.children == 0}
 	d.layer = Layer{ID: s.record.nextID, Parent: parent, Size: size}
 	d.layer.setName(name)
 	if d.folds {
 		d.layer.Parent = old.Parent
 	}
 	return true
-}
-
-// isSound reports whether a layer of this ID and size exists, and neither it nor
-// an ancestor is known to be damaged.
-func (s *Store) isSound(id LayerID, size uint64) bool {
-	for l := s.byID(id); l != nil && l.Size == size && !l.damaged; l = s.byID(l.Parent) {
-		if l.Parent == 0 {
-			return true
-		}
-	}
-	return false
 }
 
 // note adds a run to the draft.
@@ -91,6 +80,7 @@ func (s *Store) absorb(l *Layer) {
 		}
 		for i, data := range refs {
 			s.draft.add(s, run{span: span{r.first + uint64(i), 1}, kind: dataRun}, ref(data))
+			s.space.inherited.add(s, uint64(ref(data).block()))
 		}
 	})
 }
@@ -104,78 +94,46 @@ func (s *Store) commitLayer() {
 		return
 	}
 	s.record.nextID++
-	s.addLayer(&d.layer)
 	if d.replaces != nil {
-		d.replaces.Replaced = true
-		s.prune(d.replaces.ID)
+		s.unname(d.replaces)
 	}
+	if added := s.addLayer(&d.layer); added != nil {
+		s.edited(added)
+	}
+	s.prune(d.replaces)
+	s.eachNewBlock(s.holdForLayer)
 	s.commitCatalog(true)
 }
 
-// Import makes a base of the given size. It calls next for the pages, in rising
-// order: next fills the page and returns its offset, or returns false after the
-// last. Pages left out are zeros.
-func (s *Store) Import(c *mmu.CPU, name []byte, size uint64, force bool, next func(*mmu.Page) (offset uint64, more bool, err error)) error {
-	if s.enter(c); !s.beginLayer(name, size, 0, force) {
-		return s.leave()
-	}
-	for more, least := true, uint64(0); more && s.ok(); {
-		f := s.alloc()
-		if f == 0 {
-			break
-		}
-		offset, found, err := next(s.frames.Page(f))
-		s.fail(err)
-		if more = found; more && (offset < least || offset >= size || offset%BlockSize != 0) {
-			s.fail(ErrSize)
-		}
-		if more && s.ok() {
-			s.notePage(offset/BlockSize, f)
-		}
-		least = offset + BlockSize
-		s.freeLater(f)
-	}
-	s.commitLayer()
-	return s.leave()
-}
-
-// Export calls put, in no particular order, for each page of a layer and its
-// ancestors that is not zeros.
-func (s *Store) Export(c *mmu.CPU, name []byte, put func(offset uint64, page *mmu.Page) error) error {
-	s.enter(c)
-	deliver := func(page uint64, f mmu.Frame) {
-		if s.ok() {
-			s.fail(put(page*BlockSize, s.frames.Page(f)))
-		}
-		s.free(f)
-	}
-	s.resolve(s.named(name), 0, func(l *Layer, r run, refs []uint64) {
-		for i, data := range refs {
-			s.fetch(fetch{layer: l, page: r.first + uint64(i), from: ref(data), to: s.alloc()}, deliver)
-		}
-	})
-	s.finishFetches(deliver)
-	return s.leave()
-}
-
-// Delete removes a layer that has no children.
+// Delete removes a layer that has no children. It works however full the disk or its host is.
 func (s *Store) Delete(c *mmu.CPU, name []byte) error {
+	if err := s.delete(c, name, false); err != ErrHostFull {
+		return err
+	}
+	return s.delete(c, name, true)
+}
+
+func (s *Store) delete(c *mmu.CPU, name []byte, hostIsFull bool) error {
 	s.enter(c)
 	l := s.named(name)
-	if l != nil && s.hasChildren(l.ID) {
+	if l != nil && l.children > 0 {
 		s.fail(ErrHasChildren)
 	}
 	if s.begin(); !s.ok() {
 		return s.leave()
 	}
-	if uint64(s.capacity-s.space.fence) < 2*s.record.catalog[0].blocks() {
+	if sp := &s.space; uint64(s.capacity-sp.fence) < 2*s.record.catalog[0].blocks() {
 		// Keeping what damage hides must not stop the damage from being deleted.
-		s.space.fence = firstBlock
+		sp.fence, sp.surveyed = firstBlock, false
+		sp.full.clear(s)
 		s.rewind()
 	}
-	l.Replaced = true
-	s.prune(l.ID)
-	s.commitCatalog(false)
+	s.unname(l)
+	if s.prune(l); hostIsFull {
+		s.commitCatalogInPlace()
+	} else {
+		s.commitCatalog(false)
+	}
 	return s.leave()
 }
 
@@ -188,17 +146,22 @@ func (s *Store) Flatten(c *mmu.CPU, name []byte) error {
 		return s.leave()
 	}
 	s.begin()
-	d, parent := &s.draft, l.Parent
+	d, parent := &s.draft, s.entry(l.Parent)
 	*d = draft{}
-	d.layer = *l
+	d.layer, d.trailer = *l, s.readTrailer(l)
 	d.layer.Parent, d.layer.Pages, d.layer.Zeros = 0, 0, 0
 	s.absorb(l)
-	if d.finish(s); s.ok() {
-		*l = d.layer
-		s.space.surveyed = false
-		s.prune(parent)
-		s.commitCatalog(true)
+	if d.finish(s); !s.ok() {
+		return s.leave()
 	}
+	s.releaseBlocks(l)
+	*l = d.layer
+	s.edited(l)
+	s.index.newDamage = true // l no longer rests on what may be damaged
+	parent.children--
+	s.prune(parent)
+	s.eachNewBlock(s.holdForLayer)
+	s.commitCatalog(true)
 	return s.leave()
 }
 
@@ -208,7 +171,9 @@ func (s *Store) Layers(c *mmu.CPU, visit func(*Layer)) error {
 	s.enter(c)
 	s.loadCatalog()
 	for i := 0; i < s.nLayers && s.ok(); i++ {
-		visit(s.layer(i))
+		if l := s.layer(i); !l.isVacant() {
+			visit(l)
+		}
 	}
 	return s.leave()
 }

@@ -57,6 +57,7 @@ func boot(t tester, blocks uint64, image simdisk.Image) *machine {
 	t.Helper()
 	m := powerOn(t, blocks, image, 64<<20)
 	m.must(m.store.OpenOrFormat(m.c, m.disk))
+	m.store.SetDiscarder(m.disk, 0)
 	return m
 }
 

@@ -74,6 +74,11 @@ func (s *Store) readManifest(l *Layer, marks *set, visit func(r run, refs []uint
 // decided holds the pages that a newer layer has spoken for.
 type decided struct{ bytes, protections set }
 
+func (d *decided) clear(s *Store) {
+	d.bytes.clear(s)
+	d.protections.clear(s)
+}
+
 func (d *decided) of(kind runKind) *set {
 	if kind == protectionRun {
 		return &d.protections
@@ -100,10 +105,11 @@ func (s *Store) resolve(l *Layer, stop LayerID, visit func(l *Layer, r run, refs
 
 // A manifestWriter joins what it is told into runs.
 type manifestWriter struct {
-	layer Layer
-	out   blobWriter
-	open  [protectionRun + 1]run // by kind
-	refs  [maxDataRun]ref        // of the open run of data
+	trailer trailer
+	layer   Layer
+	out     blobWriter
+	open    [protectionRun + 1]run // by kind
+	refs    [maxDataRun]ref        // of the open run of data
 }
 
 // add records a run, which if it is data is one page.
@@ -146,5 +152,39 @@ func (w *manifestWriter) finish(s *Store) {
 	for i := range w.open {
 		w.close(s, &w.open[i])
 	}
+	if w.trailer != 0 {
+		if w.out.length%wordsPerBlock == 0 {
+			// The trailer needs a leaf with room. Being last, this run decides nothing
+			// in a base, and an imported diff has named every page's protection before.
+			w.out.put(s, run{span{0, 1}, protectionRun, defaultProtection}.encode())
+		}
+		w.out.put(s, uint64(w.trailer))
+		w.out.length--
+	}
 	w.layer.manifest = w.out.finish(s)
+}
+
+// A trailer is the word after the end of a manifest, where earlier releases put
+// 0 and do not look. That of an imported layer has the length of the image.
+type trailer uint64
+
+const imageTrailer trailer = 1 << 63
+
+func (s *Store) readTrailer(l *Layer) (t trailer) {
+	at := l.manifest.length % wordsPerBlock
+	if at == 0 {
+		return 0
+	}
+	f := s.readLastLeaf(l.manifest)
+	if s.ok() {
+		t = trailer(s.words(f)[at])
+	}
+	s.free(f)
+	if t&imageTrailer == 0 {
+		t = 0
+	} else if uint64(t&^imageTrailer) > l.Size {
+		s.fail(ErrCorrupt)
+	}
+	s.blame(l)
+	return t
 }

@@ -140,6 +140,7 @@ func TestAgainstModel(t *testing.T) {
 		}
 		m.wantState(m.want)
 		m.must(m.verifyContents())
+		m.wantNoLitter()
 		m.stop()
 	})
 }

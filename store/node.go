@@ -108,18 +108,8 @@ func (o owner) frame() mmu.Frame { return mmu.Frame(o % ownerFrames) }
 func (o owner) level() mmu.Level { return mmu.Level(o >> 30 & 3) }
 func (o owner) refs() Block      { return Block(o >> 32) } // the second block of a node
 
-func (s *Store) ownerOf(b Block) owner {
-	if f := s.owners.find(s, uint64(b/wordsPerBlock)); f != 0 {
-		return owner(s.words(f)[b%wordsPerBlock])
-	}
-	return 0
-}
-
-func (s *Store) setOwner(b Block, o owner) {
-	if f := s.owners.make(s, uint64(b/wordsPerBlock)); f != 0 {
-		s.words(f)[b%wordsPerBlock] = uint64(o)
-	}
-}
+func (s *Store) ownerOf(b Block) owner     { return owner(s.owners.get(s, uint64(b))) }
+func (s *Store) setOwner(b Block, o owner) { s.owners.put(s, uint64(b), uint64(o)) }
 
 func (s *Store) disown(b Block) {
 	if s.ownerOf(b) != 0 {
@@ -147,7 +137,8 @@ func (s *Store) imprintOf(f mmu.Frame) imprint {
 	if owner.frame() != f {
 		return imprint{}
 	}
-	return imprint{place{to, owner.refs()}, s.space.checkpoint.has(s, block), s.space.pending.has(s, block)}
+	sp := &s.space
+	return imprint{place{to, owner.refs()}, sp.checkpoint.has(s, block), sp.pending.has(s, block) || sp.inherited.has(s, block)}
 }
 
 // carryOver makes blocks of the last checkpoint part of the new one.
@@ -155,9 +146,9 @@ func (s *Store) carryOver(p place) {
 	if !s.ok() {
 		return
 	}
-	s.space.pending.add(s, uint64(p.to.block()))
+	s.space.inherited.add(s, uint64(p.to.block()))
 	if p.refs != 0 {
-		s.space.pending.add(s, uint64(p.refs))
+		s.space.inherited.add(s, uint64(p.refs))
 	}
 }
 

@@ -6,7 +6,8 @@
 // describes the bytes.
 //
 // The package runs unchanged in the kernel and on the host. It has no heap, and
-// takes what memory it needs from the frame allocator. It imports cow and mmu.
+// takes what memory it needs from the frame allocator. It imports cow, mmu and
+// internal/bare/text.
 package store
 
 import (
@@ -28,9 +29,13 @@ type Store struct {
 	layers        sparse // the catalog
 	nLayers       int
 	catalogLoaded bool
+	index         catalogIndex
 
 	space  space
-	owners sparse // for each block of the checkpoint, an owner
+	owners wordArray // for each block of the checkpoint, an owner
+
+	discarder    Discarder // or nil
+	leastDiscard uint64
 
 	// The rest belongs to the operation in progress. Its first failure stays in
 	// err and turns every later step into nothing, so no commit follows one.
@@ -43,6 +48,8 @@ type Store struct {
 	fetches        fetches
 	decided        decided
 	draft          draft
+	edits          set // the blocks of the catalog that must be written; see catalogBlock
+	located        located
 	memory         *cow.Memory
 	checkpoint     Checkpoint
 	resumption     Resumption
@@ -81,9 +88,7 @@ func (s *Store) Close(c *mmu.CPU) {
 	s.enter(c)
 	s.layers.clear(s)
 	s.owners.clear(s)
-	s.space.layers.clear(s)
-	s.space.catalog.clear(s)
-	s.space.checkpoint.clear(s)
+	s.space.forget(s)
 	*s = Store{}
 }
 
@@ -107,9 +112,13 @@ func (s *Store) enter(c *mmu.CPU) {
 // leave ends an operation, and returns its first failure.
 func (s *Store) leave() error {
 	s.drain()
-	s.space.pending.clear(s)
-	s.decided.bytes.clear(s)
-	s.decided.protections.clear(s)
+	if s.space.changing {
+		s.abandon()
+	}
+	s.space.endOperation(s)
+	s.edits.clear(s)
+	s.located.clear(s)
+	s.decided.clear(s)
 	return s.err
 }
 
@@ -124,7 +133,7 @@ func (s *Store) fail(err error) {
 // blame names l as the cause of a failure, if that is damage and has no cause yet.
 func (s *Store) blame(l *Layer) {
 	if s.err == ErrCorrupt && s.culprit.ID == 0 && l != nil {
-		l.damaged = true
+		l.damaged, s.index.newDamage = true, true
 		s.culprit = *l
 	}
 }

@@ -23,6 +23,7 @@ func (s *Store) VerifyHead(c *mmu.CPU) error {
 	for _, b := range s.record.catalog {
 		if s.forgive(func() { s.skim(b, nil) }) {
 			s.fail(ErrOneCatalog)
+			s.space.surveyed = false
 		}
 	}
 	return s.leave()

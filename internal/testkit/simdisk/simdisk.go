@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
+	"slices"
 
 	"pathcopy/cow"
 	"pathcopy/mmu"
@@ -46,6 +47,10 @@ type Disk struct {
 	Fails func(n int) bool
 	Ended int
 
+	// Room, if not 0, is the most that Held can become. A write that would pass it fails with Full.
+	Room int
+	Full error
+
 	frames  *mmu.Frames
 	blocks  uint64
 	initial Image
@@ -84,6 +89,44 @@ func (d *Disk) Write(to store.Block, from mmu.Frame) {
 	d.start(transfer{to, from, &page})
 }
 
+// Discard implements store.Discarder. What the blocks held becomes rubbish, and
+// not zeros, and a power cut treats that like any write.
+func (d *Disk) Discard(first, count store.Block) {
+	if uint64(first)+uint64(count) > d.blocks || len(d.queue) > 0 {
+		panic(fmt.Sprintf("simdisk: discard of %d blocks at %d of %d, with %d transfers running", count, first, d.blocks, len(d.queue)))
+	}
+	forget := func(b store.Block) {
+		if d.holds(b) && b >= first && b-first < count {
+			d.Image[b] = discarded
+			d.History = append(d.History, Event{b, discarded})
+		}
+	}
+	if int(count) > len(d.Image) {
+		for _, b := range slices.Sorted(maps.Keys(d.Image)) {
+			forget(b)
+		}
+		return
+	}
+	for b := range count {
+		forget(first + b)
+	}
+}
+
+var discarded = &mmu.Page{'d', 'i', 's', 'c', 'a', 'r', 'd', 'e', 'd'}
+
+func (d *Disk) holds(b store.Block) bool { return d.Image[b] != nil && d.Image[b] != discarded }
+
+// Held returns the number of blocks that take room on the host: those that have
+// been written, and not discarded since.
+func (d *Disk) Held() (n int) {
+	for b := range d.Image {
+		if d.holds(b) {
+			n++
+		}
+	}
+	return n
+}
+
 func (d *Disk) start(t transfer) {
 	if uint64(t.block) >= d.blocks || t.frame == 0 {
 		panic(fmt.Sprintf("simdisk: transfer of block %d of %d, with frame %d", t.block, d.blocks, t.frame))
@@ -95,7 +138,9 @@ func (d *Disk) start(t transfer) {
 func (d *Disk) Wait(except int) (err error) {
 	n := max(0, len(d.queue)-except)
 	for i := n - 1; i >= 0; i-- {
-		if !d.end(d.queue[i]) {
+		if t := d.queue[i]; d.Room > 0 && t.written != nil && !d.holds(t.block) && d.Held() >= d.Room {
+			err = d.Full
+		} else if !d.end(t) {
 			err = ErrInjected
 		}
 	}
