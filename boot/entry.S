@@ -91,7 +91,7 @@ boot_entry:
 	cmpl $CPUID_NEEDED, %edx
 	jne give_up
 
-	# The boot tables show the first 4 GiB at 0 and at DIRECT_MAP, and the
+	# The boot tables show the first 5 GiB at 0 and at DIRECT_MAP, and the
 	# first GiB at KERNEL_BASE. The loader has zeroed them.
 	movl $boot_directories - KERNEL_BASE, %edi
 	movl $LARGE_PAGE, %eax
@@ -99,8 +99,14 @@ boot_entry:
 	addl $8, %edi
 	addl $0x200000, %eax
 	jnc 1b
+	movl $512, %ecx			# EAX has wrapped, to the start of the fifth GiB
+1:	movl %eax, (%edi)
+	movl $1, 4(%edi)
+	addl $8, %edi
+	addl $0x200000, %eax
+	loop 1b
 
-	.irp gib, 0, 1, 2, 3
+	.irp gib, 0, 1, 2, 3, 4
 	movl $boot_directories - KERNEL_BASE + \gib * 4096 + TABLE, boot_pdpt - KERNEL_BASE + \gib * 8
 	.endr
 	movl $boot_directories - KERNEL_BASE + TABLE, boot_pdpt - KERNEL_BASE + (KERNEL_BASE >> 30 & 511) * 8
@@ -203,7 +209,7 @@ boot_pml4:
 boot_pdpt:
 	.skip 4096
 boot_directories:
-	.skip 4 * 4096
+	.skip 5 * 4096
 boot_goroutine:
 	.skip 64
 	.skip 32 * 1024 - 64

@@ -20,8 +20,13 @@ const (
 	// DirectMap plus its physical address is where each byte of RAM appears.
 	DirectMap mmu.Virt = 0xffff_8000_0000_0000
 
-	// EarlyLimit is where the direct map ends while the stub's page tables are in use.
+	// EarlyLimit bounds what the loader and the firmware have left for the kernel
+	// to read while the stub's page tables are in use.
 	EarlyLimit mmu.Phys = 4 << 30
+
+	// StubMapEnd is where the direct map of those tables ends. It takes in the
+	// start of the RAM above 4 GiB, in case none below is free for the kernel's own.
+	StubMapEnd mmu.Phys = 5 << 30
 
 	// LowMemoryEnd bounds what real mode can reach. All below it is always in
 	// the direct map, and is never given to the allocator.

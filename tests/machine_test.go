@@ -103,6 +103,26 @@ func TestRAMPastFourGiBIsUsed(t *testing.T) {
 	wantWholePlan(t, r)
 }
 
+// The counts of 2 GiB of frames do not fit in the RAM below 4 GiB.
+func TestBookkeepingAboveFourGiB(t *testing.T) {
+	t.Parallel()
+	script := "segment a\nfill a 0 16M 7 step=1\nsnapshot a b\nwrite a 0 0\nverify b 0 16M 7 step=1\n"
+	wantWholePlan(t, bootBare(t, "", "-machine", "pc,max-ram-below-4g=32M", "-m", "2G", "-smp", "2", "-initrd", scenarioFile(t, script)))
+}
+
+// QEMU lists no CPU that way under emulation, so a debugger rewrites its four
+// entries of 8 bytes as two of 16, for the CPUs 1 and 3.
+func TestCPUsListedOnlyAsX2APIC(t *testing.T) {
+	t.Parallel()
+	serial := filepath.Join(t.TempDir(), "serial")
+	capture(t, command(t, "gdb", kernelPath, "-nx", "-batch", "-ex", "set language c",
+		"-ex", "target remote | exec timeout 120 qemu-system-x86_64 -nodefaults -display none -no-reboot -smp 4 -S -gdb stdio -append selftest"+
+			" -serial 'file:"+serial+"' -kernel '"+kernelPath+"'",
+		"-ex", "hbreak *'pathcopy/kernel/internal/acpi.readMADT'", "-ex", "continue",
+		"-ex", "set {int[8]}($rax+44) = {0x1009, 1, 1, 1, 0x1009, 3, 1, 3}", "-ex", "delete", "-ex", "continue"))
+	wantWholePlan(t, result{stdout: string(readDisk(t, serial))}.want(t, 0, "\n# cpus 3\n"))
+}
+
 func TestTooLittleMemory(t *testing.T) {
 	t.Parallel()
 	const want = "\nBail out! too little memory"

@@ -37,3 +37,22 @@ func TestMADTListsOnlyEnabledProcessors(t *testing.T) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }
+
+func TestMADTListsX2APICProcessorsOnce(t *testing.T) {
+	x2 := func(id, flags string) string {
+		return "\x09\x10\x00\x00" + id + flags + "\x00\x00\x00" + "\x00\x00\x00\x00"
+	}
+	processors.n = 0
+	readMADT([]byte(strings.Repeat("\x00", 44) +
+		"\x00\x08\x00\x00\x01\x00\x00\x00" +
+		x2("\x00\x00\x00\x00", "\x01") + // the same CPU again
+		x2("\x02\x00\x00\x00", "\x01") +
+		x2("\x03\x00\x00\x00", "\x00") + // an empty socket
+		x2("\xff\x00\x00\x00", "\x01") + // to an xAPIC, that is everyone
+		x2("\x04\x01\x00\x00", "\x01") + // 260, which must not pass for 4
+		"\x09\x04\x00\x00" + // cut short
+		x2("\xfe\x00\x00\x00", "\x01")))
+	if got, want := Processors(), []uint8{0, 2, 254}; !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}

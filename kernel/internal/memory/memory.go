@@ -48,13 +48,19 @@ const minimumFree = 8 << 20
 
 var stacksUsed, devicesUsed mmu.Virt // bytes of each area
 
-// Init gives the free RAM to the allocator, and moves c, the first CPU, from the
-// boot stub's page tables to the kernel's own. It touches no RAM but those tables.
+// early is the RAM that frames come from until the allocator has it, and then nil.
+var early *boot.RangeSet
+
+// Init moves c, the first CPU, from the boot stub's page tables to the kernel's
+// own, and gives the free RAM to the allocator. It touches no RAM but those tables.
+//
+// The tables come first because the allocator's bookkeeping goes wherever there
+// is room for it, which may be out of the stub's reach.
 func Init(c *mmu.CPU, info *boot.Info) {
-	if info.ModuleLost || info.Free.Size() < minimumFree ||
-		!Machine.Frames.Init(boot.Pointer(boot.DirectMap), info.Free.All()) {
+	if info.ModuleLost || info.Free.Size() < minimumFree {
 		TooLittle()
 	}
+	early = &info.Free
 	Machine.KernelRoot = newTable(c)
 
 	text, rodata, data := boot.Sections()
@@ -69,6 +75,11 @@ func Init(c *mmu.CPU, info *boot.Info) {
 		mapRange(c, boot.DirectMap, r, variable)
 	}
 	x86.SetCR3(uint64(Machine.KernelRoot.Phys()))
+
+	early = nil
+	if !Machine.Frames.Init(boot.Pointer(boot.DirectMap), info.Free.All()) {
+		TooLittle()
+	}
 }
 
 // TooLittle ends a boot for which there is not enough RAM.
@@ -105,7 +116,7 @@ func MapDevice(c *mmu.CPU, p mmu.Phys, size int) mmu.Virt {
 func Physical(va mmu.Virt) (mmu.Phys, bool) {
 	frame := mmu.Entry(x86.CR3()).Frame()
 	for level := mmu.PML4; va >= boot.DirectMap; level-- {
-		entry := (*mmu.Table)(boot.Pointer(boot.DirectMap + mmu.Virt(frame.Phys())))[va.Index(level)]
+		entry := tableAt(frame)[va.Index(level)]
 		if !entry.Has(mmu.Present) {
 			break
 		}
@@ -139,23 +150,41 @@ func mapRange(c *mmu.CPU, base mmu.Virt, r mmu.Range, flags mmu.Entry) {
 
 // entryFor returns va's entry in the table of the given level, making tables on the way.
 func entryFor(c *mmu.CPU, va mmu.Virt, level mmu.Level) *mmu.Entry {
-	entry := &Machine.Frames.Table(Machine.KernelRoot)[va.Index(mmu.PML4)]
+	entry := &tableAt(Machine.KernelRoot)[va.Index(mmu.PML4)]
 	for at := mmu.PML4; at > level; at-- {
 		if !entry.Has(mmu.Present) {
 			*entry = link.WithFrame(newTable(c))
 		}
-		entry = &Machine.Frames.Table(entry.Frame())[va.Index(at-1)]
+		entry = &tableAt(entry.Frame())[va.Index(at-1)]
 	}
 	return entry
 }
 
 func newTable(c *mmu.CPU) mmu.Frame {
 	f := newFrame(c)
-	Machine.Frames.Zero(f)
+	clear(tableAt(f)[:])
 	return f
 }
 
+func tableAt(f mmu.Frame) *mmu.Table {
+	return (*mmu.Table)(boot.Pointer(boot.DirectMap + mmu.Virt(f.Phys())))
+}
+
+// earlyFrame takes the lowest free frame.
+func earlyFrame() mmu.Frame {
+	free := early.All()
+	if len(free) == 0 || free[0].Start >= boot.StubMapEnd {
+		TooLittle()
+	}
+	start := free[0].Start
+	early.Remove(mmu.Range{Start: start, End: start + mmu.PageSize})
+	return start.Frame()
+}
+
 func newFrame(c *mmu.CPU) mmu.Frame {
+	if early != nil {
+		return earlyFrame()
+	}
 	f, ok := Machine.Frames.Alloc(c)
 	if !ok {
 		TooLittle()

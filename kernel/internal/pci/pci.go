@@ -45,10 +45,26 @@ func (f Function) write(at Field, v uint32) {
 	x86.Out32(dataPort, v)
 }
 
-// Find returns the first function whose identity is wanted.
-func Find(wanted func(vendor, device uint16) bool) (Function, bool) { return search(0, wanted) }
+// Find returns the first function whose identity is wanted. A machine may have
+// more root buses than bus 0, and only the ACPI interpreter that this kernel
+// lacks could list them, so it tries each bus that no bridge has led to.
+func Find(wanted func(vendor, device uint16) bool) (Function, bool) {
+	var searched [buses]bool
+	for bus := range buses {
+		if f, ok := search(uint8(bus), &searched, wanted); ok {
+			return f, true
+		}
+	}
+	return 0, false
+}
 
-func search(bus uint8, wanted func(vendor, device uint16) bool) (Function, bool) {
+const buses = 256
+
+func search(bus uint8, searched *[buses]bool, wanted func(vendor, device uint16) bool) (Function, bool) {
+	if searched[bus] {
+		return 0, false
+	}
+	searched[bus] = true
 	const absent, multiFunction, bridge = 0xffff, 0x80, 1
 	for n := Function(0); n < 256; n++ {
 		f := Function(bus)<<8 | n
@@ -59,10 +75,8 @@ func search(bus uint8, wanted func(vendor, device uint16) bool) (Function, bool)
 			}
 		}
 		if kind&^multiFunction == bridge {
-			if behind := uint8(f.Read(busNumbers) >> 8); behind > bus {
-				if found, ok := search(behind, wanted); ok {
-					return found, true
-				}
+			if found, ok := search(uint8(f.Read(busNumbers)>>8), searched, wanted); ok {
+				return found, true
 			}
 		}
 		if n%8 == 0 && kind&multiFunction == 0 {
