@@ -110,7 +110,7 @@ func (l *launch) disk(path string) error {
 		driver = "host_device"
 	}
 	l.add("-add-fd", fmt.Sprintf("fd=%d,set=1", l.inherit(f)),
-		"-drive", "if=none,id=disk,format=raw,cache=writeback,werror=report,rerror=report,auto-read-only=off,"+
+		"-drive", "if=none,id=disk,format=raw,cache=writeback,discard=unmap,werror=report,rerror=report,auto-read-only=off,"+
 			"file.filename=/dev/fdset/1,file.driver="+driver,
 		"-device", "virtio-blk-pci,drive=disk")
 	return nil

@@ -14,14 +14,16 @@ const (
 	readOnly     virtio.Features = 1 << 5
 	hasBlockSize virtio.Features = 1 << 6
 	hasFlush     virtio.Features = 1 << 9 // without it, a write is durable once it has ended
+	hasDiscard   virtio.Features = 1 << 13
 )
 
 // The configuration (5.2.4).
 const (
-	capacityField  = 0
-	sizeMaxField   = 8
-	segMaxField    = 12
-	blockSizeField = 20
+	capacityField   = 0
+	sizeMaxField    = 8
+	segMaxField     = 12
+	blockSizeField  = 20
+	maxDiscardField = 36
 )
 
 const (
@@ -40,9 +42,10 @@ type device struct {
 	blocks    uint64
 	sink      mmu.Frame
 
-	maxSegment  uint32 // bytes in one data buffer
-	maxSegments int    // data buffers in one request
-	perBlock    int    // data buffers that one block may need
+	maxSegment  uint32      // bytes in one data buffer
+	maxSegments int         // data buffers in one request
+	perBlock    int         // data buffers that one block may need
+	maxDiscard  store.Block // blocks in one discard, or 0 if the device has none
 
 	// requests is a ring. Those from oldest up to next are with the device, and
 	// next is being filled.
@@ -58,7 +61,7 @@ func (d *device) init(c *mmu.CPU) (err error) {
 	if err = d.transport.Open(c, virtio.Block); err != nil {
 		return err
 	}
-	if d.features, err = d.transport.Negotiate(hasSizeMax | hasSegMax | readOnly | hasBlockSize | hasFlush); err != nil {
+	if d.features, err = d.transport.Negotiate(hasSizeMax | hasSegMax | readOnly | hasBlockSize | hasFlush | hasDiscard); err != nil {
 		return err
 	}
 	if err = d.transport.InitQueue(c, &d.queue, 0); err != nil {
@@ -97,6 +100,9 @@ func (d *device) readLimits() bool {
 		d.maxSegment = field(hasSizeMax, (config + sizeMaxField).Read32(), maxRequest)
 		d.maxSegments = int(field(hasSegMax, (config + segMaxField).Read32(), 1))
 		blockSize = field(hasBlockSize, (config + blockSizeField).Read32(), sectorSize)
+		if d.features&(hasDiscard|readOnly) == hasDiscard {
+			d.maxDiscard = store.Block((config + maxDiscardField).Read32() / sectorsPerBlock)
+		}
 	})
 	d.maxSegments = min(d.maxSegments, d.queue.Size()-framing, maxBuffers-framing)
 	d.perBlock = (store.BlockSize-1)/int(d.maxSegment) + 1
@@ -112,6 +118,19 @@ func (d *device) Write(to store.Block, from mmu.Frame) {
 		d.fail(errReadOnly)
 	}
 	d.transfer(write, to, from)
+}
+
+// Discard implements store.Discarder.
+func (d *device) Discard(first, count store.Block) {
+	for count > 0 && d.maxDiscard > 0 {
+		n := min(count, d.maxDiscard)
+		d.submit()
+		r := d.open(discard, 0)
+		r.extent = extent{sector: uint64(first) * sectorsPerBlock, sectors: uint32(n) * sectorsPerBlock}
+		r.add(virtio.Out(r.at+extentOffset, extentSize))
+		d.started++
+		first, count = first+n, count-n
+	}
 }
 
 func (d *device) Wait(except int) (err error) {

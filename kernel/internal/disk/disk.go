@@ -20,6 +20,9 @@ const (
 	errBroken      cow.Error = "io: the disk has stopped working"
 )
 
+// leastDiscard is more than the blocks of the catalog that every save replaces.
+const leastDiscard = 32
+
 var (
 	theDevice  device
 	theStore   store.Store
@@ -49,7 +52,9 @@ func Device() (store.Device, error) {
 func Store(c *mmu.CPU) (*store.Store, error) {
 	err := whyNotUsed
 	if err == nil && !theStore.IsOpen() {
-		err = theStore.OpenOrFormat(c, &theDevice)
+		if err = theStore.OpenOrFormat(c, &theDevice); err == nil {
+			theStore.SetDiscarder(&theDevice, leastDiscard)
+		}
 	}
 	if err != nil {
 		return nil, err

@@ -10,9 +10,10 @@ import (
 type operation uint32
 
 const (
-	read  operation = 0
-	write operation = 1
-	flush operation = 4
+	read    operation = 0
+	write   operation = 1
+	flush   operation = 4
+	discard operation = 11
 )
 
 // A status is the device's verdict on a request.
@@ -26,7 +27,7 @@ const (
 
 const (
 	framing    = 2 // the buffers of the header and the status
-	maxBuffers = 254
+	maxBuffers = 253
 
 	// maxRequest is small enough for the caller to work on one request's pages
 	// while the device moves the next one's.
@@ -44,14 +45,24 @@ type wire struct {
 	sector    uint64
 	status    status
 	_         [15]byte
+	extent    extent
 	buffers   [maxBuffers]virtio.Buffer
+}
+
+// An extent is the data of a discard.
+type extent struct {
+	sector  uint64
+	sectors uint32
+	_       uint32 // flags
 }
 
 // The layout of wire.
 const (
 	headerSize    = 16
 	statusOffset  = 16
-	buffersOffset = 32
+	extentOffset  = 32
+	extentSize    = 16
+	buffersOffset = 48
 )
 
 type request struct {
@@ -156,12 +167,14 @@ func (d *device) collect() {
 		return
 	}
 	r := &d.requests[token]
-	switch r.done = true; r.status {
-	case succeeded:
-	case unsupported:
+	switch r.done = true; {
+	case r.status == succeeded:
+	case r.status == unsupported:
 		d.fail(errUnsupported)
-	default:
+	case r.operation == read:
 		d.fail(errFailed)
+	default:
+		d.fail(store.ErrWrite)
 	}
 	for d.oldest < d.next && d.requests[d.oldest%inFlight].done {
 		d.oldest++
