@@ -24,6 +24,7 @@ func (m *Memory) Fault(c *mmu.CPU, va mmu.Virt, want Access) error {
 	default:
 		// The tables allow it. The CPU used an entry from before they did, or
 		// another CPU has just handled the same fault.
+		c.Counters.Spurious++
 	}
 	t.lock.Release()
 	m.endFault(c)

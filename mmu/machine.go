@@ -82,6 +82,7 @@ type Counters struct {
 	Flushes   uint64 // whole-TLB flushes, done or asked of others
 	IPIs      uint64 // shootdown interrupts sent
 	Visited   uint64 // tables read by a diff or a save
+	Spurious  uint64 // the Faults at an access that the tables allowed
 }
 
 // Machine returns the machine that c is attached to.

@@ -107,6 +107,8 @@ var commands = [...]command{
 		help: "List the commands, or explain one."},
 	{name: "quit", run: (*Runner).quit, steers: true, meta: true,
 		help: "End the prompt, or the file."},
+	{name: "exit", run: (*Runner).quit, steers: true, meta: true,
+		help: "The same as quit."},
 }
 
 func (c *command) printUsage(w *text.Writer) {

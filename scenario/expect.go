@@ -5,7 +5,8 @@ import (
 	"pathcopy/mmu"
 )
 
-// A key is something that expect can look at. Those before keyFrames are counters.
+// A key is something that expect can look at. Those before keyFrames are the
+// counters of a Step's Cost.
 type key uint8
 
 const (
@@ -22,10 +23,11 @@ const (
 	keyFrames
 	keyStatus
 	keyError
+	keySpurious // a counter too, but no cost: the same command may take any number
 )
 
 const (
-	keyNames   = "faults|copied|tables|allocated|freed|invlpg|flushes|ipis|visited|pages|frames|status|error"
+	keyNames   = CostNames + "|spurious"
 	errorNames = "none|mismatch|denied|nomem|range|exists|missing|busy|nospace|corrupt|io"
 )
 
@@ -48,13 +50,14 @@ func kindOf(err error) string {
 	return kind
 }
 
-// A tally is a value for each counter.
-type tally [keyFrames]uint64
+// A tally is a value for each counter, and 0 for the other keys.
+type tally [keySpurious + 1]uint64
 
 func tallyOf(c *mmu.CPU) tally {
 	n := &c.Counters
 	return tally{
-		keyFaults: n.Faults, keyCopied: n.Copied, keyTables: n.Tables,
+		keyFaults: n.Faults - n.Spurious, keySpurious: n.Spurious,
+		keyCopied: n.Copied, keyTables: n.Tables,
 		keyAllocated: n.Allocated, keyFreed: n.Freed,
 		keyInvlpg: n.Invlpg, keyFlushes: n.Flushes, keyIPIs: n.IPIs, keyVisited: n.Visited,
 	}

@@ -3,6 +3,7 @@ package scenario
 import (
 	"pathcopy/cow"
 	"pathcopy/internal/bare/newc"
+	"pathcopy/internal/bare/text"
 	"pathcopy/mmu"
 )
 
@@ -87,8 +88,12 @@ func (r *Runner) openFile(contents []byte, size cow.Offset) (file *object, err e
 			return nil, err
 		}
 	}
-	for s := range r.files.Segments {
-		if f := objectOf(s.Label); len(f.contents) == len(contents) && (len(contents) == 0 || &f.contents[0] == &contents[0]) {
+	bucket := &r.names.files[0] // all empty files are one
+	if len(contents) > 0 {
+		bucket = &r.names.files[text.Hash(r.memberName(r.word(optFile)))%uint32(len(r.names.files))]
+	}
+	for f := *bucket; f != nil; f = f.next {
+		if len(f.contents) == len(contents) && (len(contents) == 0 || &f.contents[0] == &contents[0]) {
 			f.mappers++
 			return f, nil
 		}
@@ -98,6 +103,7 @@ func (r *Runner) openFile(contents []byte, size cow.Offset) (file *object, err e
 		return nil, cow.ErrNoMemory
 	}
 	file.contents, file.mappers, file.length = contents, 1, copy(file.text[:], r.word(optFile))
+	file.bucket, file.next, *bucket = bucket, *bucket, file
 	if err = r.loadFile(file, size); err != nil {
 		r.unmapFile(file)
 		return nil, err
@@ -128,6 +134,11 @@ func (r *Runner) unmapFile(file *object) {
 	if file.segment != nil {
 		file.segment.Drop(r.cpu)
 	}
+	link := file.bucket
+	for *link != file {
+		link = &(*link).next
+	}
+	*link = file.next
 	r.names.pool.Free(file)
 	r.dropEmptyFiles()
 }

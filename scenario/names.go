@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"pathcopy/cow"
+	"pathcopy/internal/bare/text"
 	"pathcopy/mmu"
 )
 
@@ -15,6 +16,7 @@ type object struct {
 	// A file is a segment that no script can name. See files.go.
 	contents []byte
 	mappers  int
+	bucket   **object // of names.files
 
 	next   *object // in its bucket
 	length int
@@ -32,15 +34,12 @@ func objectOf(label any) *object {
 type names struct {
 	pool    mmu.Pool[object]
 	buckets [1 << 13]*object
+	files   [1 << 13]*object // by the names of their members
 }
 
 // link returns the pointer to the object with a name, which is nil if there is none.
 func (n *names) link(name []byte) **object {
-	hash := uint32(2166136261) // FNV-1a
-	for _, b := range name {
-		hash = (hash ^ uint32(b)) * 16777619
-	}
-	link := &n.buckets[hash%uint32(len(n.buckets))]
+	link := &n.buckets[text.Hash(name)%uint32(len(n.buckets))]
 	for *link != nil && string((*link).name()) != string(name) {
 		link = &(*link).next
 	}

@@ -18,8 +18,8 @@ type Observer interface {
 }
 
 // CostNames names the elements of a Step's Cost in order, as expect does, with
-// "|" between them. It goes on to the keys that are not counters.
-const CostNames = keyNames
+// "|" between them. It goes on to keys that are not counters.
+const CostNames = "faults|copied|tables|allocated|freed|invlpg|flushes|ipis|visited|pages|frames|status|error"
 
 // A Step is one run of one line. It lasts until EndStep returns.
 type Step struct {
@@ -81,7 +81,7 @@ func (r *Runner) executeObserved() error {
 
 	err := r.execute()
 	if !step.Meta || closes {
-		step.Cost = r.last.cost[:]
+		step.Cost = r.last.cost[:keyFrames]
 	}
 	if step.Failed = err != nil && err != errSkipped && err != errQuit; step.Failed {
 		step.Err = err

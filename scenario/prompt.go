@@ -13,11 +13,17 @@ const workingDirectory = ".pathcopy/cwd"
 // A prompt collects typed lines until they make a whole script: one command, or
 // a loop with its end.
 type prompt struct {
-	length    int
-	depth     int
-	afterCR   bool
-	truncated bool
-	script    [64 << 10]byte
+	length  int
+	start   int // of the line that is being typed
+	depth   int
+	afterCR bool
+
+	// tooLong says that the script has outgrown the buffer. The rest of it is read
+	// only to find its end, so that no part of it runs.
+	tooLong bool
+	refused bool // the user has been told
+
+	script [64 << 10]byte
 }
 
 const (
@@ -38,25 +44,62 @@ func (r *Runner) Prompt(c *mmu.CPU) {
 		return
 	}
 	r.out.Printf("pathcopy: \"help\" lists the commands, and \"quit\" ends.\n")
-	for p := &r.prompt; ; {
-		start := p.length
-		key := r.typeLine()
-		if key == keyEOF {
-			break
-		}
+	for key := r.typeLine(); key != keyEOF; key = r.typeLine() {
 		if key == keyInterrupt {
-			p.length, p.depth = 0, 0
-		} else if err := r.acceptLine(start); err != nil {
-			p.length = start
-			r.out.Printf("error: ")
-			r.printError(err)
-		} else if p.depth == 0 && r.answer() == errQuit {
+			r.prompt.reset()
+		} else if r.takeLine() == errQuit {
 			break
 		}
 	}
+	r.prompt.reset()
 	r.stopChurns()
 	r.release()
 	r.atPrompt = false
+}
+
+func (p *prompt) reset() { p.length, p.depth, p.tooLong, p.refused = 0, 0, false, false }
+
+// add appends a key to the line, and reports whether there was room. One byte
+// stays free for the line's end.
+func (p *prompt) add(key byte) bool {
+	full := p.length >= len(p.script)-1
+	if p.tooLong = p.tooLong || full; full && p.start == 0 {
+		return false
+	}
+	if full { // the script is lost, but this line may still open or close a loop
+		p.length, p.start = copy(p.script[:], p.script[p.start:p.length]), 0
+	}
+	p.script[p.length] = key
+	p.length++
+	return true
+}
+
+// takeLine deals with the line that has been typed, and runs the script if that completes it.
+func (r *Runner) takeLine() error {
+	p := &r.prompt
+	switch err := r.acceptLine(); {
+	case p.tooLong:
+		r.skipLine()
+	case err != nil:
+		p.length = p.start
+		r.out.Printf("error: ")
+		r.printError(err)
+	case p.depth == 0:
+		return r.answer()
+	}
+	return nil
+}
+
+// skipLine drops a line of a script that is too long.
+func (r *Runner) skipLine() {
+	p := &r.prompt
+	if !p.refused {
+		r.out.Printf("error: too long: the limit for a line or loop at the prompt is %z bytes, so none of this one will run\n", len(p.script))
+	}
+	p.length, p.refused = 0, true
+	if p.depth == 0 {
+		p.reset()
+	}
 }
 
 // typeLine adds a line to the script, with echo and simple editing, and returns
@@ -68,31 +111,26 @@ func (r *Runner) typeLine() byte {
 	} else {
 		r.out.Printf("cow> ")
 	}
-	p.truncated = false
-	for start := p.length; ; {
+	for p.start = p.length; ; {
 		r.out.Flush()
 		key := r.platform.Key(r.home)
 		secondHalf := p.afterCR && key == '\n'
 		p.afterCR = key == '\r'
 		switch {
 		case secondHalf:
-		case key == '\r' || key == '\n' || key == keyInterrupt || key == keyEOF && p.length == start:
+		case key == '\r' || key == '\n' || key == keyInterrupt || key == keyEOF && p.length == p.start:
 			r.out.EndLine()
 			return key
 		case key == keyBackspace || key == keyDelete || key == keyKill:
-			for more := true; more && p.length > start; more = key == keyKill {
-				_, size := utf8.DecodeLastRune(p.script[start:p.length])
+			for more := true; more && p.length > p.start; more = key == keyKill {
+				_, size := utf8.DecodeLastRune(p.script[p.start:p.length])
 				p.length -= size
 				r.out.Printf("\b \b")
 			}
 		case key == keyEscape:
 			r.skipEscape()
 		case key < ' ' && key != '\t':
-		case p.length >= len(p.script)-1:
-			p.truncated = true
-		default:
-			p.script[p.length] = key
-			p.length++
+		case p.add(key):
 			r.out.Byte(key)
 		}
 	}
@@ -108,15 +146,16 @@ func (r *Runner) skipEscape() {
 	}
 }
 
-// acceptLine parses the line that starts there, and notes how it nests.
-func (r *Runner) acceptLine(start int) error {
+// acceptLine parses the line that has been typed, and notes how it nests.
+func (r *Runner) acceptLine() error {
 	p := &r.prompt
-	if p.truncated || p.length == len(p.script) {
-		return r.errorf("too long: the limit for a line or loop at the prompt is %z bytes", len(p.script))
+	if p.length == len(p.script) { // an empty line, after one that filled the buffer
+		p.tooLong = true
+		return nil
 	}
 	p.script[p.length] = '\n'
 	p.length++
-	r.source = newSource(p.script[start:p.length])
+	r.source = newSource(p.script[p.start:p.length])
 	if err := r.parseLine(); err != nil || r.command == nil {
 		return err
 	}
@@ -167,6 +206,7 @@ var costWords = [...]struct {
 }{
 	{keyFaults, "fault", "faults"},
 	{keyCopied, "page copied", "pages copied"},
+	{keySpurious, "spurious fault", "spurious faults"},
 	{keyAllocated, "frame allocated", "frames allocated"},
 	{keyFreed, "frame freed", "frames freed"},
 	{keyInvlpg, "invlpg", "invlpgs"},

@@ -1,6 +1,7 @@
 package scenario_test
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -89,4 +90,33 @@ func TestOtherCPUsAtThePrompt(t *testing.T) {
 func TestPathsAtThePromptStartFromTheWorkingDirectory(t *testing.T) {
 	initrd := pack(".pathcopy/cwd", "home/me", "home/me/data", "A")
 	contains(t, sim.New(t, sim.Config{}).Prompt(initrd, "segment s file=data\nread s 0\n"), "s[0x0] = 65 (0x41)")
+}
+
+func TestALoopThatIsTooLongIsRefusedOnceAndNoneOfItRuns(t *testing.T) {
+	const store = "write s 0 1\n"
+	const fits = (64<<10 - len("repeat 1\nend\n")) / len(store)
+	bodies := map[string]string{
+		"many lines":          strings.Repeat(store, 7000),
+		"nested loops":        strings.Repeat("repeat 1\n"+store+"end\n", 3000),
+		"a mistake after it":  strings.Repeat(store, 7000) + "nonsense\n\n" + store,
+		"one very long line":  store + "#" + strings.Repeat("x", 70_000) + "\n" + store,
+		"a very long opening": "repeat 1 #" + strings.Repeat("x", 70_000) + "\nend\n" + store,
+	}
+	for pad := range 8 {
+		bodies[fmt.Sprint("the limit falls near the end, ", pad)] = strings.Repeat(store, fits) + strings.Repeat("\n", 4+pad)
+	}
+	m := sim.New(t, sim.Config{})
+	for name, body := range bodies {
+		out := m.Prompt(nil, "segment s\nrepeat 1\n"+body+"end\nread s 0\n")
+		if strings.Count(out, "error:") != 1 || !strings.Contains(out, "error: too long") || !strings.Contains(out, "cow> read s 0\ns[0x0] = 0 ") {
+			t.Errorf("%s: got %d errors, and at the end\n%s", name, strings.Count(out, "error:"), out[len(out)-100:])
+		}
+	}
+	contains(t, m.Prompt(nil, "segment s\nrepeat 1\n"+strings.Repeat(store, fits)+"\n\n\nend\nread s 0\n"), "s[0x0] = 1 ")
+}
+
+func TestExitEndsThePrompt(t *testing.T) {
+	if out := sim.New(t, sim.Config{}).Prompt(nil, "exit\nstats\n"); !strings.HasSuffix(out, "cow> exit\n") {
+		t.Errorf("got\n%s", out)
+	}
 }

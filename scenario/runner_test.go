@@ -249,3 +249,17 @@ func TestTheLimitsOnSegmentsAndSpacesAreRefusedByName(t *testing.T) {
 		t.Errorf("got\n%.500s\nwant\n%s", got, want)
 	}
 }
+
+func TestNamesStayText(t *testing.T) {
+	for name, want := range map[string]string{
+		`g\# TODO`:              `g\\\# TODO`,
+		`g\\# SKIP`:             `g\\\\\# SKIP`,
+		"a\rok 2":               "a?ok 2",
+		"a\u0085b\u2028c\x7f é": "a?b?c? é",
+	} {
+		tap, _ := sim.New(t, sim.Config{}).Run(pack("a", "! check", ".pathcopy/run", "a\x00"+name+"\x00"))
+		if !strings.Contains(tap, "\nnot ok 1 - "+want+"\n") || strings.ContainsAny(tap, "\r\u0085\u2028") {
+			t.Errorf("want %q for %q, got %q", want, name, tap)
+		}
+	}
+}

@@ -69,7 +69,7 @@ func (s *source) next() rune {
 			s.offset = after
 		}
 		return endOfLine
-	case r == '\n' || r == 0x85 || r == 0x2028 || r == 0x2029:
+	case r == '\n' || r == 0x85 || r == lineSeparator || r == paragraphSeparator:
 		return endOfLine
 	case r == '\t' || r == '\v' || r == '\f' || r == 0xa0 || 0x2000 <= r && r <= 0x200b ||
 		r == 0x202f || r == 0x205f || r == 0x2060 || r == 0x3000 || r == 0xfeff:

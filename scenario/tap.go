@@ -1,6 +1,8 @@
 package scenario
 
 import (
+	"unicode/utf8"
+
 	"pathcopy/cow"
 	"pathcopy/internal/bare/newc"
 	"pathcopy/mmu"
@@ -132,7 +134,8 @@ func (r *Runner) printFailure(number int, name []byte, err error) {
 	r.printResult("not ok", number, name)
 	r.out.EndLine()
 	r.out.Prefix = "# "
-	r.out.Printf("%s:%d: ", name, r.source.line)
+	r.printName(name, false)
+	r.out.Printf(":%d: ", r.source.line)
 	if err != errSyntax {
 		r.out.Printf("%s\n  ", r.line.written())
 	}
@@ -143,18 +146,30 @@ func (r *Runner) printFailure(number int, name []byte, err error) {
 	}
 }
 
-// printResult begins a test line. The name can neither end it nor start a directive.
+// printResult begins a test line.
 func (r *Runner) printResult(result string, number int, name []byte) {
 	r.out.EndLine()
 	r.out.Prefix = ""
 	r.out.Printf("%s %d - ", result, number)
-	for _, b := range name {
+	r.printName(name, true)
+}
+
+// printName prints the name of a file so that it cannot end the line, for any
+// reader's idea of a line. In a test line it cannot start a directive either: there
+// a backslash escapes a #, and so must be escaped itself.
+func (r *Runner) printName(name []byte, inTestLine bool) {
+	for len(name) > 0 {
+		char, size := utf8.DecodeRune(name)
 		switch {
-		case b == '#':
-			r.out.Byte('\\')
-		case b < ' ':
-			b = '?'
+		case char < ' ' || 0x7f <= char && char < 0xa0 || char == lineSeparator || char == paragraphSeparator:
+			r.out.Byte('?')
+		case inTestLine && (char == '#' || char == '\\'):
+			r.out.Printf(`\%s`, name[:size])
+		default:
+			r.out.Printf("%s", name[:size])
 		}
-		r.out.Byte(b)
+		name = name[size:]
 	}
 }
+
+const lineSeparator, paragraphSeparator = 0x2028, 0x2029

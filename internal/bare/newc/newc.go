@@ -29,32 +29,27 @@ func Is(data []byte) bool {
 // false. It reports whether what it read was sound; a whole archive is sound only
 // if it ends in a trailer.
 func (a Archive) Each(visit func(Member) bool) bool {
-	for at := 0; at+headerSize <= len(a) && Is(a[at:]); {
-		mode, nameSize, size := field(a[at:], fieldMode), field(a[at:], fieldNameSize), field(a[at:], fieldFileSize)
-		name := at + headerSize
-		data := align(name + nameSize)
-		if mode < 0 || nameSize < 1 || size < 0 || name+nameSize > len(a) {
+	for at := 0; ; {
+		r, ok := a.recordAt(at)
+		switch {
+		case !ok:
 			return false
-		}
-		m := Member{Name: trim(a[name : name+nameSize-1])}
-		if string(m.Name) == "TRAILER!!!" {
+		case r.isTrailer():
+			return true
+		case r.regular && !(at == 0 && r.isIndex()) && !visit(r.Member):
 			return true
 		}
-		if data+size > len(a) {
-			return false
-		}
-		m.Data = a[data : data+size : data+size]
-		if mode&typeMask == typeRegular && !visit(m) {
-			return true
-		}
-		at = align(data + size)
+		at = r.next
 	}
-	return false
 }
 
-// Find returns the data of the member with the given name.
+// Find returns the data of the member with the given name. It is a binary search
+// if a has an index, and otherwise reads every header before that member.
 func (a Archive) Find(name []byte) (data []byte, ok bool) {
 	name = trim(name)
+	if first, sound := a.recordAt(0); sound && first.isIndex() {
+		return a.search(first.Data, name)
+	}
 	a.Each(func(m Member) bool {
 		if string(m.Name) == string(name) {
 			data, ok = m.Data, true
@@ -62,6 +57,36 @@ func (a Archive) Find(name []byte) (data []byte, ok bool) {
 		return !ok
 	})
 	return data, ok
+}
+
+// A record is a member of any type, or the trailer.
+type record struct {
+	Member
+	regular bool
+	next    int // the offset of the following record
+}
+
+func (r *record) isTrailer() bool { return string(r.Name) == "TRAILER!!!" }
+
+// recordAt reports false unless a whole record starts at that offset.
+func (a Archive) recordAt(at int) (r record, ok bool) {
+	if at+headerSize > len(a) || !Is(a[at:]) {
+		return r, false
+	}
+	mode, nameSize, size := field(a[at:], fieldMode), field(a[at:], fieldNameSize), field(a[at:], fieldFileSize)
+	name := at + headerSize
+	data := align(name + nameSize)
+	if mode < 0 || nameSize < 1 || size < 0 || name+nameSize > len(a) {
+		return r, false
+	}
+	if r.Name = trim(a[name : name+nameSize-1]); r.isTrailer() {
+		return r, true
+	}
+	if data+size > len(a) {
+		return r, false
+	}
+	r.Data, r.regular, r.next = a[data:data+size:data+size], mode&typeMask == typeRegular, align(data+size)
+	return r, true
 }
 
 func align(n int) int { return (n + 3) &^ 3 }
