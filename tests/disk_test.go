@@ -62,6 +62,9 @@ func TestVirtioDevices(t *testing.T) {
 	}{
 		"transitional":            {},
 		"behind a PCIe port":      {",bus=bridge1", []string{"-machine", "q35", "-device", "pcie-root-port,id=bridge1,chassis=1"}},
+		"behind another root":     {",bus=bridge1", []string{"-machine", "q35", "-device", "pxb-pcie,id=root,bus_nr=128", "-device", "pcie-root-port,id=bridge1,bus=root,chassis=1"}},
+		"on another root":         {",bus=root", []string{"-device", "pxb,id=root,bus_nr=4"}},
+		"no discard":              {device: ",discard=off"},
 		"no indirect descriptors": {device: ",indirect_desc=off,disable-legacy=on"},
 		"a queue of 4":            {device: ",queue-size=4,indirect_desc=off"},
 		"a queue of 1024":         {device: ",queue-size=1024"},
@@ -196,8 +199,10 @@ func TestHundredSnapshotsResumeShared(t *testing.T) {
 	mustPass(t, "resume\n"+frames+"verify s00 0 256M 1 step=1\nread s99 0 7\ncheckpoint\nexpect pages=0\n", "-disk", disk, "-mem", "512M")
 }
 
-func TestVersion1StoreOpens(t *testing.T) {
-	zipped, err := gzip.NewReader(bytes.NewReader(readDisk(t, "testdata/store/v1.disk.gz")))
+// storedDisk unpacks one of the disks in testdata/store.
+func storedDisk(t *testing.T, name string) string {
+	t.Helper()
+	zipped, err := gzip.NewReader(bytes.NewReader(readDisk(t, "testdata/store/"+name+".disk.gz")))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -205,7 +210,23 @@ func TestVersion1StoreOpens(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	disk := writeFile(t, filepath.Join(t.TempDir(), "v1"), string(data))
+	return writeFile(t, filepath.Join(t.TempDir(), name), string(data))
+}
+
+// This disk has 130 empty layers, of which the sixth has been deleted and is a
+// vacant entry, and two imported ones with trailers.
+func TestVersion1ExtensionsOpen(t *testing.T) {
+	disk := storedDisk(t, "v1-extended")
+	runTool(t, "store", "verify", disk).want(t, 0, "ok: 131 layers")
+	for layer, want := range map[string]string{"one": "first image", "two": "other image!"} {
+		if got := runTool(t, "store", "export", disk, layer, "-").want(t, 0).stdout; got != want {
+			t.Errorf("%s is %.40q, want %q", layer, got, want)
+		}
+	}
+}
+
+func TestVersion1StoreOpens(t *testing.T) {
+	disk := storedDisk(t, "v1")
 	runTool(t, "store", "verify", disk).want(t, 0, "ok: 3 layers and a checkpoint")
 	runTool(t, "store", "list", disk).want(t, 0, "base (replaced)", "└─ diff", "checkpoint of a scenario")
 	mustPass(t, string(readDisk(t, "testdata/store/v1-read.cow")), "-disk", disk)

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"pathcopy/internal/host/bench"
+	"pathcopy/internal/host/whole"
 )
 
 func benchCommand() command {
@@ -87,5 +88,5 @@ func runBench(ctx context.Context, plan *bench.Plan, machine *machineFlags, char
 	if err := results.WriteChart(&svg); err != nil {
 		return err
 	}
-	return os.WriteFile(chart, svg.Bytes(), 0o644)
+	return whole.WriteFile(chart, svg.Bytes())
 }

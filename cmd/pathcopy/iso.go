@@ -3,10 +3,12 @@ package main
 import (
 	"context"
 	"flag"
-	"os"
+	"math"
 	"path/filepath"
 
+	"pathcopy/internal/host/archive"
 	"pathcopy/internal/host/iso"
+	"pathcopy/internal/host/steady"
 )
 
 func isoCommand() command {
@@ -38,7 +40,7 @@ func makeISO(ctx context.Context, kernel string, prompt bool, args []string) err
 	if prompt {
 		image.CommandLine, pack = "shell", packFiles
 	}
-	files, err := pack(ctx, args[1:])
+	files, err := pack(ctx, archive.New(), args[1:])
 	if err != nil {
 		return err
 	}
@@ -46,8 +48,8 @@ func makeISO(ctx context.Context, kernel string, prompt bool, args []string) err
 	if kernel, err = findKernel(ctx, kernel); err != nil {
 		return err
 	}
-	if image.Kernel, err = os.ReadFile(kernel); err != nil {
-		return err
+	if image.Kernel, err = steady.ReadFile(kernel, math.MaxInt32); err != nil {
+		return usagef("%s: %w", kernel, err)
 	}
 	return image.Write(ctx, out)
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"pathcopy/internal/host/archive"
 	"pathcopy/internal/host/disk"
 	"pathcopy/internal/toolchain/kernelfile"
 	"pathcopy/qemu"
@@ -66,14 +67,34 @@ func findKernel(ctx context.Context, named string) (string, error) {
 	return named, withStatus(statusUsage, kernelfile.Check(named))
 }
 
+// admit refuses a boot archive that leaves the kernel too little memory. largest
+// names the largest file in it, if that is known.
+func (f *machineFlags) admit(bytes int64, largest string) error {
+	need := minMemory + size(bytes)>>20<<20
+	if f.memory >= need {
+		return nil
+	}
+	if largest != "" {
+		largest = ", of which the largest is " + largest
+	}
+	return usagef("-mem %v is too little memory for the kernel and its files%s; give at least -mem %v", f.memory, largest, need)
+}
+
+// newArchive gives a boot archive that takes only what fits in the machine.
+func (f *machineFlags) newArchive() *archive.Archive {
+	a := archive.New()
+	a.Admit = f.admit
+	return a
+}
+
 // config checks the flags, finds the kernel and describes a boot with the given
 // archive and command-line words. The caller may add to it before start.
 func (f *machineFlags) config(ctx context.Context, archive []byte, words ...string) (qemu.Config, error) {
 	if f.cpus < 1 || f.cpus > maxCPUs {
 		return qemu.Config{}, usagef("-cpus %d: the kernel runs on 1 to %d CPUs", f.cpus, maxCPUs)
 	}
-	if need := minMemory + size(len(archive))>>20<<20; f.memory < need {
-		return qemu.Config{}, usagef("-mem %v is too little memory for the kernel and its files; give at least -mem %v", f.memory, need)
+	if err := f.admit(int64(len(archive)), ""); err != nil {
+		return qemu.Config{}, err
 	}
 	kernel, err := findKernel(ctx, f.kernel)
 	if err != nil {

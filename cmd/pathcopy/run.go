@@ -33,7 +33,7 @@ not parse; 3 the kernel crashed or timed out, or QEMU could not run it.`,
 			f := &runFlags{machine: addMachineFlags(flags, defaultTimeout), tracing: addTraceFlag(flags)}
 			flags.StringVar(&f.mistake, "crash", "", "make the kernel crash in this `way`, to see the report; \"help\" lists the ways")
 			flags.BoolVar(&f.check, "check", false, "check the tables after every command, to find the line that damages them")
-			return f.run
+			return func(ctx context.Context, paths []string) error { return bailOut(f.run(ctx, paths)) }
 		},
 	}
 }
@@ -47,7 +47,7 @@ type runFlags struct {
 
 func (f *runFlags) run(ctx context.Context, paths []string) error {
 	machine, tracing := f.machine, f.tracing
-	scenarios, err := packScenarios(ctx, paths)
+	scenarios, err := packScenarios(ctx, machine.newArchive(), paths)
 	if err != nil {
 		return err
 	}
@@ -89,8 +89,7 @@ func (f *runFlags) run(ctx context.Context, paths []string) error {
 }
 
 // packScenarios checks and packs the named scenarios, or with none the tour.
-func packScenarios(ctx context.Context, paths []string) (*archive.Archive, error) {
-	a := archive.New()
+func packScenarios(ctx context.Context, a *archive.Archive, paths []string) (*archive.Archive, error) {
 	if len(paths) == 0 {
 		return a, a.AddEmbedded(pathcopy.Sources(), "examples/*.cow")
 	}
@@ -100,7 +99,7 @@ func packScenarios(ctx context.Context, paths []string) (*archive.Archive, error
 		for _, path := range paths {
 			outcomes = append(outcomes, a.AddScenarios(path))
 		}
-		done <- errors.Join(outcomes...)
+		done <- loadUnless(a, outcomes)
 	}()
 	select {
 	case err := <-done:
@@ -115,6 +114,14 @@ func packScenarios(ctx context.Context, paths []string) (*archive.Archive, error
 	}
 }
 
+// loadUnless reads the archive's files, unless it has refused any.
+func loadUnless(a *archive.Archive, refusals []error) error {
+	if err := errors.Join(refusals...); err != nil {
+		return err
+	}
+	return a.Load()
+}
+
 // scratchDisk makes a file with no name, which goes when it is closed, however
 // the tool ends. path opens it for as long as that.
 func scratchDisk() (f *os.File, path string, err error) {
@@ -124,6 +131,23 @@ func scratchDisk() (f *os.File, path string, err error) {
 	return f, fmt.Sprintf("/dev/fd/%d", f.Fd()), os.Remove(f.Name())
 }
 
+// A bailedOut is an error that the TAP has reported already.
+type bailedOut struct{ error }
+
+func (b bailedOut) Unwrap() error { return b.error }
+
+// bailOut tells whoever reads the TAP of an error that is neither a scenario's
+// nor the user's, so that no such run can pass for a success. It returns err.
+func bailOut(err error) error {
+	_, said := errors.AsType[bailedOut](err)
+	_, judged := errors.AsType[status](err)
+	f, classed := errors.AsType[failure](err)
+	if err != nil && !said && !judged && (!classed || f.status == statusMachine) {
+		fmt.Println(tap.BailOutLine(err.Error()))
+	}
+	return err
+}
+
 // judge gives the outcome of a run whose console has been read to its end.
 func judge(m *qemu.Machine, config qemu.Config, stream *tap.Stream, scenarios int) error {
 	err := m.Wait()
@@ -131,10 +155,9 @@ func judge(m *qemu.Machine, config qemu.Config, stream *tap.Stream, scenarios in
 		err = stream.Incomplete(scenarios)
 	}
 	switch {
+	case err != nil && stream.Bailed:
+		return bailedOut{err}
 	case err != nil:
-		if !stream.Bailed {
-			fmt.Fprintln(os.Stdout, tap.BailOut, err)
-		}
 		return err
 	case stream.Starved:
 		return withStatus(statusFailed, fmt.Errorf("a scenario ran out of frames; unless its own limit did that, "+

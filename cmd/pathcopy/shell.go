@@ -36,7 +36,7 @@ that, or to use them after a save or checkpoint, which cannot be replayed.`,
 }
 
 func shell(ctx context.Context, machine *machineFlags, paths []string) error {
-	files, err := packFiles(ctx, paths)
+	files, err := packFiles(ctx, machine.newArchive(), paths)
 	if err != nil {
 		return err
 	}
@@ -79,11 +79,10 @@ func explainCrash(kernel string, report []string) {
 }
 
 // packFiles packs the files that commands typed at the prompt may name.
-func packFiles(_ context.Context, paths []string) (*archive.Archive, error) {
-	a := archive.New()
+func packFiles(_ context.Context, a *archive.Archive, paths []string) (*archive.Archive, error) {
 	outcomes := []error{a.AddWorkingDirectory()}
 	for _, path := range paths {
 		outcomes = append(outcomes, a.AddForPrompt(path))
 	}
-	return a, withStatus(statusUsage, errors.Join(outcomes...))
+	return a, withStatus(statusUsage, loadUnless(a, outcomes))
 }

@@ -7,13 +7,13 @@ import (
 	"flag"
 	"fmt"
 	"io"
-	"io/fs"
 	"math"
 	"os"
 	"path/filepath"
 	"strings"
 
 	"pathcopy/internal/host/trace"
+	"pathcopy/internal/host/whole"
 	"pathcopy/internal/toolchain/symbols"
 	"pathcopy/internal/wire/tracelog"
 	"pathcopy/qemu"
@@ -53,7 +53,7 @@ func (t *traceFlag) prepare(c *qemu.Config) (err error) {
 	if t.path == "" {
 		return nil
 	}
-	if err := checkWritable(t.path); err != nil {
+	if err := whole.Check(t.path); err != nil {
 		return usagef("cannot write the trace: %w", err)
 	}
 	if t.kernel, err = symbols.Open(c.Kernel); err != nil {
@@ -66,20 +66,6 @@ func (t *traceFlag) prepare(c *qemu.Config) (err error) {
 	c.Logs = append(c.Logs, qemu.Log{Device: fmt.Sprintf("isa-debugcon,iobase=%#x", tracelog.Port), File: t.stream})
 	c.CommandLine = strings.TrimSpace("trace " + c.CommandLine)
 	return nil
-}
-
-// checkWritable leaves path as it is, so that a run that never starts loses nothing.
-func checkWritable(path string) error {
-	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
-	if err == nil {
-		return errors.Join(f.Close(), os.Remove(path))
-	}
-	if errors.Is(err, fs.ErrExist) {
-		if f, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o666); err == nil {
-			return f.Close()
-		}
-	}
-	return err
 }
 
 // finish saves the trace of a run that ended with runErr, and returns the error
@@ -113,7 +99,7 @@ func (t *traceFlag) save(scripts [][]byte, runErr error) error {
 	if err := t.write(recorded, &out); err != nil {
 		return err
 	}
-	if err := os.WriteFile(t.path, out.Bytes(), 0o666); err != nil {
+	if err := whole.WriteFile(t.path, out.Bytes()); err != nil {
 		return fmt.Errorf("cannot write the trace: %w", err)
 	}
 	return readErr

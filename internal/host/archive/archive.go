@@ -5,7 +5,7 @@
 // relative to a scenario means the same in the archive as on the host. The
 // member .pathcopy/run lists the scenarios to run.
 //
-// It may import scenario, which checks each script before QEMU starts.
+// It may import scenario, which checks each script before QEMU starts, newc and steady.
 package archive
 
 import (
@@ -15,6 +15,8 @@ import (
 	"slices"
 
 	"github.com/u-root/u-root/pkg/cpio"
+
+	"pathcopy/internal/bare/newc"
 )
 
 // The members that speak to the kernel.
@@ -25,8 +27,14 @@ const (
 
 // An Archive is a boot archive in the making.
 type Archive struct {
+	// Admit, if set, may refuse files before they are read. It is told how large
+	// the archive would be, and the name of the largest of them.
+	Admit func(bytes int64, largest string) error
+
+	unread  []unread
 	members map[string][]byte
 	size    int64 // of all members together
+	framing int64 // no less than their headers and names take
 	runs    []run
 	dir     string // the member name of the working directory, after AddWorkingDirectory
 }
@@ -39,8 +47,16 @@ func New() *Archive { return &Archive{members: map[string][]byte{}} }
 
 // Add stores data under the given member name.
 func (a *Archive) Add(member string, data []byte) {
+	if _, found := a.members[member]; !found {
+		a.framing += framingOf(member)
+	}
 	a.size += int64(len(data) - len(a.members[member]))
 	a.members[member] = data
+}
+
+func framingOf(member string) int64 {
+	const headerPaddingAndIndex = 128
+	return headerPaddingAndIndex + int64(len(member))
 }
 
 // Names gives the names under which the scenarios will be reported.
@@ -61,24 +77,24 @@ func (a *Archive) Scripts() [][]byte {
 	return scripts
 }
 
-// Bytes gives the archive. The same members always give the same bytes.
+// Bytes gives the archive, once Load has read its files. The same members always
+// give the same bytes.
 func (a *Archive) Bytes() []byte {
-	var records []cpio.Record
-	if len(a.runs) > 0 {
-		var list []byte
-		for _, r := range a.runs {
-			list = fmt.Appendf(list, "%s\x00%s\x00", r.member, r.shown)
-		}
-		records = append(records, record(runList, list))
+	members := maps.Clone(a.members)
+	for _, r := range a.runs {
+		members[runList] = fmt.Appendf(members[runList], "%s\x00%s\x00", r.member, r.shown)
 	}
-	for _, name := range slices.Sorted(maps.Keys(a.members)) {
-		records = append(records, record(name, a.members[name]))
+	delete(members, newc.IndexName)
+	records := []cpio.Record{record(newc.IndexName, make([]byte, len(members)*newc.IndexEntrySize))}
+	for _, name := range slices.Sorted(maps.Keys(members)) {
+		records = append(records, record(name, members[name]))
 	}
 	var packed bytes.Buffer
 	packed.Grow(int(a.size) + 512*len(records)) // a GiB should not be copied as the buffer doubles
 	if err := cpio.WriteRecords(cpio.Newc.Writer(&packed), append(records, cpio.TrailerRecord)); err != nil {
 		panic(err) // it reads from memory and writes to memory
 	}
+	newc.Archive(packed.Bytes()).FillIndex()
 	return packed.Bytes()
 }
 

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path"
@@ -31,6 +30,8 @@ func (a *Archive) AddTyped(name string) (added bool, err error) {
 	before := len(a.members)
 	if err = a.addFileAs(resolve(a.dir, name), name); isMissing(err) {
 		err = nil
+	} else if err == nil {
+		err = a.Load()
 	}
 	return len(a.members) > before, err
 }
@@ -39,7 +40,7 @@ func (a *Archive) AddTyped(name string) (added bool, err error) {
 func (a *Archive) Stale(name string) bool {
 	member, now := resolve(a.dir, name), New()
 	stored, found := a.members[member]
-	return found && now.addFileAs(member, name) == nil && !bytes.Equal(now.members[member], stored)
+	return found && now.addFileAs(member, name) == nil && now.Load() == nil && !bytes.Equal(now.members[member], stored)
 }
 
 // AddForPrompt stores a file, or the files directly in a directory, under
@@ -84,6 +85,7 @@ func memberOf(file string) (string, error) {
 	return resolve(dir, base), plain(file, err)
 }
 
+// addFileAs makes room for a file, which Load will read.
 func (a *Archive) addFileAs(member, file string) error {
 	if _, found := a.members[member]; found {
 		return nil
@@ -97,21 +99,9 @@ func (a *Archive) addFileAs(member, file string) error {
 	case info.Size() > maxSize-a.size:
 		return fmt.Errorf("%s is too large: the limit for all the files of one boot is %d MiB", file, maxSize>>20)
 	}
-	f, err := os.Open(file)
-	if err != nil {
-		return plain(file, err)
-	}
-	defer f.Close()
-	var data bytes.Buffer
-	data.Grow(int(info.Size()) + bytes.MinRead)
-	// Files under /proc claim a size of 0, and some of them never end.
-	limit := min(info.Size()+64<<20, maxSize-a.size)
-	if n, err := data.ReadFrom(io.LimitReader(f, limit+1)); err != nil {
-		return plain(file, err)
-	} else if n > limit {
-		return fmt.Errorf("%s is too large: it goes on past its stated size", file)
-	}
-	a.Add(member, data.Bytes())
+	a.Add(member, nil)
+	a.size += info.Size()
+	a.unread = append(a.unread, unread{member, file, info.Size()})
 	return nil
 }
 

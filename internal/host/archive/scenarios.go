@@ -3,7 +3,6 @@ package archive
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path"
@@ -11,6 +10,7 @@ import (
 	"strings"
 	"syscall"
 
+	"pathcopy/internal/host/steady"
 	"pathcopy/scenario"
 )
 
@@ -69,7 +69,7 @@ func (a *Archive) addDirectory(dir string) error {
 
 // addPiped adds a script that has no directory, so its paths are relative to
 // the working one.
-func (a *Archive) addPiped(name string, script io.Reader) error {
+func (a *Archive) addPiped(name string, script *os.File) error {
 	member, err := memberOf(fmt.Sprintf(".piped-%d", len(a.runs)))
 	if err == nil {
 		err = a.addScript(run{member, name}, script, "")
@@ -81,13 +81,12 @@ func (a *Archive) addPiped(name string, script io.Reader) error {
 }
 
 // addScript adds a script and its files. dir is empty or ends in a slash.
-func (a *Archive) addScript(r run, source io.Reader, dir string) error {
-	script, err := io.ReadAll(io.LimitReader(source, scenario.MaxFileSize+1))
-	if err != nil {
-		return plain(r.shown, err)
-	}
-	if len(script) > scenario.MaxFileSize {
+func (a *Archive) addScript(r run, source *os.File, dir string) error {
+	script, err := steady.ReadAll(source, scenario.MaxFileSize)
+	if err == steady.ErrTooLarge {
 		return tooLarge(r.shown)
+	} else if err != nil {
+		return plain(r.shown, err)
 	}
 	return a.addChecked(r, script, func(member, name string) error {
 		if !path.IsAbs(name) {

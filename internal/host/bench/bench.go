@@ -21,6 +21,7 @@ import (
 	"pathcopy"
 	"pathcopy/internal/host/archive"
 	"pathcopy/internal/host/linuxexec"
+	"pathcopy/internal/host/whole"
 	"pathcopy/qemu"
 )
 
@@ -60,11 +61,11 @@ type runner struct {
 
 // Run takes the measurements. Each round boots every system once.
 func (p *Plan) Run(ctx context.Context) (*Results, error) {
-	scratch, err := os.MkdirTemp("", "pathcopy-bench")
+	scratch, remove, err := whole.Scratch("")
 	if err != nil {
 		return nil, err
 	}
-	defer os.RemoveAll(scratch)
+	defer remove()
 	r := runner{Plan: p, scratch: scratch, guest: filepath.Join(scratch, "guest")}
 	// A plain CPU keeps Linux from choosing instructions that are slow to emulate.
 	r.Machine.Prealloc, r.Machine.PlainCPU = true, true

@@ -13,6 +13,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"pathcopy/internal/host/whole"
 )
 
 // linuxSettings are Linux's best for this work: no speculation barriers, no
@@ -57,11 +59,11 @@ func fetchInto(ctx context.Context, cache string, log io.Writer) (string, error)
 	if err := os.MkdirAll(cache, 0o755); err != nil {
 		return "", err
 	}
-	work, err := os.MkdirTemp(cache, "fetch")
+	work, remove, err := whole.Scratch(cache)
 	if err != nil {
 		return "", err
 	}
-	defer os.RemoveAll(work)
+	defer remove()
 
 	listed, err := runTool(ctx, work, "apt-cache", "pkgnames", "linux-image-6.12.")
 	if err != nil {

@@ -22,6 +22,10 @@ type device struct {
 	frames *mmu.Frames
 	onRead func(bytes int) // may be nil
 
+	// cache, if not nil, keeps each block as it was first read, for a reader that
+	// has no lock.
+	cache map[store.Block]*mmu.Page
+
 	writing bool
 	first   store.Block
 	pages   [][]byte
@@ -30,7 +34,17 @@ type device struct {
 
 func (d *device) Blocks() uint64 { return uint64(d.size / store.BlockSize) }
 
-func (d *device) Read(from store.Block, to mmu.Frame)  { d.queue(false, from, to) }
+func (d *device) Read(from store.Block, to mmu.Frame) {
+	if kept := d.cache[from]; kept != nil {
+		*d.frames.Page(to) = *kept
+		return
+	}
+	if d.queue(false, from, to); d.cache != nil {
+		d.transfer()
+		d.cache[from] = new(*d.frames.Page(to))
+	}
+}
+
 func (d *device) Write(to store.Block, from mmu.Frame) { d.queue(true, to, from) }
 
 func (d *device) queue(writing bool, b store.Block, f mmu.Frame) {
@@ -88,12 +102,33 @@ func (d *device) Wait(int) (err error) {
 
 func (d *device) Flush() error { return hostError(syncData(d.file)) }
 
+// Discard punches holes where the file has data. So room that was set aside for
+// it and never used stays, and a file with nothing to give is not touched.
+func (d *device) Discard(first, count store.Block) {
+	if info, err := d.file.Stat(); err != nil || !info.Mode().IsRegular() {
+		return
+	}
+	at := int64(first) * store.BlockSize
+	end := at + int64(count)*store.BlockSize
+	for at = nextData(d.file, at, end); at < end; at = nextData(d.file, at, end) {
+		hole, err := d.file.Seek(at, unix.SEEK_HOLE)
+		if err != nil {
+			hole = end
+		}
+		length := min(max(hole-at+store.BlockSize-1, store.BlockSize)&^(store.BlockSize-1), end-at)
+		if punchHole(d.file, at, length) != nil {
+			return // the file system cannot, and the blocks are still free to the store
+		}
+		at += length
+	}
+}
+
 func hostError(err error) error {
 	switch {
 	case err == nil:
 		return nil
 	case errors.Is(err, unix.ENOSPC), errors.Is(err, unix.EDQUOT):
-		return fmt.Errorf("nospace: the file system that holds the disk is full: %w", err)
+		return store.ErrHostFull
 	}
 	return fmt.Errorf("io: %w", err)
 }

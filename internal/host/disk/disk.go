@@ -11,9 +11,11 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
+	"sync"
 	"time"
 
+	"pathcopy/internal/host/whole"
+	"pathcopy/mmu"
 	"pathcopy/store"
 )
 
@@ -57,6 +59,9 @@ func Open(ctx context.Context, path string, mode Mode) (*Disk, error) {
 }
 
 func openFile(path string, mode Mode) (*os.File, error) {
+	if path == "-" {
+		return nil, errors.New(`a disk cannot be a standard stream; for a file named "-", write ./-`)
+	}
 	// Opening a FIFO would wait for ever.
 	if info, err := os.Stat(path); err == nil && !isSeekable(info) {
 		return nil, fmt.Errorf("%s: a disk must be a regular file or a block device", path)
@@ -81,14 +86,20 @@ func (d *Disk) open(mode Mode) (err error) {
 	if err != nil {
 		return err
 	}
-	const scratch = 2 << 30 // enough for the bitmaps of the largest disk, and touched only as needed
+	const scratch = 3 << 30 // enough for a word for each page of the largest layer, and touched only as needed
 	if d.memory, err = NewMemory(scratch); err != nil {
 		return err
 	}
 	d.device.size, d.device.frames = size, d.memory.CPU.Frames()
+	if mode == Peek {
+		d.device.cache = map[store.Block]*mmu.Page{}
+	}
 	err = d.store.Open(d.memory.CPU, &d.device)
 	if errors.Is(err, store.ErrBlank) && mode == Create {
-		return d.format()
+		err = d.format()
+	}
+	if err == nil && mode >= Write {
+		d.store.SetDiscarder(&d.device, 0)
 	}
 	return err
 }
@@ -96,7 +107,7 @@ func (d *Disk) open(mode Mode) (err error) {
 // format goes further than the kernel can afford to: all of the file must be zeros.
 func (d *Disk) format() error {
 	const head = 3 * store.BlockSize // which the store has examined
-	pages := newImageReader(d.device.ctx, d.device.file, head, d.device.size)
+	pages := newPageReader(d.device.ctx, d.device.file, head, d.device.size)
 	page := make([]byte, store.BlockSize)
 	if _, found, err := pages.next(page); err != nil {
 		return err
@@ -106,17 +117,8 @@ func (d *Disk) format() error {
 	if err := d.store.OpenOrFormat(d.memory.CPU, &d.device); err != nil {
 		return err
 	}
-	syncDirectory(d.path)
+	whole.SyncName(d.path)
 	return nil
-}
-
-// syncDirectory makes the name of a new file durable, where the directory can
-// be read and its file system can do that.
-func syncDirectory(path string) {
-	if dir, err := os.Open(filepath.Dir(path)); err == nil {
-		dir.Sync()
-		dir.Close()
-	}
 }
 
 // IsDamage reports whether Open or List failed on a store, and not on another kind of file.
@@ -134,7 +136,8 @@ func (d *Disk) Close() {
 }
 
 // Lend readies a file for QEMU, as Create does. Until release is called, no
-// other pathcopy can use it.
+// other pathcopy can use it. release comes after QEMU has ended, and gives the
+// host the room of a save that was cut short.
 func Lend(ctx context.Context, path string) (release func(), err error) {
 	d, err := Open(ctx, path, Create)
 	// The QEMU of a tool that has just been killed keeps its locks while it dies.
@@ -150,17 +153,45 @@ func Lend(ctx context.Context, path string) (release func(), err error) {
 		d.Close()
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	return d.Close, nil
+	return sync.OnceFunc(func() {
+		d.device.ctx = context.WithoutCancel(ctx)
+		if lock(d.device.file, Write) == nil && d.store.Open(d.memory.CPU, &d.device) == nil {
+			d.store.SetDiscarder(&d.device, 0)
+			d.trim()
+		}
+		d.Close()
+	}), nil
+}
+
+// trim gives the host all the room that the store does not need. The work that
+// the user asked for does not depend on it, so it may fail in silence.
+func (d *Disk) trim() { _ = d.store.Trim(d.memory.CPU) }
+
+// change ends a change to a layer.
+func (d *Disk) change(layer string, err error) error {
+	if err = d.explain(layer, err); err == nil {
+		d.trim()
+	}
+	return err
+}
+
+// DeleteCheckpoint removes the checkpoint.
+func (d *Disk) DeleteCheckpoint() error {
+	if err := d.store.DeleteCheckpoint(d.memory.CPU); err != nil {
+		return fmt.Errorf("%s: %w", d.path, err)
+	}
+	d.trim()
+	return nil
 }
 
 // Delete removes a layer that has no children.
 func (d *Disk) Delete(layer string) error {
-	return d.explain(layer, d.store.Delete(d.memory.CPU, []byte(layer)))
+	return d.change(layer, d.store.Delete(d.memory.CPU, []byte(layer)))
 }
 
 // Flatten makes a layer a base.
 func (d *Disk) Flatten(layer string) error {
-	return d.explain(layer, d.store.Flatten(d.memory.CPU, []byte(layer)))
+	return d.change(layer, d.store.Flatten(d.memory.CPU, []byte(layer)))
 }
 
 // explain adds the disk and the layer to an error of the store.

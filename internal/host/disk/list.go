@@ -87,6 +87,21 @@ func (d *Disk) layers() ([]Layer, error) {
 	return layers, nil
 }
 
+// find returns the layer with a name, and all layers by ID.
+func (d *Disk) find(name string) (found Layer, all map[store.LayerID]Layer, err error) {
+	layers, err := d.layers()
+	all = map[store.LayerID]Layer{}
+	for _, l := range layers {
+		if all[l.ID] = l; l.Name == name && !l.Replaced {
+			found = l
+		}
+	}
+	if err == nil && found.ID == 0 {
+		err = d.explain(name, store.ErrNoLayer)
+	}
+	return found, all, err
+}
+
 // Draw prints the layers as a tree.
 func (l *Listing) Draw(w io.Writer) {
 	if len(l.Layers) == 0 {

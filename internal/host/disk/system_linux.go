@@ -10,3 +10,7 @@ import (
 const setFileLock, getFileLock = unix.F_OFD_SETLK, unix.F_OFD_GETLK
 
 func syncData(f *os.File) error { return unix.Fdatasync(int(f.Fd())) }
+
+func punchHole(f *os.File, offset, length int64) error {
+	return unix.Fallocate(int(f.Fd()), unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_KEEP_SIZE, offset, length)
+}

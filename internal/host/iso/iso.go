@@ -1,6 +1,6 @@
 // Package iso makes a CD or USB image that boots the kernel through GRUB, on
-// BIOS and UEFI machines. It drives grub-mkrescue, and imports only the
-// standard library.
+// BIOS and UEFI machines. It drives grub-mkrescue, and may import
+// internal/host/whole.
 package iso
 
 import (
@@ -12,6 +12,10 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+
+	"golang.org/x/term"
+
+	"pathcopy/internal/host/whole"
 )
 
 const install = "on Debian or Ubuntu: sudo apt-get install grub-common grub-pc-bin grub-efi-amd64-bin xorriso mtools"
@@ -28,6 +32,10 @@ type Image struct {
 func CheckTarget(path string) error {
 	info, err := os.Stat(path)
 	switch {
+	case path == "-" && term.IsTerminal(int(os.Stdout.Fd())):
+		return errors.New("an image is not for a terminal; redirect standard output, or name a file")
+	case path == "-":
+		return nil
 	case errors.Is(err, fs.ErrNotExist):
 		_, err = os.Stat(filepath.Dir(path))
 		return err
@@ -54,29 +62,37 @@ func isImage(path string) bool {
 	return err == nil && string(found) == identifier
 }
 
-// Write builds the image and puts it at path, whole or not at all.
+// Write builds the image and puts it at path, whole or not at all. "-" is standard output.
 func (im Image) Write(ctx context.Context, path string) error {
 	mkrescue, err := findTools()
 	if err != nil {
 		return err
 	}
-	work, err := os.MkdirTemp(filepath.Dir(path), ".pathcopy-iso-")
+	work, remove, err := whole.Scratch("")
 	if err != nil {
 		return err
 	}
-	defer os.RemoveAll(work)
+	defer remove()
 	if err := im.stage(filepath.Join(work, "root", "boot")); err != nil {
 		return err
 	}
 	cmd := exec.CommandContext(ctx, mkrescue, "-o", "out.iso", "--fonts=", "--locales=", "--themes=",
 		"--install-modules=normal multiboot boot all_video", "root", "-volid", "PATHCOPY")
 	cmd.Dir = work
+	if work, err = filepath.Abs(work); err != nil {
+		return err
+	}
+	cmd.Env = append(cmd.Environ(), "TMPDIR="+work) // so that what it leaves when killed goes too
 	if said, err := cmd.CombinedOutput(); ctx.Err() != nil {
 		return context.Cause(ctx)
 	} else if err != nil {
 		return fmt.Errorf("grub-mkrescue: %w\n%s", err, bytes.TrimSpace(said))
 	}
-	return os.Rename(filepath.Join(work, "out.iso"), path)
+	built, err := os.ReadFile(filepath.Join(work, "out.iso"))
+	if err != nil {
+		return err
+	}
+	return whole.WriteFile(path, built)
 }
 
 func (im Image) stage(boot string) error {

@@ -4,6 +4,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"pathcopy/internal/host/whole"
 )
 
 const maxHistory = 1000
@@ -33,7 +35,7 @@ func loadHistory(path string) *history {
 	h := &history{path, strings.FieldsFunc(string(text), func(r rune) bool { return r == '\n' })}
 	if len(h.lines) > 2*maxHistory {
 		h.lines = h.lines[len(h.lines)-maxHistory:]
-		os.WriteFile(path, []byte(strings.Join(h.lines, "\n")+"\n"), 0o600)
+		whole.WriteFile(path, []byte(strings.Join(h.lines, "\n")+"\n"))
 	}
 	return h
 }

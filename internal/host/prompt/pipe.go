@@ -23,7 +23,9 @@ type pipe struct {
 }
 
 func newPipe(in io.Reader, out io.Writer) *pipe {
-	p := &pipe{out: out, batches: make(chan []string)}
+	// Reading ahead lets one restart bring the files of many batches.
+	const batchesAhead = 256
+	p := &pipe{out: out, batches: make(chan []string, batchesAhead)}
 	go p.read(in)
 	return p
 }
@@ -113,6 +115,9 @@ func (p *pipe) next(prompt string, ended <-chan struct{}) (string, error) {
 				return "", p.err
 			}
 			p.waiting, p.fresh = batch, true
+			for range len(p.batches) {
+				p.waiting = append(p.waiting, <-p.batches...)
+			}
 		}
 	}
 	line := p.waiting[0]

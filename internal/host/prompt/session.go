@@ -122,11 +122,11 @@ func (s *Session) ask(line string) error {
 // answered takes note of how the journal's last line went.
 func (s *Session) answered(err error) error {
 	pending := s.journal[s.settled:]
-	if err == errStopped && uses(pending, "quit") {
+	if err == errStopped && uses(pending, "quit", "exit") {
 		return io.EOF
 	}
 	if err == nil && s.kernel.prompt == mainPrompt {
-		if !s.kernel.refused() && pending[len(pending)-1] != abandon {
+		if _, piped := s.in.(*pipe); !piped && !s.kernel.refused() && pending[len(pending)-1] != abandon {
 			s.names.learn(pending)
 		}
 		s.settled = len(s.journal)

@@ -10,6 +10,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"unicode"
 )
 
 // Version is the first line of the stream.
@@ -17,6 +18,11 @@ const Version = "TAP version 13"
 
 // BailOut begins the line that reports a crash.
 const BailOut = "Bail out!"
+
+// BailOutLine gives the line that ends a run for a reason, whatever that holds.
+func BailOutLine(reason string) string {
+	return BailOut + " " + strings.Join(strings.FieldsFunc(reason, func(r rune) bool { return !unicode.IsGraphic(r) }), " ")
+}
 
 var (
 	planLine    = regexp.MustCompile(`^1\.\.(\d{1,9})( #.*)?$`)

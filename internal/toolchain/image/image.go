@@ -15,6 +15,7 @@ import (
 	"strings"
 
 	"pathcopy/boot"
+	"pathcopy/internal/host/whole"
 	"pathcopy/internal/toolchain/audit"
 	"pathcopy/internal/toolchain/symbols"
 )
@@ -25,11 +26,11 @@ const kernelPackage = symbols.Module + "/kernel"
 // writes it to out. It replaces out in one step and only on success, and it
 // writes nothing in srcDir, so any number of builds may run at once.
 func Build(ctx context.Context, srcDir, out string) error {
-	work, err := os.MkdirTemp("", "pathcopy-image-")
+	work, remove, err := whole.Scratch("")
 	if err != nil {
 		return err
 	}
-	defer os.RemoveAll(work)
+	defer remove()
 	if work, err = filepath.Abs(work); err != nil {
 		return err
 	}
@@ -151,14 +152,5 @@ func replaceFile(path string, contents []byte) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
 		return err
 	}
-	file, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+"-*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(file.Name())
-	_, err = file.Write(contents)
-	if err := errors.Join(err, file.Chmod(0o644), file.Close()); err != nil {
-		return err
-	}
-	return os.Rename(file.Name(), path)
+	return whole.WriteFile(path, contents)
 }

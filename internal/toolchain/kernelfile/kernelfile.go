@@ -1,5 +1,6 @@
 // Package kernelfile finds the kernel image that goes with this tool, and builds
-// it if there is none. It may import the embedded sources and internal/toolchain/image.
+// it if there is none. It may import the embedded sources,
+// internal/toolchain/image and internal/host/whole.
 package kernelfile
 
 import (
@@ -13,6 +14,7 @@ import (
 	"path/filepath"
 
 	"pathcopy"
+	"pathcopy/internal/host/whole"
 	"pathcopy/internal/toolchain/image"
 )
 
@@ -69,11 +71,11 @@ func build(ctx context.Context, sources fs.FS, out string) error {
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return err
 	}
-	work, err := os.MkdirTemp(dir, "building-")
+	work, remove, err := whole.Scratch(dir)
 	if err != nil {
 		return err
 	}
-	defer os.RemoveAll(work)
+	defer remove()
 	if err := os.CopyFS(work, sources); err != nil {
 		return err
 	}
