@@ -70,8 +70,7 @@ func (s *Store) Trim(c *mmu.CPU) error {
 		return s.leave()
 	}
 	s.begin()
-	s.space.changing = false
-	if s.flush(); !s.ok() {
+	if s.space.changing = false; !s.ok() {
 		return s.leave()
 	}
 	var free span
