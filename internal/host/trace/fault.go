@@ -7,7 +7,7 @@ import (
 	"golang.org/x/arch/x86/x86asm"
 
 	"pathcopy/internal/toolchain/symbols"
-	"pathcopy/internal/wire/fold"
+	"pathcopy/internal/wire/graph"
 	"pathcopy/mmu"
 )
 
@@ -18,7 +18,7 @@ func (r *reader) fault() *Fault {
 	f.Instruction, f.Function = describeInstruction(r.kernel, rip, []byte(r.text()))
 	f.ErrorCode, f.Refusal = r.number(), r.text()
 	f.Meaning = describeErrorCode(f.ErrorCode)
-	for level := range fold.Levels {
+	for level := range graph.Levels {
 		before, after := mmu.Entry(r.number()), mmu.Entry(r.number())
 		if (before^after)&(mmu.FrameBits|mmu.Writable) != 0 {
 			f.Changes = append(f.Changes, Change{level, before.Frame(), after.Frame()})

@@ -5,7 +5,7 @@ import (
 	"math"
 
 	"pathcopy/cow"
-	"pathcopy/internal/wire/fold"
+	"pathcopy/internal/wire/graph"
 	"pathcopy/mmu"
 )
 
@@ -18,8 +18,8 @@ type Graph struct {
 	Nodes         []*Node  `json:"nodes,omitempty"`
 	Edges         []*Edge  `json:"edges,omitempty"` // from the top level down
 
-	byID  map[fold.ID]*Node
-	freed map[fold.ID]uint64
+	byID  map[graph.ID]*Node
+	freed map[graph.ID]uint64
 }
 
 // A Vertex is what a segment and a node have in common.
@@ -84,28 +84,28 @@ type Node struct {
 	WordAt cow.Offset `json:"wordAt,omitempty"`
 	Word   string     `json:"word,omitempty"`
 
-	wasID fold.ID
+	wasID graph.ID
 }
 
 // An Edge is all the entries of one kind between two vertices.
 type Edge struct {
-	From    Key       `json:"from"`
-	To      Key       `json:"to"`
-	Kind    fold.Kind `json:"kind"`
-	Entries uint64    `json:"entries"`
-	Low     uint64    `json:"low"`
-	High    uint64    `json:"high"`
-	Blocked bool      `json:"blocked,omitempty"` // it has W, but an entry above has not
-	Flipped bool      `json:"flipped,omitempty"` // the step set or cleared its W
-	OnPath  bool      `json:"onPath,omitempty"`  // to the step's address
-	Gone    bool      `json:"gone,omitempty"`
+	From    Key        `json:"from"`
+	To      Key        `json:"to"`
+	Kind    graph.Kind `json:"kind"`
+	Entries uint64     `json:"entries"`
+	Low     uint64     `json:"low"`
+	High    uint64     `json:"high"`
+	Blocked bool       `json:"blocked,omitempty"` // it has W, but an entry above has not
+	Flipped bool       `json:"flipped,omitempty"` // the step set or cleared its W
+	OnPath  bool       `json:"onPath,omitempty"`  // to the step's address
+	Gone    bool       `json:"gone,omitempty"`
 
 	from, to *Vertex
 }
 
 // graph reads a Graph record.
 func (r *reader) graph() *Graph {
-	g := &Graph{Frames: r.number(), byID: map[fold.ID]*Node{}, freed: map[fold.ID]uint64{}}
+	g := &Graph{Frames: r.number(), byID: map[graph.ID]*Node{}, freed: map[graph.ID]uint64{}}
 	var sources []*Segment
 	for r.flag() {
 		sp := r.space()
@@ -125,7 +125,7 @@ func (r *reader) graph() *Graph {
 	}
 	for r.flag() {
 		from := r.source(sources, r.number())
-		for range fold.Levels {
+		for range graph.Levels {
 			to := &r.nodeOf(g, r.id()).Vertex
 			for _, e := range g.Edges {
 				e.OnPath = e.OnPath || e.from == from && e.to == to
@@ -136,7 +136,7 @@ func (r *reader) graph() *Graph {
 	return g
 }
 
-func (r *reader) id() fold.ID { return fold.ID(r.upTo(int(fold.MaxID))) }
+func (r *reader) id() graph.ID { return graph.ID(r.upTo(int(graph.MaxID))) }
 
 func (r *reader) space() *Space {
 	sp := &Space{Name: r.text(), PML4: mmu.Frame(r.number()), CPUs: r.number()}
@@ -177,7 +177,7 @@ func formatWord(word uint64) string {
 	return fmt.Sprint(word)
 }
 
-func (r *reader) nodeOf(g *Graph, id fold.ID) *Node {
+func (r *reader) nodeOf(g *Graph, id graph.ID) *Node {
 	if n := g.byID[id]; n != nil {
 		return n
 	}
@@ -196,14 +196,14 @@ func (r *reader) source(sources []*Segment, i uint64) *Vertex {
 // edge reads an edge, and passes down it what is known of the vertex above.
 func (r *reader) edge(g *Graph, sources []*Segment) {
 	from, to := r.number(), r.nodeOf(g, r.id())
-	e := &Edge{to: &to.Vertex, Kind: fold.Kind(r.upTo(int(fold.Protected))), Entries: r.number(), Low: r.number(), High: r.number()}
+	e := &Edge{to: &to.Vertex, Kind: graph.Kind(r.upTo(int(graph.Protected))), Entries: r.number(), Low: r.number(), High: r.number()}
 	var above Sharing
 	if to.Level == mmu.Directory {
 		if e.from = r.source(sources, from); r.err == nil && sources[from].LiveView {
 			above = SharedLive
 		}
 	} else {
-		parent := r.nodeOf(g, fold.ID(from))
+		parent := r.nodeOf(g, graph.ID(from))
 		e.from, above = &parent.Vertex, parent.Sharing
 	}
 	switch {
@@ -213,7 +213,7 @@ func (r *reader) edge(g *Graph, sources []*Segment) {
 	case e.from.shared:
 		to.Sharing, to.shared = SharedAbove, true
 	}
-	e.Blocked = e.Kind == fold.Writable && !e.from.writable
-	to.writable = to.writable || e.Kind == fold.Writable && !e.Blocked
+	e.Blocked = e.Kind == graph.Writable && !e.from.writable
+	to.writable = to.writable || e.Kind == graph.Writable && !e.Blocked
 	g.Edges = append(g.Edges, e)
 }

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"pathcopy/internal/wire/fold"
+	"pathcopy/internal/wire/graph"
 )
 
 // This file compares a graph with the one before it.
@@ -34,7 +34,7 @@ func (r *reader) newKey() Key {
 func flipped(e *Edge, old *Graph) (found bool) {
 	for _, was := range old.Edges {
 		if !was.Gone && was.from == e.from.was && (was.to == e.to.was || e.to.was == nil) {
-			if (was.Kind == fold.Writable) == (e.Kind == fold.Writable) {
+			if (was.Kind == graph.Writable) == (e.Kind == graph.Writable) {
 				return false
 			}
 			found = true
@@ -122,7 +122,7 @@ func (r *reader) relateNodes(g, old *Graph, ghosts map[*Vertex]*Vertex) {
 			n.was = &was.Vertex
 		}
 	}
-	for id := range fold.MaxID + 1 {
+	for id := range graph.MaxID + 1 {
 		if was, freed := old.byID[id], g.freed[id]; was != nil && freed > 0 {
 			ghost := &Node{Vertex: Vertex{Key: inherit(was), Gone: true}, Level: was.Level, Frames: freed, Low: was.Low, High: was.High, Sharing: was.Sharing}
 			if was.Frames == 1 {

@@ -1,7 +1,7 @@
 // Package trace reads what the kernel records of a run, and writes it as one
 // self-contained web page or in the Chrome trace format.
 //
-// It runs on the host, and may import wire, fold, symbols, scenario and mmu.
+// It runs on the host, and may import internal/wire, symbols, scenario and mmu.
 package trace
 
 import (

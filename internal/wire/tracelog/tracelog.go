@@ -40,7 +40,7 @@ const (
 	// level from the data up the entry before and the entry after.
 	Events
 
-	// Graph, in the terms of package fold:
+	// Graph, in the terms of package graph:
 	//
 	//   - the frames in use
 	//   - a series of spaces: name, PML4, a bit for each CPU in it, and a series of

@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 
 	"pathcopy/cow"
-	"pathcopy/internal/wire/fold"
+	"pathcopy/internal/wire/graph"
 	"pathcopy/internal/wire/tracelog"
 	"pathcopy/kernel/internal/memory"
 	"pathcopy/mmu"
@@ -38,7 +38,7 @@ func (r *Recorder) sendGraph(c *mmu.CPU, s *cow.Segment, off cow.Offset) {
 		r.out.put(more, uint64(e.From), uint64(e.To), uint64(e.Kind), uint64(e.Entries), uint64(e.Low), uint64(e.High))
 	}
 	r.out.put(noMore)
-	for was := range fold.MaxID + 1 {
+	for was := range graph.MaxID + 1 {
 		if freed := r.folder.Freed(was); freed > 0 {
 			r.out.put(more, uint64(was), uint64(freed))
 		}

@@ -8,9 +8,10 @@
 package recorder
 
 import (
-	"pathcopy/internal/wire/fold"
+	"pathcopy/internal/wire/graph"
 	"pathcopy/internal/wire/tracelog"
 	"pathcopy/kernel/internal/clock"
+	"pathcopy/kernel/internal/fold"
 	"pathcopy/kernel/internal/memory"
 	"pathcopy/kernel/internal/power"
 	"pathcopy/kernel/internal/trap"
@@ -23,7 +24,7 @@ type Recorder struct {
 	out    port
 	logs   []log // by CPU
 	folder fold.Folder
-	pins   [maxPinnedFaults * 2 * fold.Levels]mmu.Frame
+	pins   [maxPinnedFaults * 2 * graph.Levels]mmu.Frame
 
 	steps   int            // sent of this file
 	running *scenario.Step // nil between steps

@@ -2,6 +2,7 @@ package fold
 
 import (
 	"pathcopy/cow"
+	"pathcopy/internal/wire/graph"
 	"pathcopy/mmu"
 )
 
@@ -11,8 +12,8 @@ type Mark uint32
 
 const idBits = 8
 
-func (m Mark) id() ID      { return ID(m) }
-func (m Mark) graph() Mark { return m >> idBits << idBits }
+func (m Mark) id() graph.ID { return graph.ID(m) }
+func (m Mark) serial() Mark { return m >> idBits << idBits }
 
 // A Folder makes one graph after another, and holds the latest.
 type Folder struct {
@@ -35,10 +36,10 @@ type Folder struct {
 	nSegments  int
 	sources    [MaxSources]Source
 	sourceFans [MaxSources]fan
-	used       [Levels]int
-	nodes      [MaxID + 1]Node
-	fans       [MaxID + 1]fan
-	freed      [MaxID + 1]int
+	used       [graph.Levels]int
+	nodes      [graph.MaxID + 1]Node
+	fans       [graph.MaxID + 1]fan
+	freed      [graph.MaxID + 1]int
 }
 
 // Init readies f. marks is zeroed, and has an element for each frame of the machine.
@@ -153,7 +154,7 @@ func (f *Folder) descend(table mmu.Frame, at mmu.Level, base cow.Offset, level m
 
 // sign adds p's entries to the signatures of their frames.
 func (f *Folder) sign(p parent) {
-	var terms [kinds]uint64
+	var terms [graph.Kinds]uint64
 	for kind := range terms {
 		terms[kind] = mix(uint64(p.from*len(terms) + kind))
 	}

@@ -10,7 +10,8 @@ import (
 
 	"pathcopy/cow"
 	"pathcopy/internal/testkit/sim"
-	"pathcopy/internal/wire/fold"
+	"pathcopy/internal/wire/graph"
+	"pathcopy/kernel/internal/fold"
 	"pathcopy/mmu"
 )
 
@@ -58,7 +59,7 @@ func (r *rig) fill(s *cow.Segment, off, length, stride cow.Offset, value uint64)
 
 // shape lists the frames of each node that is not blank, by level from the top.
 func (r *rig) shape() string {
-	var sizes [fold.Levels][]int
+	var sizes [graph.Levels][]int
 	for id, n := range r.Nodes {
 		if !n.Blank {
 			sizes[mmu.Directory-id.Level()] = append(sizes[mmu.Directory-id.Level()], n.Frames)
@@ -94,13 +95,13 @@ func TestShapeFollowsSharingAndNotAddresses(t *testing.T) {
 // found one entry at a time.
 type census struct {
 	levels  map[mmu.Frame]mmu.Level
-	nodes   map[mmu.Frame]fold.ID // of those that are not blank
+	nodes   map[mmu.Frame]graph.ID // of those that are not blank
 	edges   map[fold.Edge]fold.Edge
 	inbound map[mmu.Frame]map[fold.Edge]int
 }
 
 func (r *rig) census() *census {
-	k := &census{map[mmu.Frame]mmu.Level{}, map[mmu.Frame]fold.ID{}, map[fold.Edge]fold.Edge{}, map[mmu.Frame]map[fold.Edge]int{}}
+	k := &census{map[mmu.Frame]mmu.Level{}, map[mmu.Frame]graph.ID{}, map[fold.Edge]fold.Edge{}, map[mmu.Frame]map[fold.Edge]int{}}
 	for _, s := range r.segments {
 		for off := cow.Offset(0); off < s.Size(); off += cow.GiB {
 			k.visit(r, r.SourceOf(s), int(off/cow.GiB), s.Root(off), mmu.Directory)
@@ -111,11 +112,11 @@ func (r *rig) census() *census {
 
 func (k *census) visit(r *rig, from, index int, e mmu.Entry, level mmu.Level) {
 	frame := e.Frame()
-	key := fold.Edge{From: from, To: r.NodeOf(frame), Kind: fold.ReadOnly}
+	key := fold.Edge{From: from, To: r.NodeOf(frame), Kind: graph.ReadOnly}
 	if e.Has(mmu.Writable) {
-		key.Kind = fold.Writable
+		key.Kind = graph.Writable
 	} else if level == mmu.Data && cow.AccessOf(e) == cow.Read {
-		key.Kind = fold.Protected
+		key.Kind = graph.Protected
 	}
 	edge, ok := k.edges[key]
 	if !ok {
@@ -150,7 +151,7 @@ func (r *rig) compare(now, old *census, pins []mmu.Frame) {
 	}
 
 	nodes := maps.Collect(r.Nodes)
-	var frames, made, freed [fold.MaxID + 1]int
+	var frames, made, freed [graph.MaxID + 1]int
 	for frame, level := range now.levels {
 		id := r.NodeOf(frame)
 		n := nodes[id]
@@ -170,7 +171,7 @@ func (r *rig) compare(now, old *census, pins []mmu.Frame) {
 			freed[id]++
 		}
 	}
-	for id := range fold.MaxID + 1 {
+	for id := range graph.MaxID + 1 {
 		n := nodes[id]
 		if n == nil {
 			n = new(fold.Node)

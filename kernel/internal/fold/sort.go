@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"pathcopy/cow"
+	"pathcopy/internal/wire/graph"
 	"pathcopy/mmu"
 )
 
@@ -11,7 +12,7 @@ import (
 // have the same past. Most of a table is in a few runs.
 type run struct {
 	start, end int
-	id, was    ID
+	id, was    graph.ID
 	isNew      bool
 }
 
@@ -19,12 +20,12 @@ type run struct {
 func (f *Folder) sort(p parent) {
 	for start := 0; start < len(p.entries); {
 		var r run
-		if mark := f.marks[p.entries[start].Frame()]; mark.graph() == f.now {
+		if mark := f.marks[p.entries[start].Frame()]; mark.serial() == f.now {
 			r = f.placed(&p, start, mark)
 		} else {
 			r = f.place(&p, start, mark)
 		}
-		edge := &p.out[r.id.slot()][kindOf(p.entries[start], p.level)]
+		edge := &p.out[r.id.Slot()][kindOf(p.entries[start], p.level)]
 		low, high := uint32(p.index+start), uint32(p.index+r.end-1)
 		if edge.entries > 0 {
 			low, high = min(low, edge.low), max(high, edge.high)
@@ -50,7 +51,7 @@ func (f *Folder) place(p *parent, start int, mark Mark) run {
 	first := p.entries[start]
 	_, blank := f.memory.Blank(first, p.level)
 	r := run{start: start, end: start + 1}
-	if mark.graph() == f.previous && mark.id().Level() == p.level {
+	if mark.serial() == f.previous && mark.id().Level() == p.level {
 		r.was = mark.id()
 	}
 	r.isNew = f.compare && r.was == 0 && !blank
@@ -89,7 +90,7 @@ func (f *Folder) extend(entries []mmu.Entry, start int, mark Mark) (end int) {
 }
 
 // nodeFor returns the node of the frames that are like this one, which begins r.
-func (f *Folder) nodeFor(frame mmu.Frame, p *parent, r run, blank bool) ID {
+func (f *Folder) nodeFor(frame mmu.Frame, p *parent, r run, blank bool) graph.ID {
 	count := f.frames.Count(frame)
 	key, room := f.words[frame]+mix(uint64(count)<<32), roomForPlain
 	switch {
@@ -100,7 +101,7 @@ func (f *Folder) nodeFor(frame mmu.Frame, p *parent, r run, blank bool) ID {
 	}
 	id := f.find(p.level, key, room)
 	if n := &f.nodes[id]; n.Frames == 0 {
-		off, mixed := p.offset(r.start), id.slot() == perLevel-1
+		off, mixed := p.offset(r.start), id.Slot() == graph.PerLevel-1
 		*n = Node{First: frame, Count: count, Low: off, High: off, Blank: blank && !mixed, Mixed: mixed, Was: r.was, key: key}
 		f.fans[id] = fan{}
 	}
@@ -108,18 +109,18 @@ func (f *Folder) nodeFor(frame mmu.Frame, p *parent, r run, blank bool) ID {
 }
 
 // find returns the node with a key, or an empty one, or the one that takes the rest.
-func (f *Folder) find(level mmu.Level, key uint64, room int) ID {
+func (f *Folder) find(level mmu.Level, key uint64, room int) graph.ID {
 	used := &f.used[level]
 	for slot := range *used {
-		if id := idOf(level, slot); f.nodes[id].key == key {
+		if id := graph.IDOf(level, slot); f.nodes[id].key == key {
 			return id
 		}
 	}
 	if *used >= room {
-		return idOf(level, perLevel-1)
+		return graph.IDOf(level, graph.PerLevel-1)
 	}
 	*used++
-	return idOf(level, *used-1)
+	return graph.IDOf(level, *used-1)
 }
 
 func (p *parent) offset(i int) cow.Offset { return p.base + cow.Offset(uint64(i)*p.level.Span()) }

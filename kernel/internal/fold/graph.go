@@ -7,11 +7,12 @@
 // it is nine, wherever the store was.
 //
 // It runs in the kernel and under go test, allocates nothing, and only reads the
-// tables. It may import mmu and cow.
+// tables. It may import mmu, cow and internal/wire/graph.
 package fold
 
 import (
 	"pathcopy/cow"
+	"pathcopy/internal/wire/graph"
 	"pathcopy/mmu"
 )
 
@@ -21,34 +22,17 @@ const (
 
 	firstSources, lastSources = 5, 3
 
-	// A level has this many nodes at most, and the last takes all that find no room.
+	// The last node of a level takes all that find no room.
 	// Room runs out early for plain frames, later for new ones, and last for those
 	// that are blank or pinned.
-	perLevel                              = 26
-	roomForPlain, roomForNew, roomForRest = 10, 14, perLevel - 1
+	roomForPlain, roomForNew, roomForRest = 10, 14, graph.PerLevel - 1
 )
-
-// Levels is the number of levels that a graph has: data, tables and directories.
-const Levels = mmu.Directory + 1
 
 // A Source is where edges start: one segment, or all those in the middle of a long list.
 type Source struct {
 	First    *cow.Segment
 	Segments int
 }
-
-// An ID names a node within one graph. No node has the ID 0.
-type ID uint8
-
-// MaxID is the highest ID.
-const MaxID = ID(Levels) * perLevel
-
-func idOf(level mmu.Level, slot int) ID { return ID(level)*perLevel + ID(slot) + 1 }
-
-// Level returns the level of the node's frames.
-func (id ID) Level() mmu.Level { return mmu.Level((id - 1) / perLevel) }
-
-func (id ID) slot() int { return int(id-1) % perLevel }
 
 // A Node is frames that are alike.
 type Node struct {
@@ -59,51 +43,40 @@ type Node struct {
 	Blank     bool       // part of an immortal tree of zeros
 	Mixed     bool       // not alike: they found no room in a node of their own
 
-	New int // the frames that the previous graph did not have
-	Was ID  // the first frame's node in the previous graph, or 0
+	New int      // the frames that the previous graph did not have
+	Was graph.ID // the first frame's node in the previous graph, or 0
 
 	key uint64
 }
 
-// A Kind is what an entry says about stores.
-type Kind uint8
-
-// The kinds of entry.
-const (
-	Writable  Kind = iota // it has W
-	ReadOnly              // a store faults, and the handler will allow it
-	Protected             // a store faults, and is refused
-	kinds
-)
-
-func kindOf(e mmu.Entry, level mmu.Level) Kind {
+func kindOf(e mmu.Entry, level mmu.Level) graph.Kind {
 	switch {
 	case e.Has(mmu.Writable):
-		return Writable
+		return graph.Writable
 	case level == mmu.Data && cow.AccessOf(e)&cow.Write == 0:
-		return Protected
+		return graph.Protected
 	}
-	return ReadOnly
+	return graph.ReadOnly
 }
 
 // An Edge is all the entries of one kind that lead from one node to another.
 type Edge struct {
 	From      int // the position of a Source if To is a directory, and otherwise an ID
-	To        ID
-	Kind      Kind
+	To        graph.ID
+	Kind      graph.Kind
 	Entries   int
 	Low, High int // their indexes in a table, or in a segment's roots
 }
 
 // A fan is the edges that leave one node or source, by the slot of their target.
-type fan [perLevel][kinds]struct{ entries, low, high uint32 }
+type fan [graph.PerLevel][graph.Kinds]struct{ entries, low, high uint32 }
 
 // Sources returns the graph's sources, in the order of their spaces.
 func (f *Folder) Sources() []Source { return f.sources[:f.nSources] }
 
 // Nodes yields the graph's nodes.
-func (f *Folder) Nodes(yield func(ID, *Node) bool) {
-	for id := ID(1); id <= MaxID; id++ {
+func (f *Folder) Nodes(yield func(graph.ID, *Node) bool) {
+	for id := graph.ID(1); id <= graph.MaxID; id++ {
 		if n := &f.nodes[id]; n.Frames > 0 && !yield(id, n) {
 			return
 		}
@@ -116,7 +89,7 @@ func (f *Folder) Edges(yield func(Edge) bool) {
 	for i := 0; more && i < f.nSources; i++ {
 		more = f.sourceFans[i].each(i, mmu.Directory, yield)
 	}
-	for id := MaxID; more && id.Level() > mmu.Data; id-- {
+	for id := graph.MaxID; more && id.Level() > mmu.Data; id-- {
 		more = f.nodes[id].Frames == 0 || f.fans[id].each(int(id), id.Level()-1, yield)
 	}
 }
@@ -124,7 +97,7 @@ func (f *Folder) Edges(yield func(Edge) bool) {
 func (out *fan) each(from int, level mmu.Level, yield func(Edge) bool) bool {
 	for slot := range out {
 		for kind, e := range &out[slot] {
-			if e.entries > 0 && !yield(Edge{from, idOf(level, slot), Kind(kind), int(e.entries), int(e.low), int(e.high)}) {
+			if e.entries > 0 && !yield(Edge{from, graph.IDOf(level, slot), graph.Kind(kind), int(e.entries), int(e.low), int(e.high)}) {
 				return false
 			}
 		}
@@ -133,10 +106,10 @@ func (out *fan) each(from int, level mmu.Level, yield func(Edge) bool) bool {
 }
 
 // Freed returns how many frames of a node of the previous graph are gone.
-func (f *Folder) Freed(was ID) int { return f.freed[was] }
+func (f *Folder) Freed(was graph.ID) int { return f.freed[was] }
 
 // NodeOf returns the node of a frame that the graph has.
-func (f *Folder) NodeOf(frame mmu.Frame) ID { return f.marks[frame].id() }
+func (f *Folder) NodeOf(frame mmu.Frame) graph.ID { return f.marks[frame].id() }
 
 // SourceOf returns the position of the source that a segment belongs to.
 func (f *Folder) SourceOf(s *cow.Segment) int {
