@@ -43,14 +43,19 @@ func run(c *cpu.CPU) {
 	case words.Has("exec"):
 		serveExec(c)
 	case words.Has("shell") || info.Module == nil:
+		traceIfAsked(c)
 		runner.Prompt(&c.CPU)
 	default:
 		if words.Has("check") {
 			runner.CheckEveryCommand()
 		}
-		if words.Has("trace") {
-			runner.Observe(recorder.Start(&c.CPU))
-		}
+		traceIfAsked(c)
 		runner.RunAll(&c.CPU, info.ModuleName)
+	}
+}
+
+func traceIfAsked(c *cpu.CPU) {
+	if options().Has("trace") {
+		runner.Observe(recorder.Start(&c.CPU))
 	}
 }

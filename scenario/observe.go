@@ -5,7 +5,8 @@ import (
 	"pathcopy/mmu"
 )
 
-// An Observer watches the files that a Runner runs. Each call is made on the CPU
+// An Observer watches the files that a Runner runs, or a session at its prompt as one file.
+// Each call is made on the CPU
 // that it names, at a time when no command is running.
 type Observer interface {
 	BeginFile(c *mmu.CPU, name []byte)
@@ -33,6 +34,8 @@ type Step struct {
 	Err     error    // why the command was refused, and
 	Why     []byte   // the particulars, if any
 	Failed  bool     // the file ends here, and does not pass
+	Printed []byte   // the start of what the command printed, and
+	Omitted int      // the number of bytes after that
 	Segment *cow.Segment
 	Offset  cow.Offset // with Segment, the one address that the command names, if any
 }
@@ -44,9 +47,22 @@ type observation struct {
 	observer Observer
 	step     Step
 	rounds   [maxLoopDepth]Round
+
+	linesBefore int // at the prompt, the lines typed before the script that is running
+	length      int // of all that has been printed since the step began
+	printed     [4 << 10]byte
 }
 
-// Observe makes RunAll report to o.
+// keep notes text that is being printed, less the prefix that makes it a comment.
+func (o *observation) keep(text []byte, prefix string) {
+	if len(text) >= len(prefix) && is(text[:len(prefix)], prefix) {
+		text = text[len(prefix):]
+	}
+	copy(o.printed[min(o.length, len(o.printed)):], text)
+	o.length += len(text)
+}
+
+// Observe makes RunAll and Prompt report to o.
 func (r *Runner) Observe(o Observer) { r.observed.observer = o }
 
 // NameOf returns the name in the Label of a space or segment, or nil if it has none.
@@ -71,7 +87,7 @@ func (r *Runner) executeObserved() error {
 		o.rounds[i] = Round{l.rounds - l.left + 1, l.rounds}
 	}
 	step := &o.step
-	*step = Step{Line: r.source.line, Text: r.line.written(), Rounds: o.rounds[:depth], Meta: r.command.meta}
+	*step = Step{Line: o.linesBefore + r.source.line, Text: r.line.written(), Rounds: o.rounds[:depth], Meta: r.command.meta}
 	if r.has(argSeg) && r.has(argOff) && !r.has(argLen) {
 		if named := *r.names.link(r.word(argSeg)); named != nil {
 			step.Segment, step.Offset = named.segment, r.offset(argOff)
@@ -79,7 +95,11 @@ func (r *Runner) executeObserved() error {
 	}
 	o.observer.BeginStep(r.cpu, step)
 
+	o.length = 0
 	err := r.execute()
+	r.out.Flush()
+	step.Printed = o.printed[:min(o.length, len(o.printed))]
+	step.Omitted = o.length - len(step.Printed)
 	if !step.Meta || closes {
 		step.Cost = r.last.cost[:keyFrames]
 	}

@@ -10,6 +10,9 @@ import (
 // which a PATH typed at the prompt is relative.
 const workingDirectory = ".pathcopy/cwd"
 
+// sessionName is what an Observer is told that a session is called.
+var sessionName = []byte("shell")
+
 // A prompt collects typed lines until they make a whole script: one command, or
 // a loop with its end.
 type prompt struct {
@@ -44,7 +47,14 @@ func (r *Runner) Prompt(c *mmu.CPU) {
 		return
 	}
 	r.out.Printf("pathcopy: \"help\" lists the commands, and \"quit\" ends.\n")
-	for key := r.typeLine(); key != keyEOF; key = r.typeLine() {
+	observer := r.observed.observer
+	if observer != nil {
+		observer.BeginFile(c, sessionName)
+	}
+	for typed, key := 0, r.typeLine(); key != keyEOF; typed, key = typed+1, r.typeLine() {
+		if r.prompt.start == 0 {
+			r.observed.linesBefore = typed
+		}
 		if key == keyInterrupt {
 			r.prompt.reset()
 		} else if r.takeLine() == errQuit {
@@ -53,8 +63,20 @@ func (r *Runner) Prompt(c *mmu.CPU) {
 	}
 	r.prompt.reset()
 	r.stopChurns()
+	if observer != nil {
+		observer.EndFile(c, true, false, nil)
+	}
 	r.release()
-	r.atPrompt = false
+	r.atPrompt, r.observed.linesBefore = false, 0
+}
+
+// blankOut forgets the last line. Within a loop an empty line takes its place,
+// so that the later ones keep their numbers.
+func (p *prompt) blankOut() {
+	if p.length = p.start; p.start > 0 {
+		p.script[p.start] = '\n'
+		p.length++
+	}
 }
 
 func (p *prompt) reset() { p.length, p.depth, p.tooLong, p.refused = 0, 0, false, false }
@@ -81,7 +103,7 @@ func (r *Runner) takeLine() error {
 	case p.tooLong:
 		r.skipLine()
 	case err != nil:
-		p.length = p.start
+		p.blankOut()
 		r.out.Printf("error: ")
 		r.printError(err)
 	case p.depth == 0:

@@ -86,13 +86,18 @@ func (r *Runner) Init(platform Platform, memory *cow.Memory, initrd []byte) {
 	r.platform, r.memory, r.archive = platform, memory, initrd
 	r.commands = commands[:]
 	r.job.Runner = r
-	r.out.Sink = console{&r.platform}
+	r.out.Sink = console{r}
 }
 
-// A console is a Platform as a text.Sink.
-type console struct{ platform *Platform }
+// A console is a Runner's platform as a text.Sink.
+type console struct{ r *Runner }
 
-func (c console) Print(text []byte) { (*c.platform).Print(text) }
+func (c console) Print(text []byte) {
+	if c.r.observed.observer != nil {
+		c.r.observed.keep(text, c.r.out.Prefix)
+	}
+	c.r.platform.Print(text)
+}
 
 func (r *Runner) frames() *mmu.Frames { return r.cpu.Frames() }
 

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"pathcopy/internal/wire/tracelog"
 )
 
 // TestTracePage looks at pages as a person would, in one browser.
@@ -25,6 +27,9 @@ func TestTracePage(t *testing.T) {
 		{"three pages", pageShowsThreePages},
 		{"stepping", pageSteps},
 		{"layout", pageIsLaidOut},
+		{"small screens", pageFitsSmallScreens},
+		{"one set of numbers", pageAgreesWithTheCounters},
+		{"printed", pageShowsWhatWasPrinted},
 		{"hostile names", pageKeepsNamesAsText},
 		{"dropped and unfinished", pageSaysWhatIsMissing},
 	} {
@@ -164,6 +169,88 @@ func (b *browser) checkLayout() {
 func pageIsLaidOut(t *testing.T, b *browser, tour string) {
 	b.open(tour, "")
 	b.checkLayout()
+}
+
+// outOfView visits every step, and lists what a reader would have to scroll to or could not read.
+const outOfView = `(() => {
+	const faults = [], box = (e) => e.getBoundingClientRect(), screen = new DOMRect(0, 0, innerWidth, innerHeight);
+	const within = (a, b) => a.left >= b.left - 1 && a.right <= b.right + 1 && a.top >= b.top - 1 && a.bottom <= b.bottom + 1;
+	trace.files.forEach((file, f) => (file.steps ?? []).forEach((step, s) => {
+		show(f, s);
+		const fault = (what) => faults.push(file.name + ":" + step.line + ": " + what);
+		for (const id of ["step", "canvas", "legend", "script", "cpus"]) {
+			if (!within(box(byID(id)), screen) || box(byID(id)).height < 20) fault(id + " is off the screen");
+		}
+		const line = document.querySelector("#script [aria-current]");
+		if (line && !within(box(line), box(byID("script")))) fault("its line is out of view");
+		for (const edge of (step.graph?.edges ?? []).filter((edge) => edge.onPath)) {
+			for (const key of [edge.from, edge.to]) {
+				if (!within(box(document.querySelector('[data-key="' + key + '"]')), box(byID("canvas")))) fault("its path is out of view");
+			}
+		}
+		const scale = box(byID("graph")).width / WIDTH;
+		if (scale < 0.7) fault("the picture is shrunk to " + scale.toFixed(2));
+	}));
+	return faults;
+})()`
+
+func pageFitsSmallScreens(t *testing.T, b *browser, tour string) {
+	defer b.call("Emulation.clearDeviceMetricsOverride", nil)
+	for _, size := range [][2]int{{1366, 660}, {1024, 768}} {
+		b.call("Emulation.setDeviceMetricsOverride", nil, "width", size[0], "height", size[1], "deviceScaleFactor", 1, "mobile", false)
+		b.open(tour, "")
+		var faults []string
+		if b.eval(outOfView, &faults); len(faults) > 0 {
+			t.Errorf("at %v, %d faults: %q", size, len(faults), faults[:min(8, len(faults))])
+		}
+	}
+}
+
+// disagreements lists the steps whose sentence gives another number of faults than the counter beside it.
+const disagreements = `trace.files.flatMap((file, f) => (file.steps ?? []).flatMap((step, s) => {
+	show(f, s);
+	const story = byID("story").textContent.replace(/Meanwhile.*/, ""), counter = document.querySelector("#costs .faults b")?.textContent ?? "0";
+	const told = /([\d,]+) faults?/.exec(story)?.[1] ?? (story.includes("faulted") ? "1" : "0");
+	return step.meta || step.dropped || step.error || told === counter ? [] : file.name + ":" + step.line + ": " + counter + ", but " + story;
+}))`
+
+func pageAgreesWithTheCounters(t *testing.T, b *browser, tour string) {
+	// The program's read has the kernel call the fault handler, with no trap.
+	dir := t.TempDir()
+	writeFile(t, filepath.Join(dir, "a.c"), "#include <fcntl.h>\n#include <unistd.h>\nchar page[1 << 16];\n"+
+		`int main(void) { return read(open("/dev/zero", O_RDONLY), page, sizeof page) != sizeof page; }`)
+	runIn(t, dir, nil, "gcc", "-static", "-o", "a", "a.c").want(t, 0)
+	writeFile(t, filepath.Join(dir, "a.cow"), "exec a\nexpect status=0\n")
+	runIn(t, dir, nil, toolPath, "run", "a.cow", "-trace", "a.html").want(t, 0)
+	for _, page := range []string{tour, filepath.Join(dir, "a.html")} {
+		b.open(page, "")
+		var wrong []string
+		if b.eval(disagreements, &wrong); len(wrong) > 0 {
+			t.Errorf("%d steps disagree, such as %q", len(wrong), wrong[0])
+		}
+	}
+	recorded, _ := readPage(t, filepath.Join(dir, "a.html"))
+	step, onCPUs := recorded.Files[0].Steps[0], uint64(0)
+	for _, l := range step.Logs {
+		onCPUs += l.Totals[tracelog.Fault]
+	}
+	if onCPUs == 0 || onCPUs != step.Cost["faults"] {
+		t.Errorf("the CPUs have %d faults, and the counter %d", onCPUs, step.Cost["faults"])
+	}
+}
+
+func pageShowsWhatWasPrinted(t *testing.T, b *browser, _ string) {
+	r, page := traceRun(t, "out.html", "segment a\nwrite a 8 42\nread a 8\nwalk a 8\nsegment b\nfill b 0 16M 1 stride=8K\ndiff a b\n")
+	r.want(t, 0)
+	b.open(page, "")
+	b.stepTo("read a 8")
+	b.holds("#printed", "a[0x8] = 42 (0x2a)")
+	b.stepTo("walk")
+	b.shows("#printed", "a[0x8] is at 0x40000008 in main\n     PML4[  0] -> PDPT", "table[  0] -> page")
+	b.stepTo("segment b")
+	b.holds("#printed:not([hidden])")
+	b.stepTo("diff")
+	b.shows("#printed", "0x0\n0x2000\n", " more bytes")
 }
 
 func pageKeepsNamesAsText(t *testing.T, b *browser, _ string) {

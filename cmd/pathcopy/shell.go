@@ -29,13 +29,13 @@ The kernel gets its files at boot. When a line names one that it lacks, the
 machine restarts with it and the session is replayed. Name files here to avoid
 that, or to use them after a save or checkpoint, which cannot be replayed.`,
 		setup: func(flags *flag.FlagSet) action {
-			machine := addMachineFlags(flags, 0)
-			return func(ctx context.Context, args []string) error { return shell(ctx, machine, args) }
+			machine, tracing := addMachineFlags(flags, 0), addTraceFlag(flags)
+			return func(ctx context.Context, args []string) error { return shell(ctx, machine, tracing, args) }
 		},
 	}
 }
 
-func shell(ctx context.Context, machine *machineFlags, paths []string) error {
+func shell(ctx context.Context, machine *machineFlags, tracing *traceFlag, paths []string) error {
 	files, err := packFiles(ctx, machine.newArchive(), paths)
 	if err != nil {
 		return err
@@ -50,11 +50,15 @@ func shell(ctx context.Context, machine *machineFlags, paths []string) error {
 			if config, err = machine.config(ctx, files.Bytes(), "shell"); err != nil {
 				return nil, nil, err
 			}
+			if err := tracing.prepare(&config); err != nil {
+				return nil, nil, err
+			}
 			expectGreeting(&config)
 			return machine.start(ctx, config)
 		},
 	}
 	err = session.Run(os.Stdin, os.Stdout)
+	err = tracing.finish([][]byte{session.Typed()}, err)
 	if c, ok := errors.AsType[*prompt.Crash](err); ok {
 		explainCrash(config.Kernel, c.Report)
 	}

@@ -49,6 +49,7 @@ func (t *traceFlag) Set(path string) error {
 }
 
 // prepare makes sure that the trace can be written, and asks the kernel for it.
+// If it is called for several boots, the trace is of the last.
 func (t *traceFlag) prepare(c *qemu.Config) (err error) {
 	if t.path == "" {
 		return nil
@@ -59,6 +60,7 @@ func (t *traceFlag) prepare(c *qemu.Config) (err error) {
 	if t.kernel, err = symbols.Open(c.Kernel); err != nil {
 		return usagef("cannot trace this kernel: %w", err)
 	}
+	t.stream.Close() // that of an earlier boot, if any
 	if t.stream, err = os.CreateTemp("", "pathcopy-trace-"); err != nil {
 		return fmt.Errorf("cannot hold the trace: %w", err)
 	}
@@ -71,7 +73,7 @@ func (t *traceFlag) prepare(c *qemu.Config) (err error) {
 // finish saves the trace of a run that ended with runErr, and returns the error
 // that matters most. scripts are the run's scenarios.
 func (t *traceFlag) finish(scripts [][]byte, runErr error) error {
-	if t.path == "" {
+	if t.stream == nil {
 		return runErr
 	}
 	defer t.stream.Close()
@@ -91,6 +93,10 @@ func (t *traceFlag) save(scripts [][]byte, runErr error) error {
 		recorded.Stopped, readErr = runErr.Error(), nil
 	} else if readErr != nil {
 		recorded.Stopped = readErr.Error()
+	}
+	// At the end of its input, the shell stops the machine without a word to the kernel.
+	if last := recorded.Files[len(recorded.Files)-1]; runErr == nil && readErr == nil && last.Verdict == trace.Unfinished {
+		last.Verdict = trace.Passed
 	}
 	for i, f := range recorded.Files[:min(len(recorded.Files), len(scripts))] {
 		f.SetScript(scripts[i])

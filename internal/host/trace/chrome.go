@@ -87,6 +87,9 @@ func (c *chrome) addStep(s *Step) {
 	if len(s.Rounds) > 0 {
 		args["round"] = s.Rounds[len(s.Rounds)-1].N
 	}
+	if s.Printed != "" {
+		args["printed"] = s.Printed
+	}
 	if s.Error != "" {
 		args["error"], args["failed"] = s.Error, s.Failed
 	}

@@ -53,6 +53,7 @@ type Segment struct {
 	Size     cow.Offset `json:"size"`
 	ReadOnly bool       `json:"readOnly,omitempty"`
 	LiveView bool       `json:"liveView,omitempty"`
+	New      bool       `json:"new,omitempty"` // the previous graph did not have it
 }
 
 // Sharing says who can reach a node's frames.

@@ -17,7 +17,7 @@ import (
 var assets embed.FS
 
 // scripts share one scope, and are joined in this order.
-var scripts = []string{"types.js", "text.js", "layout.js", "cards.js", "draw.js", "story.js", "panels.js", "main.js"}
+var scripts = []string{"types.js", "text.js", "layout.js", "cards.js", "draw.js", "fit.js", "story.js", "panels.js", "main.js"}
 
 func asset(name string) string {
 	data, err := assets.ReadFile("page/" + name)

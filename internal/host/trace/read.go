@@ -93,7 +93,7 @@ func (r *reader) text() string {
 }
 
 func (r *reader) record() {
-	switch kind := tracelog.Record(r.upTo(int(tracelog.Verdict))); {
+	switch kind := tracelog.Record(r.upTo(int(tracelog.Printed))); {
 	case kind == tracelog.File && r.file == nil:
 		r.beginFile()
 	case kind == tracelog.Begin && r.file != nil && r.step == nil:
@@ -104,6 +104,10 @@ func (r *reader) record() {
 		if g := r.graph(); r.err == nil {
 			r.relate(g, r.previous)
 			r.step.Graph, r.previous = g, g
+		}
+	case kind == tracelog.Printed && r.step != nil:
+		if text, omitted := r.text(), r.number(); r.err == nil {
+			r.step.Printed, r.step.Omitted = strings.ToValidUTF8(text, "\uFFFD"), omitted
 		}
 	case kind == tracelog.End && r.step != nil:
 		r.endStep()

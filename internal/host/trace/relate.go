@@ -78,7 +78,7 @@ func (r *reader) relateSpaces(g, old *Graph, ghosts map[*Vertex]*Vertex) {
 			if was := old.space(sp.Name).segment(s); was != nil {
 				s.Key, s.was = was.Key, &was.Vertex
 			} else {
-				s.Key = r.newKey()
+				s.Key, s.New = r.newKey(), true
 			}
 		}
 	}
@@ -100,7 +100,7 @@ func (sp *Space) addDropped(was *Space, ghosts map[*Vertex]*Vertex) {
 	for i, s := range slices.DeleteFunc(slices.Clone(was.Segments), func(s *Segment) bool { return s.Gone }) {
 		if sp.segment(s) == nil {
 			ghost := *s
-			ghost.Vertex = Vertex{Key: s.Key, Gone: true}
+			ghost.Vertex, ghost.New = Vertex{Key: s.Key, Gone: true}, false
 			sp.Segments, ghosts[&s.Vertex] = slices.Insert(sp.Segments, min(i, len(sp.Segments)), &ghost), &ghost.Vertex
 		}
 	}

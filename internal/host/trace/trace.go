@@ -60,6 +60,9 @@ type Step struct {
 	Logs  []*Log `json:"logs,omitempty"`  // of the CPUs that did anything
 	Graph *Graph `json:"graph,omitempty"` // nil if the tables were not read
 
+	Printed string `json:"printed,omitempty"` // the start of what the command printed
+	Omitted uint64 `json:"omitted,omitempty"` // the bytes after that
+
 	Finished     bool              `json:"finished,omitempty"` // if not, the rest is unknown
 	Began, Ended time.Duration     `json:"-"`
 	Cost         map[string]uint64 `json:"cost,omitempty"` // the counters that are not 0

@@ -6,7 +6,7 @@
 // length and its elements. A series has 1 before each element, and 0 after the
 // last. Times are nanoseconds since boot.
 //
-//	trace = { File { Begin { Events } [ Graph ] End } Verdict }
+//	trace = { File { Begin { Events } [ Graph ] [ Printed ] End } Verdict }
 //
 // It is sent as the run goes, so it may stop anywhere.
 package tracelog
@@ -61,6 +61,9 @@ const (
 
 	// Verdict: whether the file passed, whether by a skip, and why it failed or was skipped.
 	Verdict
+
+	// Printed: the start of what the command printed, and the number of bytes after that.
+	Printed
 )
 
 // An Event is something that one CPU did.

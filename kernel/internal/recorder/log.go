@@ -15,6 +15,8 @@ type log struct {
 	below   mmu.Hardware
 	root    mmu.Frame // in CR3
 	inFault mmu.Lock
+	cpu     *mmu.CPU
+	faults  uint64 // how much of the CPU's counter of faults has been logged
 
 	totals  totals
 	dropped totals // in the gap
@@ -51,6 +53,14 @@ func (l *log) add(kind tracelog.Event, address uint64) (e *event) {
 	return e
 }
 
+// catchUp counts the times that the kernel has called the fault handler itself,
+// as a system call does before it writes to a shared page. No trap shows those,
+// yet a step's counters include them.
+func (l *log) catchUp() {
+	l.totals[tracelog.Fault] += l.cpu.Counters.Faults - l.faults
+	l.faults = l.cpu.Counters.Faults
+}
+
 // drop keeps only the count of the events so far.
 func (l *log) drop() {
 	for kind, n := range l.totals {
@@ -59,7 +69,9 @@ func (l *log) drop() {
 	l.totals, l.n = totals{}, 0
 }
 
-func (l *log) reset() { l.totals, l.dropped, l.n = totals{}, totals{}, 0 }
+func (l *log) reset() {
+	l.totals, l.dropped, l.n, l.faults = totals{}, totals{}, 0, l.cpu.Counters.Faults
+}
 
 func (l *log) LoadRoot(pml4 mmu.Frame) {
 	kind := tracelog.Switch
@@ -95,6 +107,7 @@ func (r *Recorder) Fault(c *mmu.CPU, va mmu.Virt, want cow.Access, rip mmu.Virt,
 		}
 	}
 	err := memory.Spaces.Fault(c, va, want)
+	l.faults++
 	if e != nil {
 		e.took, e.refusal, e.after = clock.Now()-e.at, err, pathTo(c, va)
 	}

@@ -1,4 +1,4 @@
-// Package recorder records a run of scenarios for "pathcopy run -trace": each
+// Package recorder records scenarios, or a session at the prompt, for -trace: each
 // CPU's faults and invalidations, and the page tables after each command. It sends
 // them to the host as it goes, in the format of internal/wire/tracelog.
 //
@@ -56,7 +56,7 @@ func Start(c *mmu.CPU) *Recorder {
 	r.logs = logs
 	r.folder.Init(&memory.Spaces, frames, marks)
 	for i, each := range cpus {
-		logs[i].root = c.Machine().KernelRoot
+		logs[i].cpu, logs[i].root = each, c.Machine().KernelRoot
 		each.Intercept(&logs[i], &logs[i].below)
 	}
 	trap.Watcher = r
@@ -186,6 +186,7 @@ func (r *Recorder) Crashed() {
 func (r *Recorder) pause(c *mmu.CPU) {
 	for i := range r.logs {
 		r.logs[i].inFault.Acquire(c)
+		r.logs[i].catchUp()
 	}
 }
 

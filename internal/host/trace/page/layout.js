@@ -100,7 +100,8 @@ function planFile(file) {
     const tallest = TOP + Math.max(...[0, 1, 2].map((level) => stackHeight(column(cards, level))));
     return { bottom, tallest, segments: cards.size - (graph.nodes ?? []).length };
   });
-  plan.height = Math.min(540, Math.max(plan.height, ...needs.flatMap((need) => [need.bottom, need.tallest])));
+  const roomiest = innerHeight > 800 ? 540 : 440;
+  plan.height = Math.min(roomiest, Math.max(plan.height, ...needs.flatMap((need) => [need.bottom, need.tallest])));
   plan.padding = Math.max(0, Math.min(70, ...needs.map((need) => (plan.height - need.bottom) / Math.max(1, 2 * need.segments))));
   return plan;
 }
@@ -130,15 +131,23 @@ function spread(cards, bottom) {
   }
 }
 
-/** Zeros lie at the bottom, and so does what was freed and has nothing to lie beside. @param {Map<number, Card>} cards @param {number} level @param {number} bottom */
+/**
+ * A card on the step's path lies level with the one before it, so that the whole path is in view at once.
+ * Otherwise zeros lie at the bottom, and so does what was freed and has nothing to lie beside.
+ * @param {Map<number, Card>} cards @param {number} level @param {number} bottom
+ */
 function placeColumn(cards, level, bottom) {
   const all = column(cards, level);
+  /** @type {Map<Card, number>} */
+  const ranks = new Map();
   for (const card of all) {
-    const parents = card.inlets.map((edge) => middle(/** @type {Card} */ (cards.get(edge.from))));
-    card.y = isBlank(card) || parents.length === 0 ? bottom : sum(parents) / parents.length - card.height / 2;
+    const path = card.inlets.filter((edge) => edge.onPath), inlets = path.length > 0 ? path : isBlank(card) ? [] : card.inlets;
+    const parents = inlets.map((edge) => middle(/** @type {Card} */ (cards.get(edge.from))));
+    card.y = parents.length === 0 ? bottom : sum(parents) / parents.length - card.height / 2;
+    ranks.set(card, parents.length > 0 ? Math.round(middle(card)) : isBlank(card) ? 2 * bottom : bottom);
   }
   /** @param {Card} card */
-  const rank = (card) => (isBlank(card) ? 2 * bottom : card.inlets.length === 0 ? bottom : Math.round(middle(card)));
+  const rank = (card) => ranks.get(card) ?? 0;
   all.sort((a, b) => rank(a) - rank(b) || (a.node?.low ?? 0) - (b.node?.low ?? 0) || a.key - b.key);
   spread(all, bottom);
 }

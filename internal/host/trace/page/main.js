@@ -22,7 +22,7 @@ const clamp = (n, count) => Math.max(0, Math.min(n, count - 1));
 const currentSteps = () => trace.files[view.file]?.steps ?? [];
 
 /** Draws a picture, with its cards sliding from where they are. @param {Picture} to @param {Step} step */
-function moveTo(to, step) {
+function slideTo(to, step) {
   const from = view.picture, start = performance.now(), duration = 220;
   const still = !from || from.graph === to.graph || matchMedia("(prefers-reduced-motion: reduce)").matches;
   cancelAnimationFrame(view.animation);
@@ -33,6 +33,7 @@ function moveTo(to, step) {
     if (part < 1) view.animation = requestAnimationFrame(frame);
   };
   frame();
+  fit(to);
 }
 
 /** @param {number} index */
@@ -40,6 +41,7 @@ function openFile(index) {
   const file = trace.files.at(index);
   Object.assign(view, { file: index, picture: undefined, plan: file && planFile(file) });
   fileMenu.selectedIndex = index;
+  byID("canvas").scrollTop = 0;
   showNotices(trace, file);
   if (!file) return;
   document.title = `${file.name} · pathcopy trace`;
@@ -67,7 +69,7 @@ function show(fileIndex, stepIndex) {
   const drawn = steps.slice(0, view.step + 1).findLast((s) => s.graph);
   showStep(step, drawn);
   showCPUs(trace.files[index], step, drawn?.graph);
-  moveTo(layOut(drawn?.graph ?? { frames: 0 }, view.plan), drawn ?? step);
+  slideTo(layOut(drawn?.graph ?? { frames: 0 }, view.plan), drawn ?? step);
   markLine(step);
 }
 
@@ -90,6 +92,7 @@ function goToFile(by) {
 
 function followURL() {
   const fragment = new URLSearchParams(location.hash.slice(1));
+  if (fragment.has("panels")) byID("panels").hidden = fragment.get("panels") === "off";
   /** @param {string} name */
   const index = (name) => (parseInt(fragment.get(name) ?? "", 10) || 1) - 1;
   show(index("file"), index("step"));
@@ -118,6 +121,7 @@ slider.addEventListener("input", () => go(slider.valueAsNumber - 1));
 for (const [id, move] of Object.entries(moves)) byID(id).addEventListener("click", move);
 addEventListener("keydown", onKey);
 addEventListener("hashchange", followURL);
+addEventListener("resize", () => show(view.file, view.step));
 addEventListener("pointerover", singleOut);
 drawLegend();
 followURL();

@@ -22,22 +22,36 @@ function tally(graph, count) {
   return listed(totals.filter(({ n }) => n > 0).map(({ level, n }) => counted(n, levelNames[level], levelPlurals[level])));
 }
 
-/** @param {Step} step @param {Graph} graph */
+/** @param {Graph} graph @param {(node: Frames) => number} count */
+const framesIn = (graph, count) => sum((graph.nodes ?? []).map(count));
+
+/**
+ * Every number here is the counter's. The graph only adds what kind of frames they were,
+ * and cannot if it also shows a churn's work, or lacks frames that came and went.
+ * @param {Step} step @param {Graph} graph
+ */
 function tellChanges(step, graph) {
-  const faults = faultCount(step), made = tally(graph, (node) => node.new ?? 0), freed = tally(graph, (node) => (node.gone ? node.frames : 0));
+  const { faults = 0, copied = 0, allocated = 0, freed = 0 } = step.cost ?? {}, background = faultCount(step) - faults;
+  /** @param {number} n @param {(node: Frames) => number} count */
+  const frames = (n, count) => (background <= 0 && framesIn(graph, count) === n ? tally(graph, count) : counted(n, "frame"));
+  const made = frames(copied || allocated, (node) => node.new ?? 0);
   const roots = new Set((graph.spaces ?? []).flatMap((space) => space.segments ?? []).map((segment) => segment.key));
   const flipped = (graph.edges ?? []).filter((edge) => edge.flipped);
   const cleared = flipped.every((e) => roots.has(e.from) && e.kind !== Kind.writable) ? sum(flipped.map((e) => e.entries)) : 0;
-  const faulting = (step.logs ?? []).filter((log) => log.totals[Did.fault] > 0).map((log) => log.cpu);
-  const where = faulting.every((cpu) => cpu === step.cpu) ? "" : ` on CPU ${listed(faulting.map(String))}`;
-  const alone = faults === 1 && faultsOf(step)[0];
+  const faulting = (step.logs ?? []).filter((log) => log.totals[Did.fault] > 0), others = faulting.filter((log) => log.cpu !== step.cpu);
+  /** @param {Log[]} logs */
+  const on = (logs) => ` on CPU ${listed(logs.map((log) => String(log.cpu)))}`;
+  const where = background <= 0 && others.length > 0 ? on(faulting) : "";
+  const own = background > 0 ? { ...step, logs: faulting.filter((log) => log.cpu === step.cpu) } : step;
+  const alone = faults === 1 && faultsOf(own)[0];
   const sentences = [
     alone && tellFault(alone, where ? `A store${where}` : "The store"),
-    !alone && made && (faults > 0 ? `${counted(faults, "fault")}${where} copied ${made}.` : `New: ${made}.`),
-    !alone && !made && faults > 0 && `${counted(faults, "fault")}${where}.`,
+    !alone && faults > 0 && `${counted(faults, "fault")}${where}${copied > 0 ? ` copied ${made}` : ""}.`,
+    faults === 0 && copied + allocated > 0 && `${copied > 0 ? "Copied" : "New"}: ${made}.`,
     cleared > 0 && `W was cleared in ${counted(cleared, "PDPT entry", "PDPT entries")}.`,
-    freed && `Freed: ${freed}.`,
-    !alone && !made && !freed && !step.cost?.copied && !step.cost?.freed && "No frame was copied or freed.",
+    freed > 0 && `Freed: ${frames(freed, (node) => (node.gone ? node.frames : 0))}.`,
+    !alone && copied + allocated + freed === 0 && "No frame was copied or freed.",
+    background > 0 && `Meanwhile a churn${others.length > 0 ? on(others) : ""} took ${counted(background, "fault")}, which the counters leave out.`,
   ];
   return sentences.filter(Boolean).join(" ");
 }
@@ -74,6 +88,8 @@ function showStep(step, drawn) {
   byID("command").textContent = step.dropped ? `${counted(step.dropped, "command")} not recorded` : step.text;
   byID("where").textContent = step.dropped ? `up to line ${step.line}` : [`line ${step.line}`, `CPU ${step.cpu}`, ...rounds].join(" · ");
   byID("story").textContent = tell(step, drawn);
+  const omitted = step.omitted ? `\n… and ${counted(step.omitted, "more byte")}` : "";
+  Object.assign(byID("printed"), { textContent: (step.printed ?? "").trimEnd() + omitted, hidden: !step.printed, scrollTop: 0 });
   /** @param {string} style @param {number} n @param {string[]} words */
   const chip = (style, n, words) => html("li", { class: style }, html("b", {}, decimal(n)), ` ${words[n === 1 ? 0 : 1]}`);
   const chips = [...costWords].flatMap(([key, words]) => (step.cost?.[key] ? chip(key, step.cost[key], words) : []));

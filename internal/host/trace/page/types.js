@@ -22,6 +22,8 @@
  * @property {number} cpu
  * @property {Log[]} [logs]
  * @property {Graph} [graph]
+ * @property {string} [printed]
+ * @property {number} [omitted]
  * @property {boolean} [finished]
  * @property {Record<string, number>} [cost]
  * @property {boolean} [failed]
@@ -56,6 +58,7 @@
  * @property {number} size
  * @property {boolean} [readOnly]
  * @property {boolean} [liveView]
+ * @property {boolean} [new]
  */
 
 /**
