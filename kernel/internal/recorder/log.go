@@ -57,8 +57,20 @@ func (l *log) add(kind tracelog.Event, address uint64) (e *event) {
 // as a system call does before it writes to a shared page. No trap shows those,
 // yet a step's counters include them.
 func (l *log) catchUp() {
-	l.totals[tracelog.Fault] += l.cpu.Counters.Faults - l.faults
-	l.faults = l.cpu.Counters.Faults
+	l.totals[tracelog.Fault] += l.counted() - l.faults
+	l.faults = l.counted()
+}
+
+// counted returns the CPU's faults as a step's counter has them, with no spurious ones.
+func (l *log) counted() uint64 { return l.cpu.Counters.Faults - l.cpu.Counters.Spurious }
+
+// forgetFault takes back the fault that was added when the log had n events.
+func (l *log) forgetFault(n int) {
+	l.totals[tracelog.Fault]--
+	if n < l.n {
+		copy(l.events[n:], l.events[n+1:l.n])
+		l.n--
+	}
 }
 
 // drop keeps only the count of the events so far.
@@ -70,7 +82,7 @@ func (l *log) drop() {
 }
 
 func (l *log) reset() {
-	l.totals, l.dropped, l.n, l.faults = totals{}, totals{}, 0, l.cpu.Counters.Faults
+	l.totals, l.dropped, l.n, l.faults = totals{}, totals{}, 0, l.counted()
 }
 
 func (l *log) LoadRoot(pml4 mmu.Frame) {
@@ -99,6 +111,7 @@ func (l *log) Relax(turn int) { l.below.Relax(turn) }
 func (r *Recorder) Fault(c *mmu.CPU, va mmu.Virt, want cow.Access, rip mmu.Virt, errorCode uint64) error {
 	l := &r.logs[c.ID]
 	l.inFault.Acquire(c)
+	n, spurious := l.n, c.Counters.Spurious
 	e := l.add(tracelog.Fault, uint64(va))
 	if e != nil {
 		e.rip, e.errorCode, e.before = rip, errorCode, pathTo(c, va)
@@ -107,9 +120,13 @@ func (r *Recorder) Fault(c *mmu.CPU, va mmu.Virt, want cow.Access, rip mmu.Virt,
 		}
 	}
 	err := memory.Spaces.Fault(c, va, want)
-	l.faults++
 	if e != nil {
 		e.took, e.refusal, e.after = clock.Now()-e.at, err, pathTo(c, va)
+	}
+	if c.Counters.Spurious == spurious {
+		l.faults++
+	} else {
+		l.forgetFault(n)
 	}
 	l.inFault.Release()
 	return err
