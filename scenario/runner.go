@@ -61,7 +61,9 @@ type Runner struct {
 	last  outcome
 	total tally
 
-	observed observation
+	observed  observation
+	checkEach bool
+	damage    cow.Damage // as of the last check
 
 	archive   newc.Archive
 	directory []byte // the one in the archive that a PATH is relative to
@@ -84,13 +86,18 @@ func (r *Runner) Init(platform Platform, memory *cow.Memory, initrd []byte) {
 	r.platform, r.memory, r.archive = platform, memory, initrd
 	r.commands = commands[:]
 	r.job.Runner = r
-	r.out.Sink = console{&r.platform}
+	r.out.Sink = console{r}
 }
 
-// A console is a Platform as a text.Sink.
-type console struct{ platform *Platform }
+// A console is a Runner's platform as a text.Sink.
+type console struct{ r *Runner }
 
-func (c console) Print(text []byte) { (*c.platform).Print(text) }
+func (c console) Print(text []byte) {
+	if c.r.observed.observer != nil {
+		c.r.observed.keep(text, c.r.out.Prefix)
+	}
+	c.r.platform.Print(text)
+}
 
 func (r *Runner) frames() *mmu.Frames { return r.cpu.Frames() }
 
@@ -153,6 +160,10 @@ func (r *Runner) execute() error {
 	if !r.command.meta {
 		r.last = outcome{r.now.cost.plus(tallyOf(r.cpu).minus(before)), r.now.status, err}
 		r.total = r.total.plus(r.last.cost)
+		// A command that fails keeps its own words; runFile adds the damage to them.
+		if r.checkEach && (err == nil || r.negated) && r.check() != nil {
+			return errDamaged
+		}
 	}
 	switch {
 	case !r.negated:

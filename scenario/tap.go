@@ -1,6 +1,8 @@
 package scenario
 
 import (
+	"unicode/utf8"
+
 	"pathcopy/cow"
 	"pathcopy/internal/bare/newc"
 	"pathcopy/mmu"
@@ -27,8 +29,12 @@ func (r *Runner) RunAll(c *mmu.CPU, name []byte) bool {
 		return false
 	}
 	r.out.Printf("1..%d\n", n)
-	n = 0
+	n, r.damage.Err = 0, nil
+	abandoned := false
 	r.eachScenario(name, func(member, name, script []byte) {
+		if abandoned = r.damage.Err != nil; abandoned {
+			return
+		}
 		n++
 		r.directory = directoryOf(member)
 		o := r.observed.observer
@@ -41,6 +47,9 @@ func (r *Runner) RunAll(c *mmu.CPU, name []byte) bool {
 		}
 		passed = passed && ok
 	})
+	if abandoned {
+		r.out.Printf("Bail out! With the tables damaged, the remaining scenarios would only mislead.\n")
+	}
 	return passed
 }
 
@@ -83,7 +92,7 @@ func (r *Runner) runFile(c *mmu.CPU, number int, name, script []byte) bool {
 	}
 	early := err == errSkipped || err == errQuit
 	if err != nil && !early {
-		r.release()
+		r.releaseIfSound()
 		r.printFailure(number, name, err)
 		return false
 	}
@@ -102,40 +111,65 @@ func (r *Runner) runFile(c *mmu.CPU, number int, name, script []byte) bool {
 
 // finish checks the tables, releases everything, and proves that no frame leaked.
 func (r *Runner) finish(before mmu.Usage) error {
-	err := r.check()
+	if err := r.check(); err != nil {
+		return err
+	}
 	r.release()
-	after := r.frames().Usage(r.cpu)
-	if err == nil && after != before {
-		err = r.fail(errLeak, "frames leaked: wanted %d in segments and %d of the kernel's own, got %d and %d",
+	if after := r.frames().Usage(r.cpu); after != before {
+		return r.fail(errLeak, "frames leaked: wanted %d in segments and %d of the kernel's own, got %d and %d",
 			before.Counted, before.Own, after.Counted, after.Own)
 	}
-	return err
+	return nil
+}
+
+// releaseIfSound leaves damaged tables alone. To release them by wrong counts
+// would free frames twice, and bury the evidence under a crash.
+func (r *Runner) releaseIfSound() {
+	if !r.damaged() {
+		r.release()
+	}
 }
 
 func (r *Runner) printFailure(number int, name []byte, err error) {
 	r.printResult("not ok", number, name)
 	r.out.EndLine()
 	r.out.Prefix = "# "
-	r.out.Printf("%s:%d: ", name, r.source.line)
+	r.printName(name, false)
+	r.out.Printf(":%d: ", r.source.line)
 	if err != errSyntax {
 		r.out.Printf("%s\n  ", r.line.written())
 	}
 	r.printError(err)
 	r.out.Prefix = ""
+	if r.damage.Err != nil {
+		r.printDamage(err)
+	}
 }
 
-// printResult begins a test line. The name can neither end it nor start a directive.
+// printResult begins a test line.
 func (r *Runner) printResult(result string, number int, name []byte) {
 	r.out.EndLine()
 	r.out.Prefix = ""
 	r.out.Printf("%s %d - ", result, number)
-	for _, b := range name {
+	r.printName(name, true)
+}
+
+// printName prints the name of a file so that it cannot end the line, for any
+// reader's idea of a line. In a test line it cannot start a directive either: there
+// a backslash escapes a #, and so must be escaped itself.
+func (r *Runner) printName(name []byte, inTestLine bool) {
+	for len(name) > 0 {
+		char, size := utf8.DecodeRune(name)
 		switch {
-		case b == '#':
-			r.out.Byte('\\')
-		case b < ' ':
-			b = '?'
+		case char < ' ' || 0x7f <= char && char < 0xa0 || char == lineSeparator || char == paragraphSeparator:
+			r.out.Byte('?')
+		case inTestLine && (char == '#' || char == '\\'):
+			r.out.Printf(`\%s`, name[:size])
+		default:
+			r.out.Printf("%s", name[:size])
 		}
-		r.out.Byte(b)
+		name = name[size:]
 	}
 }
+
+const lineSeparator, paragraphSeparator = 0x2028, 0x2029

@@ -108,22 +108,47 @@ func (o owner) frame() mmu.Frame { return mmu.Frame(o % ownerFrames) }
 func (o owner) level() mmu.Level { return mmu.Level(o >> 30 & 3) }
 func (o owner) refs() Block      { return Block(o >> 32) } // the second block of a node
 
-func (s *Store) ownerOf(b Block) owner {
-	if f := s.owners.find(s, uint64(b/wordsPerBlock)); f != 0 {
-		return owner(s.words(f)[b%wordsPerBlock])
-	}
-	return 0
-}
-
-func (s *Store) setOwner(b Block, o owner) {
-	if f := s.owners.make(s, uint64(b/wordsPerBlock)); f != 0 {
-		s.words(f)[b%wordsPerBlock] = uint64(o)
-	}
-}
+func (s *Store) ownerOf(b Block) owner     { return owner(s.owners.get(s, uint64(b))) }
+func (s *Store) setOwner(b Block, o owner) { s.owners.put(s, uint64(b), uint64(o)) }
 
 func (s *Store) disown(b Block) {
 	if s.ownerOf(b) != 0 {
 		s.setOwner(b, 0)
+	}
+}
+
+// A place is where a checkpoint holds a frame.
+type place struct {
+	to   ref
+	refs Block // the second block of a node, or 0 for a page
+}
+
+// An imprint is what the disk has of a frame already. Its place means nothing
+// unless one of the two checkpoints has it.
+type imprint struct {
+	place
+	inLast bool // the committed checkpoint
+	inNew  bool // the one that is being written
+}
+
+func (s *Store) imprintOf(f mmu.Frame) imprint {
+	to := ref(s.frames.Tag(f))
+	owner, block := s.ownerOf(to.block()), uint64(to.block())
+	if owner.frame() != f {
+		return imprint{}
+	}
+	sp := &s.space
+	return imprint{place{to, owner.refs()}, sp.checkpoint.has(s, block), sp.pending.has(s, block) || sp.inherited.has(s, block)}
+}
+
+// carryOver makes blocks of the last checkpoint part of the new one.
+func (s *Store) carryOver(p place) {
+	if !s.ok() {
+		return
+	}
+	s.space.inherited.add(s, uint64(p.to.block()))
+	if p.refs != 0 {
+		s.space.inherited.add(s, uint64(p.refs))
 	}
 }
 

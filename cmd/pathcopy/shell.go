@@ -29,14 +29,14 @@ The kernel gets its files at boot. When a line names one that it lacks, the
 machine restarts with it and the session is replayed. Name files here to avoid
 that, or to use them after a save or checkpoint, which cannot be replayed.`,
 		setup: func(flags *flag.FlagSet) action {
-			machine := addMachineFlags(flags, 0)
-			return func(ctx context.Context, args []string) error { return shell(ctx, machine, args) }
+			machine, tracing := addMachineFlags(flags, 0), addTraceFlag(flags)
+			return func(ctx context.Context, args []string) error { return shell(ctx, machine, tracing, args) }
 		},
 	}
 }
 
-func shell(ctx context.Context, machine *machineFlags, paths []string) error {
-	files, err := packFiles(ctx, paths)
+func shell(ctx context.Context, machine *machineFlags, tracing *traceFlag, paths []string) error {
+	files, err := packFiles(ctx, machine.newArchive(), paths)
 	if err != nil {
 		return err
 	}
@@ -50,11 +50,15 @@ func shell(ctx context.Context, machine *machineFlags, paths []string) error {
 			if config, err = machine.config(ctx, files.Bytes(), "shell"); err != nil {
 				return nil, nil, err
 			}
+			if err := tracing.prepare(&config); err != nil {
+				return nil, nil, err
+			}
 			expectGreeting(&config)
 			return machine.start(ctx, config)
 		},
 	}
 	err = session.Run(os.Stdin, os.Stdout)
+	err = tracing.finish([][]byte{session.Typed()}, err)
 	if c, ok := errors.AsType[*prompt.Crash](err); ok {
 		explainCrash(config.Kernel, c.Report)
 	}
@@ -79,11 +83,10 @@ func explainCrash(kernel string, report []string) {
 }
 
 // packFiles packs the files that commands typed at the prompt may name.
-func packFiles(_ context.Context, paths []string) (*archive.Archive, error) {
-	a := archive.New()
+func packFiles(_ context.Context, a *archive.Archive, paths []string) (*archive.Archive, error) {
 	outcomes := []error{a.AddWorkingDirectory()}
 	for _, path := range paths {
 		outcomes = append(outcomes, a.AddForPrompt(path))
 	}
-	return a, withStatus(statusUsage, errors.Join(outcomes...))
+	return a, withStatus(statusUsage, loadUnless(a, outcomes))
 }

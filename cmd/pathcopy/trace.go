@@ -7,14 +7,13 @@ import (
 	"flag"
 	"fmt"
 	"io"
-	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"strings"
 
-	"golang.org/x/sys/unix"
-
 	"pathcopy/internal/host/trace"
+	"pathcopy/internal/host/whole"
 	"pathcopy/internal/toolchain/symbols"
 	"pathcopy/internal/wire/tracelog"
 	"pathcopy/qemu"
@@ -50,44 +49,31 @@ func (t *traceFlag) Set(path string) error {
 }
 
 // prepare makes sure that the trace can be written, and asks the kernel for it.
+// If it is called for several boots, the trace is of the last.
 func (t *traceFlag) prepare(c *qemu.Config) (err error) {
 	if t.path == "" {
 		return nil
 	}
-	if err := checkWritable(t.path); err != nil {
+	if err := whole.Check(t.path); err != nil {
 		return usagef("cannot write the trace: %w", err)
 	}
 	if t.kernel, err = symbols.Open(c.Kernel); err != nil {
 		return usagef("cannot trace this kernel: %w", err)
 	}
-	fd, err := unix.MemfdCreate("trace", unix.MFD_CLOEXEC)
-	if err != nil {
+	t.stream.Close() // that of an earlier boot, if any
+	if t.stream, err = os.CreateTemp("", "pathcopy-trace-"); err != nil {
 		return fmt.Errorf("cannot hold the trace: %w", err)
 	}
-	t.stream = os.NewFile(uintptr(fd), "the trace")
+	os.Remove(t.stream.Name())
 	c.Logs = append(c.Logs, qemu.Log{Device: fmt.Sprintf("isa-debugcon,iobase=%#x", tracelog.Port), File: t.stream})
 	c.CommandLine = strings.TrimSpace("trace " + c.CommandLine)
 	return nil
 }
 
-// checkWritable leaves path as it is, so that a run that never starts loses nothing.
-func checkWritable(path string) error {
-	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
-	if err == nil {
-		return errors.Join(f.Close(), os.Remove(path))
-	}
-	if errors.Is(err, fs.ErrExist) {
-		if f, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o666); err == nil {
-			return f.Close()
-		}
-	}
-	return err
-}
-
 // finish saves the trace of a run that ended with runErr, and returns the error
 // that matters most. scripts are the run's scenarios.
 func (t *traceFlag) finish(scripts [][]byte, runErr error) error {
-	if t.path == "" {
+	if t.stream == nil {
 		return runErr
 	}
 	defer t.stream.Close()
@@ -99,7 +85,7 @@ func (t *traceFlag) finish(scripts [][]byte, runErr error) error {
 }
 
 func (t *traceFlag) save(scripts [][]byte, runErr error) error {
-	recorded, readErr := trace.Read(t.stream, t.kernel)
+	recorded, readErr := trace.Read(io.NewSectionReader(t.stream, 0, math.MaxInt64), t.kernel)
 	if len(recorded.Files) == 0 {
 		return fmt.Errorf("the kernel recorded nothing, so %s was not written", t.path)
 	}
@@ -108,6 +94,10 @@ func (t *traceFlag) save(scripts [][]byte, runErr error) error {
 	} else if readErr != nil {
 		recorded.Stopped = readErr.Error()
 	}
+	// At the end of its input, the shell stops the machine without a word to the kernel.
+	if last := recorded.Files[len(recorded.Files)-1]; runErr == nil && readErr == nil && last.Verdict == trace.Unfinished {
+		last.Verdict = trace.Passed
+	}
 	for i, f := range recorded.Files[:min(len(recorded.Files), len(scripts))] {
 		f.SetScript(scripts[i])
 	}
@@ -115,7 +105,7 @@ func (t *traceFlag) save(scripts [][]byte, runErr error) error {
 	if err := t.write(recorded, &out); err != nil {
 		return err
 	}
-	if err := os.WriteFile(t.path, out.Bytes(), 0o666); err != nil {
+	if err := whole.WriteFile(t.path, out.Bytes()); err != nil {
 		return fmt.Errorf("cannot write the trace: %w", err)
 	}
 	return readErr

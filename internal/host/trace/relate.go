@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"pathcopy/internal/wire/fold"
+	"pathcopy/internal/wire/graph"
 )
 
 // This file compares a graph with the one before it.
@@ -34,7 +34,7 @@ func (r *reader) newKey() Key {
 func flipped(e *Edge, old *Graph) (found bool) {
 	for _, was := range old.Edges {
 		if !was.Gone && was.from == e.from.was && (was.to == e.to.was || e.to.was == nil) {
-			if (was.Kind == fold.Writable) == (e.Kind == fold.Writable) {
+			if (was.Kind == graph.Writable) == (e.Kind == graph.Writable) {
 				return false
 			}
 			found = true
@@ -78,7 +78,7 @@ func (r *reader) relateSpaces(g, old *Graph, ghosts map[*Vertex]*Vertex) {
 			if was := old.space(sp.Name).segment(s); was != nil {
 				s.Key, s.was = was.Key, &was.Vertex
 			} else {
-				s.Key = r.newKey()
+				s.Key, s.New = r.newKey(), true
 			}
 		}
 	}
@@ -100,7 +100,7 @@ func (sp *Space) addDropped(was *Space, ghosts map[*Vertex]*Vertex) {
 	for i, s := range slices.DeleteFunc(slices.Clone(was.Segments), func(s *Segment) bool { return s.Gone }) {
 		if sp.segment(s) == nil {
 			ghost := *s
-			ghost.Vertex = Vertex{Key: s.Key, Gone: true}
+			ghost.Vertex, ghost.New = Vertex{Key: s.Key, Gone: true}, false
 			sp.Segments, ghosts[&s.Vertex] = slices.Insert(sp.Segments, min(i, len(sp.Segments)), &ghost), &ghost.Vertex
 		}
 	}
@@ -122,7 +122,7 @@ func (r *reader) relateNodes(g, old *Graph, ghosts map[*Vertex]*Vertex) {
 			n.was = &was.Vertex
 		}
 	}
-	for id := range fold.MaxID + 1 {
+	for id := range graph.MaxID + 1 {
 		if was, freed := old.byID[id], g.freed[id]; was != nil && freed > 0 {
 			ghost := &Node{Vertex: Vertex{Key: inherit(was), Gone: true}, Level: was.Level, Frames: freed, Low: was.Low, High: was.High, Sharing: was.Sharing}
 			if was.Frames == 1 {

@@ -1,7 +1,7 @@
 // Package trace reads what the kernel records of a run, and writes it as one
 // self-contained web page or in the Chrome trace format.
 //
-// It runs on the host, and may import wire, fold, symbols, scenario and mmu.
+// It runs on the host, and may import internal/wire, symbols, scenario and mmu.
 package trace
 
 import (
@@ -59,6 +59,9 @@ type Step struct {
 
 	Logs  []*Log `json:"logs,omitempty"`  // of the CPUs that did anything
 	Graph *Graph `json:"graph,omitempty"` // nil if the tables were not read
+
+	Printed string `json:"printed,omitempty"` // the start of what the command printed
+	Omitted uint64 `json:"omitted,omitempty"` // the bytes after that
 
 	Finished     bool              `json:"finished,omitempty"` // if not, the rest is unknown
 	Began, Ended time.Duration     `json:"-"`

@@ -15,6 +15,7 @@ import (
 	"strings"
 
 	"pathcopy/boot"
+	"pathcopy/internal/host/whole"
 	"pathcopy/internal/toolchain/audit"
 	"pathcopy/internal/toolchain/symbols"
 )
@@ -25,11 +26,11 @@ const kernelPackage = symbols.Module + "/kernel"
 // writes it to out. It replaces out in one step and only on success, and it
 // writes nothing in srcDir, so any number of builds may run at once.
 func Build(ctx context.Context, srcDir, out string) error {
-	work, err := os.MkdirTemp("", "pathcopy-image-")
+	work, remove, err := whole.Scratch("")
 	if err != nil {
 		return err
 	}
-	defer os.RemoveAll(work)
+	defer remove()
 	if work, err = filepath.Abs(work); err != nil {
 		return err
 	}
@@ -90,8 +91,12 @@ func (b builder) compile() error {
 
 // link joins go.o and the entry stub, and returns the ELF file.
 func (b builder) link() ([]byte, error) {
-	as := []string{"as", "--64", "-o", b.path("entry.o"), "boot/entry.S"}
-	ld := []string{"ld", "-m", "elf_x86_64", "-z", "max-page-size=4096", "-z", "noexecstack",
+	prefix, err := findBinutils(b.ctx)
+	if err != nil {
+		return nil, err
+	}
+	as := []string{prefix + "as", "--64", "-o", b.path("entry.o"), "boot/entry.S"}
+	ld := []string{prefix + "ld", "-m", "elf_x86_64", "-z", "max-page-size=4096", "-z", "noexecstack",
 		"-T", "boot/kernel.ld", "-o", b.path("kernel.elf"), b.path("entry.o"), b.path("go.o")}
 	constants := boot.Constants()
 	for _, name := range slices.Sorted(maps.Keys(constants)) {
@@ -101,7 +106,7 @@ func (b builder) link() ([]byte, error) {
 		ld = slices.Insert(ld, 1, "--defsym", fmt.Sprintf("%s=%#x", name, constants[name]))
 	}
 	// Go's symbols are all local. The stub names these two.
-	objcopy := []string{"objcopy", "--globalize-symbol=main.main", "--globalize-symbol=pathcopy/boot.handoff", b.path("go.o")}
+	objcopy := []string{prefix + "objcopy", "--globalize-symbol=main.main", "--globalize-symbol=pathcopy/boot.handoff", b.path("go.o")}
 
 	for _, command := range [][]string{as, objcopy, ld} {
 		if _, err := b.run(command[0], command[1:]...); err != nil {
@@ -123,8 +128,6 @@ func (b builder) run(tool string, args ...string) (string, error) {
 	switch {
 	case errors.Is(err, exec.ErrNotFound) && tool == "go":
 		return "", errors.New("building the kernel needs Go: install it from https://go.dev/dl")
-	case errors.Is(err, exec.ErrNotFound):
-		return "", fmt.Errorf("building the kernel needs %s: install the package binutils", tool)
 	case b.ctx.Err() != nil:
 		return "", b.ctx.Err()
 	case err != nil:
@@ -149,14 +152,5 @@ func replaceFile(path string, contents []byte) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
 		return err
 	}
-	file, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+"-*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(file.Name())
-	_, err = file.Write(contents)
-	if err := errors.Join(err, file.Chmod(0o644), file.Close()); err != nil {
-		return err
-	}
-	return os.Rename(file.Name(), path)
+	return whole.WriteFile(path, contents)
 }

@@ -15,6 +15,8 @@ type log struct {
 	below   mmu.Hardware
 	root    mmu.Frame // in CR3
 	inFault mmu.Lock
+	cpu     *mmu.CPU
+	faults  uint64 // how much of the CPU's counter of faults has been logged
 
 	totals  totals
 	dropped totals // in the gap
@@ -51,6 +53,26 @@ func (l *log) add(kind tracelog.Event, address uint64) (e *event) {
 	return e
 }
 
+// catchUp counts the times that the kernel has called the fault handler itself,
+// as a system call does before it writes to a shared page. No trap shows those,
+// yet a step's counters include them.
+func (l *log) catchUp() {
+	l.totals[tracelog.Fault] += l.counted() - l.faults
+	l.faults = l.counted()
+}
+
+// counted returns the CPU's faults as a step's counter has them, with no spurious ones.
+func (l *log) counted() uint64 { return l.cpu.Counters.Faults - l.cpu.Counters.Spurious }
+
+// forgetFault takes back the fault that was added when the log had n events.
+func (l *log) forgetFault(n int) {
+	l.totals[tracelog.Fault]--
+	if n < l.n {
+		copy(l.events[n:], l.events[n+1:l.n])
+		l.n--
+	}
+}
+
 // drop keeps only the count of the events so far.
 func (l *log) drop() {
 	for kind, n := range l.totals {
@@ -59,7 +81,9 @@ func (l *log) drop() {
 	l.totals, l.n = totals{}, 0
 }
 
-func (l *log) reset() { l.totals, l.dropped, l.n = totals{}, totals{}, 0 }
+func (l *log) reset() {
+	l.totals, l.dropped, l.n, l.faults = totals{}, totals{}, 0, l.counted()
+}
 
 func (l *log) LoadRoot(pml4 mmu.Frame) {
 	kind := tracelog.Switch
@@ -87,6 +111,7 @@ func (l *log) Relax(turn int) { l.below.Relax(turn) }
 func (r *Recorder) Fault(c *mmu.CPU, va mmu.Virt, want cow.Access, rip mmu.Virt, errorCode uint64) error {
 	l := &r.logs[c.ID]
 	l.inFault.Acquire(c)
+	n, spurious := l.n, c.Counters.Spurious
 	e := l.add(tracelog.Fault, uint64(va))
 	if e != nil {
 		e.rip, e.errorCode, e.before = rip, errorCode, pathTo(c, va)
@@ -97,6 +122,11 @@ func (r *Recorder) Fault(c *mmu.CPU, va mmu.Virt, want cow.Access, rip mmu.Virt,
 	err := memory.Spaces.Fault(c, va, want)
 	if e != nil {
 		e.took, e.refusal, e.after = clock.Now()-e.at, err, pathTo(c, va)
+	}
+	if c.Counters.Spurious == spurious {
+		l.faults++
+	} else {
+		l.forgetFault(n)
 	}
 	l.inFault.Release()
 	return err
