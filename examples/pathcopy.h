@@ -7,9 +7,10 @@
  *     ...
  *     pathcopy_rollback(start, 1, 0);        // does not return
  *
- * A snapshot holds the process's private memory, mappings, registers, signal
- * mask and signal stack. Shared mappings (MAP_SHARED) are never rolled back, so
- * keep results there. Nor are open files, signal handlers or children.
+ * A snapshot holds the process's private memory and mappings, and every thread
+ * with its registers, signal mask and signal stack, all at one instant. Shared
+ * mappings (MAP_SHARED) are never rolled back, so keep results there. Nor are
+ * files, descriptors, signal handlers or children.
  *
  * Each call returns -1 and sets errno if it fails. On Linux that is ENOSYS.
  */
@@ -63,8 +64,9 @@ static __inline__ int pathcopy_snapshot(pathcopy_snapshot_t *snapshot)
 /*
  * Makes the process what it was at the snapshot, where pathcopy_snapshot now
  * returns value, which must be positive. The snapshot stays, and so do all the
- * others. It may be called from a signal handler. flags is 0 or
- * PATHCOPY_KEEP_PAGES.
+ * others. Threads made since are gone, and those that have ended are back. Any
+ * thread may call it, also from a signal handler; value goes to the thread that
+ * took the snapshot. flags is 0 or PATHCOPY_KEEP_PAGES.
  *
  * Errors: EINVAL (no such snapshot, or a bad value or flag), ENOMEM.
  */
@@ -74,8 +76,8 @@ static __inline__ int pathcopy_rollback(pathcopy_snapshot_t snapshot, int value,
 }
 
 /*
- * Frees a snapshot and the memory that only it holds. Exiting frees them all,
- * and a forked child starts with none.
+ * Frees a snapshot and the memory that only it holds. Exiting or execve frees
+ * them all, and a forked child starts with none.
  *
  * Errors: EINVAL (no such snapshot).
  */
