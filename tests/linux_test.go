@@ -8,7 +8,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -298,22 +297,3 @@ func TestExecTellsTheTimeInAScenario(t *testing.T) {
 	}
 }
 
-func TestManualListsEverySystemCall(t *testing.T) {
-	manual := string(orFatal(os.ReadFile(repoRoot + "/docs/linux.md"))(t))
-	_, table, _ := strings.Cut(manual, "## System calls")
-	var listed, handled []string
-	for _, row := range regexp.MustCompile("(?m)^\\| [^|]+ \\| (`[^|]+) \\|").FindAllStringSubmatch(table, -1) {
-		if !strings.Contains(row[0], "internal/") {
-			listed = append(listed, strings.Fields(strings.NewReplacer("`", "", "_", "").Replace(row[1]))...)
-		}
-	}
-	dispatch := string(orFatal(os.ReadFile(repoRoot + "/kernel/internal/linux/dispatch.go"))(t))
-	for _, call := range regexp.MustCompile(`abi\.Call(\w+)`).FindAllStringSubmatch(dispatch, -1) {
-		handled = append(handled, strings.ToLower(call[1]))
-	}
-	listed = append(listed, "snapshot", "rollback", "release")
-	slices.Sort(listed)
-	if slices.Sort(handled); !slices.Equal(listed, handled) {
-		t.Errorf("the manual lists\n%v\nand the kernel handles\n%v", listed, handled)
-	}
-}

@@ -50,7 +50,7 @@ func populateAll(mem *vm.Memory, r vm.Range, needs abi.Prot, want cow.Access) ab
 		if part.Prot&needs == 0 {
 			return abi.EINVAL
 		}
-		switch mem.Populate(part.Range, want) {
+		switch mem.Populate(part, want) {
 		case vm.Resolved:
 			return 0
 		case vm.PastEnd:

@@ -298,6 +298,18 @@ func sysFsync(t *task.Task, a args) result {
 
 func sysFdatasync(t *task.Task, a args) result { return sysFsync(t, a) }
 
+func sysSync(t *task.Task, _ args) result {
+	t.System.Volume.SyncAll()
+	return 0
+}
+
+func sysSyncfs(t *task.Task, a args) result {
+	if fileOf(t, a[0].fd()) == nil {
+		return fail(abi.EBADF)
+	}
+	return fail(t.System.Volume.SyncAll())
+}
+
 // advise is a call that only hints at what a file's user will do next.
 func advise(t *task.Task, fd abi.FD, valid bool) result {
 	switch f := fileOf(t, fd); {

@@ -71,7 +71,7 @@ var table = [...]func(*task.Task, args) result{
 	120: sysGetresgid, 121: sysGetpgid, 124: sysGetsid, 127: sysRtSigpending, 128: sysRtSigtimedwait,
 	129: sysRtSigqueueinfo, 130: sysRtSigsuspend, 131: sysSigaltstack, 133: sysMknod, 137: sysStatfs,
 	138: sysFstatfs, 149: sysMlock, 150: sysMunlock, 157: sysPrctl, 158: sysArchPrctl, 160: sysSetrlimit,
-	186: sysGettid, 188: noAttributes, 189: noAttributes, 190: noAttributes, 191: noAttributes, 192: noAttributes,
+	162: sysSync, 186: sysGettid, 188: noAttributes, 189: noAttributes, 190: noAttributes, 191: noAttributes, 192: noAttributes,
 	193: noAttributes, 194: noAttributes, 195: noAttributes, 196: noAttributes, 197: noAttributes,
 	198: noAttributes, 199: noAttributes, 200: sysTkill, 201: sysTime, 202: sysFutex, 203: sysSchedSetaffinity,
 	204: sysSchedGetaffinity, 213: sysEpollCreate, 217: sysGetdents64, 218: sysSetTidAddress, 221: sysFadvise64,
@@ -82,7 +82,7 @@ var table = [...]func(*task.Task, args) result{
 	274: sysGetRobustList, 277: sysSyncFileRange, 280: sysUtimensat, 281: sysEpollPwait, 283: sysTimerfdCreate,
 	284: sysEventfd, 285: sysFallocate, 286: sysTimerfdSettime, 287: sysTimerfdGettime, 288: sysAccept4,
 	290: sysEventfd2, 291: sysEpollCreate1, 292: sysDup3, 293: sysPipe2, 295: sysPreadv, 296: sysPwritev,
-	297: sysRtTgsigqueueinfo, 302: sysPrlimit64, 309: sysGetcpu, 316: sysRenameat2, 318: sysGetrandom,
+	297: sysRtTgsigqueueinfo, 302: sysPrlimit64, 306: sysSyncfs, 309: sysGetcpu, 316: sysRenameat2, 318: sysGetrandom,
 	319: sysMemfdCreate, 322: sysExecveat, 326: sysCopyFileRange, 332: sysStatx, 334: sysRseq, 435: sysClone3,
 	436: sysCloseRange, 439: sysFaccessat2,
 }

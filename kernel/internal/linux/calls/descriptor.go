@@ -141,7 +141,9 @@ func sysDup3(t *task.Task, a args) result {
 func sysFcntl(t *task.Task, a args) result {
 	table, fd, command, value := t.Process.Files, a[0].fd(), uint32(a[1]), a[2]
 	f := table.Get(fd)
-	if f == nil {
+	if kept := t.Call.File; kept != nil && command == abi.FcntlAwaitFileLock {
+		f = kept
+	} else if f == nil || kept != nil && kept != f { // a process's lock would outlive its descriptor
 		return fail(abi.EBADF)
 	}
 	switch command {

@@ -185,9 +185,9 @@ func mapAnonymous(t *task.Task, r vm.Range, mapping vm.Mapping) abi.Errno {
 // populate takes the faults that a region's first use would, for as long as it can.
 func populate(mem *vm.Memory, r vm.Region) {
 	if r.Prot&abi.ProtWrite != 0 && !r.Is(vm.Shared) {
-		mem.Populate(r.Range, cow.Write)
-	} else if r.Node != nil {
-		mem.Populate(r.Range, cow.Read)
+		mem.Populate(r, cow.Write)
+	} else {
+		mem.Populate(r, cow.Read)
 	}
 }
 

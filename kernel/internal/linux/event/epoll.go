@@ -12,8 +12,11 @@ import (
 	"pathcopy/kernel/internal/linux/wait"
 )
 
-// maxNesting is the longest chain of epoll files that watch each other.
-const maxNesting = 5
+// These bound the chains of epoll files that watch each other.
+const (
+	maxNesting = 5
+	maxPaths   = 500 // through any one link
+)
 
 // An Epoll is a set of files to watch. Each puts itself on a list when it has
 // news, so a wait costs only what is ready.
@@ -148,30 +151,33 @@ func (e *Epoll) add(it *item) {
 
 func (it *item) watch() { it.news.Watch(it.file.Object.Watchers(), abi.Events(it.Events), it) }
 
-// loopsWith reports whether watching f would make e watch itself, or too long a chain.
+// loopsWith reports whether watching f would make e watch itself, make too long a
+// chain, or let one event come by too many ways.
 func (e *Epoll) loopsWith(f *file.File) bool {
 	inner, ok := f.Object.(*Epoll)
-	return ok && e.above()+inner.below(e) > maxNesting
+	var up, down int
+	return ok && (e.above(&up)+inner.below(e, &down) > maxNesting || up*down > maxPaths)
 }
 
-// above returns the length of the longest chain that ends at e.
-func (e *Epoll) above() (n int) {
+// above returns the length of the longest chain that ends at e, and counts the chains.
+func (e *Epoll) above(paths *int) (n int) {
+	*paths++
 	for waker := range e.watchers.Wakers {
-		if it, ok := waker.(*item); ok {
-			n = max(n, it.epoll.above())
+		if it, ok := waker.(*item); ok && *paths <= maxPaths {
+			n = max(n, it.epoll.above(paths))
 		}
 	}
 	return n + 1
 }
 
-// below returns that of the longest that starts at e, or too much if one reaches outer.
-func (e *Epoll) below(outer *Epoll) (n int) {
-	if e == outer {
+// below is the same for those that start at e. One that reaches outer is too long.
+func (e *Epoll) below(outer *Epoll, paths *int) (n int) {
+	if *paths++; e == outer {
 		return maxNesting
 	}
-	for next := e.items.First(); next != nil && e.nested > 0; next = next.Next() {
+	for next := e.items.First(); next != nil && e.nested > 0 && *paths <= maxPaths; next = next.Next() {
 		if inner, ok := next.Member.file.Object.(*Epoll); ok {
-			n = max(n, inner.below(outer))
+			n = max(n, inner.below(outer, paths))
 		}
 	}
 	return n + 1

@@ -81,10 +81,15 @@ func (n *Node) Write(off, size Offset, give func([]byte) int) (done Offset, e ab
 	} else {
 		done, e = n.store(off, size, give)
 	}
-	if i = v.edit(n.Ino); done > 0 && off+done > i.Size {
-		i.resize(off+done, off > i.Size)
-	}
+	n.extend(off, done)
 	return done, e
+}
+
+// extend makes a file long enough for what has been written. Write has reserved that.
+func (n *Node) extend(off, size Offset) {
+	if i := n.Volume.edit(n.Ino); size > 0 && off+size > i.Size {
+		i.resize(off+size, off > i.Size)
+	}
 }
 
 // WriteBytes is Write from p.
@@ -287,7 +292,7 @@ func (n *Node) Clone(from *Node) abi.Errno {
 	}
 	for c, start, ok := v.chunkFrom(from.Ino, 0); ok && e == 0; c, start, ok = v.chunkFrom(from.Ino, start+chunkSize) {
 		var r Run
-		if r, e = v.place(n.Ino, start, c.order.size(), c.dirty); e == 0 {
+		if r, e = v.place(n.Ino, start, c.order.size(), c.dirty || from.Inode().hostSize == 0); e == 0 {
 			v.chunks.edit(chunkKey(n.Ino, start)).fetched = c.fetched
 			e = r.borrow(v, v.run(c, 0, chunkSize))
 		}

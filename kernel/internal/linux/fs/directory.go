@@ -84,6 +84,8 @@ func (v *Volume) Lookup(who *Identity, dir Ino, name []byte) (Ino, abi.Errno) {
 		return v.Synthetic.Lookup(who.PID, dir, heap.Lend(name)), 0
 	case i == nil:
 		return 0, abi.ENOENT
+	case string(name) == ".." && v.Inode(i.Parent) == nil: // both have been removed
+		return 0, 0
 	case string(name) == "..":
 		return i.Parent, 0
 	case len(name) > abi.NameMax:

@@ -17,6 +17,14 @@ func (v *Volume) ask(kind relay.Kind, ino Ino, args relay.FileArgs, data []byte)
 	return v.askAt(kind, ino, nil, args, data)
 }
 
+// askOpen is ask by the file's handle, if it has one. Its name may have gone since.
+func (v *Volume) askOpen(kind relay.Kind, ino Ino, args relay.FileArgs) ([]byte, abi.Errno) {
+	if n := v.Held(ino); n != nil && n.handle {
+		return n.ask(kind, args, nil)
+	}
+	return v.ask(kind, ino, args, nil)
+}
+
 // askAt is ask for a name in a directory.
 func (v *Volume) askAt(kind relay.Kind, dir Ino, name []byte, args relay.FileArgs, data []byte) ([]byte, abi.Errno) {
 	path := v.spell(&v.paths[0], dir, name, true)

@@ -184,7 +184,7 @@ func (v *Volume) Statfs(ino Ino) abi.Statfs {
 	total, free := uint64(v.Heap.Usage().Total), uint64(max(0, v.spare()))
 	if i := v.Inode(ino); i != nil && i.is(through) {
 		var c relay.Capacity
-		answer, _ := v.ask(relay.Room, ino, relay.FileArgs{}, nil)
+		answer, _ := v.askOpen(relay.Room, ino, relay.FileArgs{})
 		copy(heap.Bytes(&c), answer)
 		total, free = c.Total/mmu.PageSize, c.Free/mmu.PageSize
 	}
@@ -215,7 +215,7 @@ func (v *Volume) change(who *Identity, ino Ino) (*Inode, abi.Errno) {
 func (v *Volume) SetMode(who *Identity, ino Ino, mode abi.Mode) abi.Errno {
 	i, e := v.change(who, ino)
 	if e == 0 && i.is(through) && i.Links > 0 {
-		_, e = v.ask(relay.SetMode, ino, relay.FileArgs{Mode: uint32(mode & abi.Permissions)}, nil)
+		_, e = v.askOpen(relay.SetMode, ino, relay.FileArgs{Mode: uint32(mode & abi.Permissions)})
 	}
 	if e == 0 {
 		i.Mode = i.Mode.Type() | mode&abi.Permissions
@@ -257,7 +257,7 @@ func (v *Volume) SetTimes(who *Identity, ino Ino, accessed, modified abi.Nanos, 
 	}
 	i, e := v.change(who, ino)
 	if e == 0 && i.is(through) && i.Links > 0 {
-		_, e = v.ask(relay.SetTimes, ino, relay.FileArgs{Offset: uint64(accessed), Size: uint64(modified)}, nil)
+		_, e = v.askOpen(relay.SetTimes, ino, relay.FileArgs{Offset: uint64(accessed), Size: uint64(modified)})
 	}
 	if e == 0 {
 		i.Accessed, i.Modified = accessed, modified

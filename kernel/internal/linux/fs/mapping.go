@@ -1,6 +1,8 @@
 package fs
 
 import (
+	"slices"
+
 	"pathcopy/cow"
 	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
@@ -81,7 +83,10 @@ func (n *Node) settle() (e abi.Errno) {
 	return e
 }
 
-// endLive is the second half of settling. No mapping has a Live page of n.
+func isLive(leaf mmu.Entry) bool { return leaf.Has(cow.Live) }
+
+// endLive is the second half of settling. No mapping has a Live page of n. A table
+// that has such a page is the arena's alone, so this takes no frame.
 func (n *Node) endLive() abi.Errno {
 	if !n.live {
 		return 0
@@ -89,7 +94,8 @@ func (n *Node) endLive() abi.Errno {
 	v := n.Volume
 	n.lost = n.writeBack().Or(n.lost)
 	for c, start, ok := v.chunkFrom(n.Ino, 0); ok; c, start, ok = v.chunkFrom(n.Ino, start+chunkSize) {
-		if r := v.run(c, 0, chunkSize); r.Segment.EndLive(v.Heap.CPU(), r.At, r.Size) != nil {
+		r := v.run(c, 0, chunkSize)
+		if slices.ContainsFunc(r.leaves(v), isLive) && r.Segment.EndLive(v.Heap.CPU(), r.At, r.Size) != nil {
 			return abi.ENOMEM
 		}
 	}

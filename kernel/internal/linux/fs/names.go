@@ -147,7 +147,7 @@ func (v *Volume) HardLink(who *Identity, ino Ino, p *Place) abi.Errno {
 		return abi.EXDEV
 	case i.Mode.IsDir():
 		return abi.EPERM
-	case i.Links == 0 && !i.is(linkable):
+	case i.Links == 0 && !i.is(linkable) || i.is(through) && !v.isAt(ino, i):
 		return abi.ENOENT
 	}
 	name := v.newName(p)
@@ -167,6 +167,12 @@ func (v *Volume) HardLink(who *Identity, ino Ino, p *Place) abi.Errno {
 	}
 	name.Release(v.Heap)
 	return e
+}
+
+// isAt reports whether a file still has the name that it remembers.
+func (v *Volume) isAt(ino Ino, i *Inode) bool {
+	_, e := v.slot(i.Parent, i.Name.Bytes())
+	return e != nil && e.ino == ino
 }
 
 // crosses reports whether a file would enter or leave the host's disk by going to dir.

@@ -79,6 +79,7 @@ func (n *Node) writeThrough(off, size Offset, give func([]byte) int) (done Offse
 		if e = n.send(relay.Write, relay.FileArgs{Offset: uint64(at)}, data); e != 0 {
 			break
 		}
+		n.extend(at, Offset(len(data))) // now, or a fetch after an eviction would stop short
 		if done += Offset(len(data)); n.cached(at) {
 			n.updateCache(at, data)
 		}
@@ -91,13 +92,15 @@ func (n *Node) writeThrough(off, size Offset, give func([]byte) int) (done Offse
 
 // updateCache gives the arena's copy of one unit the bytes that the host has been sent.
 func (n *Node) updateCache(off Offset, data []byte) {
-	v, size := n.Volume, Offset(len(data))
-	_, e := n.store(off, size, func(piece []byte) int {
-		data = data[copy(piece, data):]
+	rest := data
+	_, e := n.store(off, Offset(len(data)), func(piece []byte) int {
+		rest = rest[copy(piece, rest):]
 		return len(piece)
 	})
 	if start := off - off%chunkSize; e != 0 && n.settle() == 0 {
-		v.cut(n.Ino, start, start+chunkSize)
+		n.Volume.cut(n.Ino, start, start+chunkSize)
+		// Settling has written back the mapped pages, without these bytes.
+		n.lost = n.send(relay.Write, relay.FileArgs{Offset: uint64(off)}, data)
 	}
 }
 
@@ -118,8 +121,12 @@ func (n *Node) Sync(ticket *int64) (done bool, e abi.Errno) {
 		return false, 0
 	case i.Mode.IsDir():
 		var args relay.FileArgs
+		path := v.spell(&v.paths[0], n.Ino, nil, true)
+		if path == nil {
+			return true, abi.ENAMETOOLONG
+		}
 		n.syncTag = v.Link.NewTag()
-		v.Link.Post(relay.Sync, n.syncTag, 0, argBytes(&args), v.spell(&v.paths[0], n.Ino, nil, true), nil)
+		v.Link.Post(relay.Sync, n.syncTag, 0, argBytes(&args), path, nil)
 	default:
 		if e := n.openOnHost().Or(n.writeBack()); e != 0 {
 			return true, e
@@ -141,6 +148,23 @@ func (n *Node) SyncNow() (e abi.Errno) {
 		_, e = n.ask(relay.Sync, relay.FileArgs{}, nil)
 	}
 	return n.Lost().Or(e)
+}
+
+// SyncAll returns once the host's disk has all that lies below an -out directory
+// and that a program has used.
+func (v *Volume) SyncAll() (e abi.Errno) {
+	for at := range v.inodes.All {
+		ino, i := Ino(at.Key.Minor), &at.Value
+		if !i.is(through) || i.Links == 0 || i.Mode.Type() == abi.ModeLink {
+			continue
+		}
+		if n := v.Held(ino); n != nil {
+			e = e.Or(n.writeBack())
+		}
+		_, failure := v.askOpen(relay.Sync, ino, relay.FileArgs{})
+		e = e.Or(failure)
+	}
+	return e
 }
 
 // Syncing reports whether the host has yet to answer a Sync.

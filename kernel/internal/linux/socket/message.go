@@ -48,18 +48,29 @@ type note struct {
 	Message
 }
 
-func (s *Socket) removeNote(n *note) {
+func (n *note) free(h *heap.Heap) {
 	n.node.Leave()
-	s.messages--
-	n.Release(s.net.Heap)
-	heap.Free(s.net.Heap, n)
+	n.Release(h)
+	heap.Free(h, n)
 }
 
 func (s *Socket) purge() {
 	s.inbox.Clear(s.net.Heap)
-	for n := s.notes.Front(); n != nil; n = s.notes.Front() {
-		s.removeNote(n)
+	// A note may hold a socket whose notes hold another, and so on. Only the
+	// outermost call releases them, so that the kernel's stack is enough.
+	net := s.net
+	for n := range s.notes.All {
+		n.node.Leave()
+		net.dropped.Add(&n.node, n)
 	}
+	if s.messages = 0; net.dropping {
+		return
+	}
+	net.dropping = true
+	for n := net.dropped.Front(); n != nil; n = net.dropped.Front() {
+		n.free(net.Heap)
+	}
+	net.dropping = false
 }
 
 // room returns how many more bytes s may send to a socket.
@@ -254,7 +265,8 @@ func (s *Socket) consume(n int, reached *note, m *Message) {
 	s.inbox.Drop(s.net.Heap, n)
 	if s.received += int64(n); reached != nil {
 		m.Rights, reached.Rights = reached.Rights, nil
-		s.removeNote(reached)
+		reached.free(s.net.Heap)
+		s.messages--
 	}
 	s.acknowledge(n)
 	if p := s.peer; p != nil && p.wantsRoom && p.writable() {

@@ -34,6 +34,9 @@ type Network struct {
 	stalled   list.List[Socket]  // those that wait for room at a socket that is not their peer
 	listeners int                // that the host could reach
 	lastPort  uint16
+
+	dropped  list.List[note] // see purge
+	dropping bool
 }
 
 // A Socket is the Object of one file. It outlasts that while a peer points at it.

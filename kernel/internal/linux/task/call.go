@@ -133,10 +133,12 @@ func (t *Task) endCall() {
 	t.unwatch()
 	c.timer.Stop()
 	c.Futex.Cancel()
-	f := c.File
+	f, awaited := c.File, c.Awaited
 	c.Active, c.Progress, c.Deadline, c.File, c.Awaited = false, 0, 0, nil, 0
 	c.Wanted.Owner = 0
-	f.Release()
+	if f.Release(); awaited != 0 {
+		t.Process.retarget(awaited) // more of them may have been meant for t
+	}
 	if mem := t.Process.Memory; mem != nil && mem.HaltedBy != nil && mem.HaltedBy.(*Task) == t {
 		t.resumeOthers()
 	}

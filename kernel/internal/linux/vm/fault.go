@@ -28,11 +28,13 @@ const (
 
 // Resolve takes up a fault that cow could not, for want of a segment, a right or a frame.
 func (mem *Memory) Resolve(va mmu.Virt, want cow.Access) Fault {
-	for {
-		if fault := mem.resolve(va, want); fault != OutOfMemory || !mem.machine.reliever.Relieve() {
-			return fault
-		}
+	// Twice: a checkpoint may hold frames, and so may the cache of the host's files.
+	// More would only evict what this fault has just fetched.
+	fault := mem.resolve(va, want)
+	for tries := 0; fault == OutOfMemory && tries < 2 && mem.machine.reliever.Relieve(); tries++ {
+		fault = mem.resolve(va, want)
 	}
+	return fault
 }
 
 func (mem *Memory) resolve(va mmu.Virt, want cow.Access) Fault {
@@ -158,7 +160,10 @@ func (mem *Memory) loadCopy(r Region) abi.Errno {
 }
 
 // Populate takes the faults that using r would, up to the first that fails.
-func (mem *Memory) Populate(r Range, want cow.Access) Fault {
+func (mem *Memory) Populate(r Region, want cow.Access) Fault {
+	if r.Node == nil && want != cow.Write {
+		return Resolved // reading zeros takes no frame
+	}
 	for va := r.Start; va < r.End; va += mmu.PageSize {
 		if fault := mem.Resolve(va, want); fault != Resolved {
 			return fault
