@@ -14,11 +14,11 @@ type Discarder interface {
 }
 
 // SetDiscarder makes s discard the blocks that a change frees, and those that a
-// failed change has written, until Close. d is the store's device. Fewer than
-// least blocks are not worth a request, since the next change reuses them.
-func (s *Store) SetDiscarder(d Discarder, least Block) {
-	s.discarder, s.leastDiscard = d, uint64(least)
-}
+// failed change has written, until Close. d is the store's device.
+//
+// A change that frees about as much as it writes is usually one of many, and the
+// next will reuse its blocks. It discards only runs of at least longRun blocks.
+func (s *Store) SetDiscarder(d Discarder, longRun Block) { s.discarder, s.longRun = d, uint64(longRun) }
 
 func (s *Store) discardSpan(blocks span) {
 	if s.discarder != nil {
@@ -39,12 +39,15 @@ func (s *Store) reclaim() {
 			sp.full.remove(s, i/64, 1<<(i%64))
 		})
 	}
-	if freed < s.leastDiscard {
-		return
-	}
+	const catalogSlack = 32 // blocks by which two catalogs may differ from change to change
+	shrank := freed > sp.pending.count(s)+catalogSlack
 	for _, c := range sp.claims() {
 		c.leaving.eachWord(s, func(i, _ uint64) { c.leaving.remove(s, i, sp.used(s, i)) })
-		c.leaving.eachSpan(s, s.discardSpan)
+		c.leaving.eachSpan(s, func(blocks span) {
+			if shrank || blocks.count >= s.longRun {
+				s.discardSpan(blocks)
+			}
+		})
 	}
 	s.awaitDiscards()
 }

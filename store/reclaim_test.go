@@ -96,3 +96,25 @@ func TestDeleteWorksOnAFullHost(t *testing.T) {
 	}
 	same(m, "blocks that take room: the head, and two copies of the catalog", m.disk.Held(), 5)
 }
+
+// A discard for each scattered page would double the time of such a loop.
+func TestALoopOfSmallSavesReusesBlocksWithoutDiscarding(t *testing.T) {
+	m := newMachine(t)
+	m.store.SetDiscarder(m.disk, 100)
+	s := m.segment(1)
+	m.fill(s, 0, 200, 1)
+	m.save(s, "latest")
+	for round := range 5 {
+		for i := range 50 {
+			m.fill(s, 4*i, 1, uint64(round)+1000)
+		}
+		m.save(s, "latest")
+		same(m, "blocks that take room", m.disk.Held(), int(m.store.End()))
+	}
+	before := m.disk.Held()
+	m.must(s.Discard(m.c, 0, 200*page))
+	m.save(s, "latest")
+	if held := m.disk.Held(); held > before-200 {
+		t.Errorf("emptying a layer of 200 pages took the room from %d blocks to %d", before, held)
+	}
+}

@@ -34,8 +34,8 @@ type Store struct {
 	space  space
 	owners wordArray // for each block of the checkpoint, an owner
 
-	discarder    Discarder // or nil
-	leastDiscard uint64
+	discarder Discarder // or nil
+	longRun   uint64
 
 	// The rest belongs to the operation in progress. Its first failure stays in
 	// err and turns every later step into nothing, so no commit follows one.

@@ -20,8 +20,9 @@ const (
 	errBroken      cow.Error = "io: the disk has stopped working"
 )
 
-// leastDiscard is more than the blocks of the catalog that every save replaces.
-const leastDiscard = 32
+// longRun is enough blocks to be worth a request, and the host's work of finding
+// room for them again.
+const longRun = 8 << 20 / store.BlockSize
 
 var (
 	theDevice  device
@@ -53,7 +54,7 @@ func Store(c *mmu.CPU) (*store.Store, error) {
 	err := whyNotUsed
 	if err == nil && !theStore.IsOpen() {
 		if err = theStore.OpenOrFormat(c, &theDevice); err == nil {
-			theStore.SetDiscarder(&theDevice, leastDiscard)
+			theStore.SetDiscarder(&theDevice, longRun)
 		}
 	}
 	if err != nil {
