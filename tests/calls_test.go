@@ -43,11 +43,15 @@ func TestCallsBehaveAsOnLinux(t *testing.T) {
 
 func TestOutDirectoryEndsAsOnLinux(t *testing.T) {
 	t.Parallel()
-	for _, name := range []string{"file-names", "file-data"} {
+	// The other parts use what docs/files.md says that -out refuses.
+	for name, parts := range map[string]string{
+		"file-names": "directories large_directory open_flags links renaming modes timestamps extended_status",
+		"file-data":  "offsets unlinked mappings copies record_locks whole_file_locks",
+	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			program := glibc.program(t, name)
-			host, machine := hostCommand(t, program), machineWith("-out", ".")(t, program)
+			words := append([]string{glibc.program(t, name)}, strings.Fields(parts)...)
+			host, machine := hostCommand(t, words...), machineWith("-out", ".")(t, words...)
 			wantSameResult(t, capture(t, machine), capture(t, host).want(t, 0))
 			wantTree(t, machine.Dir, describeTree(t, host.Dir))
 		})

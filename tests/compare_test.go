@@ -24,7 +24,7 @@ func hostCommand(t *testing.T, words ...string) *exec.Cmd {
 	t.Helper()
 	cmd := command(t, words[0], words[1:]...)
 	cmd.Dir, cmd.Stdin = t.TempDir(), strings.NewReader("")
-	cmd.Env = []string{"PATH=/usr/bin:/bin:" + os.Getenv("PATH"), "HOME=" + cmd.Dir, "TMPDIR=" + cmd.Dir, "LC_ALL=C", "TZ=UTC", "TERM=vt100"}
+	cmd.Env = []string{"PATH=/usr/bin:/bin:" + os.Getenv("PATH"), "HOME=" + cmd.Dir, "LC_ALL=C", "TZ=UTC", "TERM=vt100"}
 	return cmd
 }
 

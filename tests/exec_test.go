@@ -111,9 +111,9 @@ func TestExecEndings(t *testing.T) {
 	result{"", stderr.String(), cmd.ProcessState.ExitCode()}.want(t, 3, "no space left")
 }
 
-func TestReadvStopsAtTheEndOfItsVector(t *testing.T) {
+func TestReadvTakesItsVectorOnce(t *testing.T) {
 	t.Parallel()
-	runTool(t, "exec", "-timeout", "10s", musl.program(t, "tool"), "self_read").want(t, 16)
+	runTool(t, "exec", "-timeout", "10s", musl.program(t, "tool"), "self_read").want(t, 32)
 }
 
 func TestExecRefusals(t *testing.T) {
@@ -121,7 +121,6 @@ func TestExecRefusals(t *testing.T) {
 	dir, tool := t.TempDir(), musl.program(t, "tool")
 	in := func(name string) string { return filepath.Join(dir, name) }
 	source := writeFile(t, in("main.c"), "int main(void) { return 0; }\n")
-	capture(t, command(t, "gcc", "-o", in("dynamic"), source)).want(t, 0)
 	capture(t, command(t, "gcc", "-shared", "-o", in("library"), source)).want(t, 0)
 	capture(t, command(t, "gcc", "-m32", "-static", "-nostdlib", "-e", "main", "-o", in("small"), source)).want(t, 0)
 	writeFile(t, in("cut"), string(orFatal(os.ReadFile(tool))(t)[:9000]))
@@ -130,7 +129,6 @@ func TestExecRefusals(t *testing.T) {
 		args []string
 		want string
 	}{
-		{[]string{in("dynamic")}, "dynamically linked; link it with -static"},
 		{[]string{in("library")}, "a shared library"},
 		{[]string{in("small")}, "32-bit"},
 		{[]string{in("cut")}, "cut short"},

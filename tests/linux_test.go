@@ -205,8 +205,7 @@ func TestOutOfMemoryKillsOneProcess(t *testing.T) {
 func TestUnsupportedCallsAreNamedOnce(t *testing.T) {
 	t.Parallel()
 	tool := glibc.program(t, "tool")
-	quiet := runTool(t, "exec", tool, "unsupported").want(t, 0, "0): Function not implemented\n", "!= 0 = 1\n",
-		"0666): Read-only file system\n", "O_RDONLY): No such file or directory\n")
+	quiet := runTool(t, "exec", tool, "unsupported").want(t, 0, "userfaultfd, 0): Function not implemented\n")
 	if quiet.stderr != "" {
 		t.Errorf("without -v, stderr has %q", quiet.stderr)
 	}
@@ -215,7 +214,7 @@ func TestUnsupportedCallsAreNamedOnce(t *testing.T) {
 	for _, m := range regexp.MustCompile(`system call (\w+)`).FindAllStringSubmatch(verbose.stderr, -1) {
 		named = append(named, m[1])
 	}
-	if got := strings.Join(named, " "); got != "socket clone3 clone" {
+	if got := strings.Join(named, " "); got != "userfaultfd perf_event_open" {
 		t.Errorf("-v named: %s", got)
 	}
 }

@@ -47,6 +47,9 @@ func unpack(t *testing.T, r Request) (request relay.Request, modes map[string]ui
 	}
 	modes = map[string]uint64{}
 	for _, record := range must(cpio.ReadAllRecords(cpio.Newc.Reader(bytes.NewReader(packed)))) {
+		if record.Name == ".pathcopy/index" {
+			continue // the archive's own
+		}
 		if modes["/"+record.Name] = record.Mode & 0o777; record.Name == relay.RequestMember {
 			request = must(io.ReadAll(io.NewSectionReader(record, 0, int64(record.FileSize))))
 		}

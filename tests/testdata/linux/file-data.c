@@ -90,8 +90,8 @@ static void holes(void)
 
 static void unlinked(void)
 {
-	int fd = create("file", "kept"), nameless;
-	char *p = mmap(0, PAGE, RW, MAP_SHARED, fd, 0), path[32];
+	int fd = create("file", "kept");
+	char *p = mmap(0, PAGE, RW, MAP_SHARED, fd, 0);
 	struct stat s;
 
 	SHOW(unlink("file") ?: fstat(fd, &s) ?: (long)s.st_nlink);
@@ -101,7 +101,15 @@ static void unlinked(void)
 	close(fd);
 	SAY("the mapping has %s", p);
 	SHOW_READ(read_file("file"));
+}
 
+static void never_named(void)
+{
+	int nameless;
+	char path[32];
+	struct stat s;
+
+	put("file", "", 0644);
 	TRY(open(".", O_TMPFILE | O_RDONLY, 0600));
 	TRY(open("file", O_TMPFILE | O_RDWR, 0600));
 	TRY(nameless = open(".", O_TMPFILE | O_RDWR, 0666));
@@ -267,5 +275,6 @@ static void whole_file_locks(void)
 
 int main(int argc, char **argv)
 {
-	return RUN_PARTS(PART(offsets), PART(holes), PART(unlinked), PART(mappings), PART(copies), PART(record_locks), PART(whole_file_locks));
+	return RUN_PARTS(PART(offsets), PART(holes), PART(unlinked), PART(never_named), PART(mappings), PART(copies),
+			 PART(record_locks), PART(whole_file_locks));
 }

@@ -198,19 +198,29 @@ static void renaming(void)
 	SHOW(RENAME("a", "b", 64));
 	SHOW(RENAME("full", "full/inner", EXCHANGE));
 	list(".");
-	SHOW(RENAME("a", "b", EXCHANGE));
-	SHOW_READ(read_file("link"));
 	int replaced = open("a", O_RDWR), deep = open("full/inner/file", O_WRONLY | O_APPEND);
 	SHOW(rename("b", "a"));
 	SHOW_READ(read(replaced, buffer, 100));
 	SHOW(write(replaced, "lost", 4));
 	SHOW(rename("full", "empty"));
-	SHOW(RENAME("empty/inner", "twin", EXCHANGE));
+	SHOW(unlink("twin") ?: rename("empty/inner", "twin"));
 	SHOW(status_of("twin/..").st_ino == status_of(".").st_ino);
 	SHOW(write(deep, " and moved", 10));
 	SHOW(RENAME("link", "twin/link", NOREPLACE));
 	list("."), list("empty"), list("twin");
 	SHOW_READ(read_file("twin/file"));
+}
+
+static void exchanging(void)
+{
+	put("a", "first", 0644), put("b", "second", 0600), symlink("a", "link");
+	mkdir("outer", 0777), mkdir("outer/inner", 0777), put("outer/inner/file", "deep", 0644);
+	SHOW(RENAME("a", "b", EXCHANGE));
+	SHOW_READ(read_file("link"));
+	SHOW(RENAME("outer/inner", "b", EXCHANGE));
+	SHOW(status_of("b/..").st_ino == status_of(".").st_ino);
+	list("."), list("outer"), list("b");
+	SHOW_READ(read_file("outer/inner"));
 }
 
 static void modes(void)
@@ -302,6 +312,6 @@ static void extended_status(void)
 
 int main(int argc, char **argv)
 {
-	return RUN_PARTS(PART(directories), PART(large_directory), PART(open_flags), PART(links), PART(renaming), PART(modes),
-			 PART(timestamps), PART(extended_status));
+	return RUN_PARTS(PART(directories), PART(large_directory), PART(open_flags), PART(links), PART(renaming), PART(exchanging),
+			 PART(modes), PART(timestamps), PART(extended_status));
 }

@@ -1,8 +1,6 @@
 /* Small jobs whose outcome is not Linux's, or depends on the host. argv[1] picks one. */
 #include "show.h"
 
-#include <pthread.h>
-#include <sys/socket.h>
 #include <sys/sysinfo.h>
 #include <sys/uio.h>
 
@@ -87,17 +85,11 @@ static void orphans_job(void)
 	exit(5);
 }
 
-static void *nothing(void *unused) { return unused; }
-
 static void unsupported_job(void)
 {
-	pthread_t thread;
-
-	SHOW(socket(AF_UNIX, SOCK_STREAM, 0));
-	SHOW(socket(AF_UNIX, SOCK_STREAM, 0));
-	SHOW(pthread_create(&thread, 0, nothing, 0) != 0);
-	SHOW(open("new", O_WRONLY | O_CREAT, 0666));
-	SHOW(open("/etc/passwd", O_RDONLY));
+	SHOW(syscall(SYS_userfaultfd, 0));
+	SHOW(syscall(SYS_userfaultfd, 0));
+	SHOW(syscall(SYS_perf_event_open, 0, 0, -1, -1, 0));
 }
 
 /* Every process forks until it is refused. The first then counts and kills them. */
@@ -143,7 +135,7 @@ static void busy_job(void)
 	char *p = mmap(0, 8 * PAGE, RW, PRIVATE, -1, 0), *shared = mmap(0, 2 * PAGE, RW, SHARED, -1, 0);
 	int snapshot, link[2];
 
-	if (p == MAP_FAILED || shared == MAP_FAILED || pipe(link) != 0)
+	if (p == MAP_FAILED || shared == MAP_FAILED || pipe(link) != 0 || write(link[1], "", 1) != 1)
 		_exit(1);
 	poke(p), poke(shared);
 	madvise(p, PAGE, MADV_WIPEONFORK), madvise(p + PAGE, PAGE, MADV_DONTFORK);

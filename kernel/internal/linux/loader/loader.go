@@ -4,6 +4,7 @@
 package loader
 
 import (
+	"pathcopy/cow"
 	"pathcopy/internal/bare/elfexe"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/fs"
@@ -230,6 +231,7 @@ func (l *loader) mapSegment(n *fs.Node, s *elfexe.Segment, base mmu.Virt) (e abi
 	}
 	if e == 0 && zeros.Size() > 0 {
 		e = l.Memory.Map(zeros, vm.Mapping{Prot: prot})
+		l.Memory.Resolve(zeros.Start, cow.Read) // enters them in the tables, so the first store is cow's to handle
 	}
 	return e
 }

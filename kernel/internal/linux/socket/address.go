@@ -111,8 +111,10 @@ func parseName(raw []byte) ([]byte, abi.Errno) {
 	return name, 0
 }
 
-// portKey and nameKey give the place in Network.bound.
-func portKey(port uint16) index.Key { return index.Key{Minor: uint64(port)} }
+// portKey, acceptedKey and nameKey give the place in Network.bound. The sockets that
+// a listener has let in stand apart, or every search for the listener would meet them.
+func portKey(port uint16) index.Key     { return index.Key{Minor: uint64(port)} }
+func acceptedKey(port uint16) index.Key { return index.Key{Minor: 1<<16 | uint64(port)} }
 
 func nameKey(name []byte, kind abi.SocketType) index.Key {
 	key := index.Key{Major: uint64(kind)}

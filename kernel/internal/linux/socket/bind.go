@@ -53,14 +53,22 @@ func (s *Socket) takePort() bool {
 		if tries == count {
 			return false
 		}
-		if n.lastPort = (n.lastPort + 1) % count; n.bound.Find(portKey(first+n.lastPort)) == nil {
+		if n.lastPort = (n.lastPort + 1) % count; n.unused(first + n.lastPort) {
 			s.Local.Port = first + n.lastPort
 		}
 	}
-	if !s.inBound.In() {
+	switch {
+	case s.inBound.In():
+	case s.phase == connected:
+		n.bound.Add(&s.inBound, s, acceptedKey(s.Local.Port))
+	default:
 		n.bound.Add(&s.inBound, s, portKey(s.Local.Port))
 	}
 	return true
+}
+
+func (n *Network) unused(port uint16) bool {
+	return n.bound.Find(portKey(port)) == nil && n.bound.Find(acceptedKey(port)) == nil
 }
 
 // covers reports whether what is sent to ip could be for s.
@@ -76,7 +84,7 @@ func (s *Socket) covers(ip IP) bool {
 
 // clashes reports whether another socket has s's address, and will not share it.
 func (s *Socket) clashes() bool {
-	return s.net.find(portKey(s.Local.Port), func(other *Socket) bool {
+	clash := func(other *Socket) bool {
 		switch {
 		case other == s || !s.covers(other.Local.IP) && !other.covers(s.Local.IP):
 			return false
@@ -84,7 +92,8 @@ func (s *Socket) clashes() bool {
 			return false
 		}
 		return !s.has(reuseAddress) || !other.has(reuseAddress) || other.phase == listening
-	}) != nil
+	}
+	return s.net.find(portKey(s.Local.Port), clash) != nil || s.net.find(acceptedKey(s.Local.Port), clash) != nil
 }
 
 // listenerAt returns the socket that takes connections to an address, or nil.

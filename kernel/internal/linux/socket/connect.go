@@ -61,6 +61,9 @@ func (s *Socket) admit(local, remote Address) *Socket {
 		end.Options, end.self, end.phase = s.Options, s.self, connected
 		end.Local.set(n.Heap, local)
 		end.Remote.set(n.Heap, remote)
+		if !s.isUnix() {
+			end.takePort()
+		}
 		s.backlog.Add(&end.inBacklog, end)
 		s.waiting++
 		s.watchers.Notify(abi.PollIn)

@@ -165,6 +165,8 @@ func (s *Socket) Option(level, name int32, room []byte) ([]byte, abi.Errno) {
 	switch i, e := s.number(level, name); {
 	case e == 0:
 		value = s.values[i]
+	case level == abi.LevelIPv6 && s.Family != abi.FamilyIPv6:
+		return nil, abi.EOPNOTSUPP
 	case level != abi.LevelSocket:
 		return nil, e
 	case name == optionLinger:
