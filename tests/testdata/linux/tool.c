@@ -135,7 +135,7 @@ static void busy_job(void)
 	char *p = mmap(0, 8 * PAGE, RW, PRIVATE, -1, 0), *shared = mmap(0, 2 * PAGE, RW, SHARED, -1, 0);
 	int snapshot, link[2];
 
-	if (p == MAP_FAILED || shared == MAP_FAILED || pipe(link) != 0 || madvise(p + 7 * PAGE, PAGE, 23 /* MADV_POPULATE_WRITE */) != 0)
+	if (p == MAP_FAILED || shared == MAP_FAILED || pipe(link) != 0 || mlock(p + 7 * PAGE, PAGE) != 0)
 		_exit(1);
 	poke(p), poke(shared);
 	madvise(p, PAGE, MADV_WIPEONFORK), madvise(p + PAGE, PAGE, MADV_DONTFORK);

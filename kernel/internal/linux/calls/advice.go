@@ -134,11 +134,14 @@ func lockMemory(t *task.Task, a args, on bool) result {
 		return fail(abi.ENOMEM)
 	}
 	return fail(eachRegion(mem, r, func(part vm.Region) abi.Errno {
-		if on && part.Prot == 0 {
-			return abi.ENOMEM
+		if !on {
+			return 0
 		}
-		if on {
-			populate(mem, part)
+		switch fault := populate(mem, part); {
+		case fault == vm.OutOfMemory:
+			return abi.EAGAIN
+		case fault == vm.PastEnd || part.Prot == 0:
+			return abi.ENOMEM
 		}
 		return 0
 	}))

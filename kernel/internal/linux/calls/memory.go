@@ -183,12 +183,11 @@ func mapAnonymous(t *task.Task, r vm.Range, mapping vm.Mapping) abi.Errno {
 }
 
 // populate takes the faults that a region's first use would, for as long as it can.
-func populate(mem *vm.Memory, r vm.Region) {
+func populate(mem *vm.Memory, r vm.Region) vm.Fault {
 	if r.Prot&abi.ProtWrite != 0 && !r.Is(vm.Shared) {
-		mem.Populate(r, cow.Write)
-	} else {
-		mem.Populate(r, cow.Read)
+		return mem.Populate(r, cow.Write)
 	}
+	return mem.Populate(r, cow.Read)
 }
 
 func sysMunmap(t *task.Task, a args) result {
