@@ -1,10 +1,12 @@
 // Package bench is the host's half of the benchmark. It boots this kernel and
 // Linux by turns, in the same QEMU with the same options, and reports ratios.
 //
-// The measurements themselves are in kernel/internal/bench and guest/guest.c.
+// The measurements themselves are in kernel/internal/bench and guest/, or are
+// those of real programs, which also run on the host itself.
 package bench
 
 import (
+	"cmp"
 	"context"
 	_ "embed"
 	"errors"
@@ -17,6 +19,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"pathcopy"
 	"pathcopy/internal/host/archive"
@@ -25,8 +28,17 @@ import (
 	"pathcopy/qemu"
 )
 
-// Suites are the parts of the benchmark, in the order in which they run.
-var Suites = []string{"core", "program", "scale", "disk"}
+var (
+	// DefaultSuites are the parts of the benchmark that run unless others are asked for.
+	DefaultSuites = []string{"core", "program", "scale", "disk"}
+
+	// Suites are all its parts, in the order in which they run.
+	Suites = append(slices.Clone(DefaultSuites), "programs", "redis", "afl")
+)
+
+// defaultRounds is for a Plan that names no number. The suite afl, which has
+// eight runs to a round, makes do with aflRounds.
+const defaultRounds, aflRounds = 5, 3
 
 // scaleMemory holds the 10 GiB that the scale suite makes resident.
 const scaleMemory = 11 << 30
@@ -37,9 +49,14 @@ const NoLinux = "none"
 // A Plan says what to measure.
 type Plan struct {
 	Machine qemu.Config // with this kernel; Linux gets the same but for its image
-	Linux   string      // a kernel image, for the suites core and program
+	Linux   string      // a kernel image, for the suites that compare with one
 	Suites  []string
-	Rounds  int
+	Rounds  int // or 0, for each suite's own number
+	Keys    int // in Redis
+	Files   int // in the directory of very many
+
+	Exec    []string      // the words that start "pathcopy exec" with this machine
+	Timeout time.Duration // for each job on the host itself; 0 is none
 
 	// Start boots a machine, and gives the function that ends it.
 	Start func(context.Context, qemu.Config) (*qemu.Machine, func(), error)
@@ -48,7 +65,11 @@ type Plan struct {
 
 // NeedsLinux reports whether any of the suites compares with Linux.
 func (p *Plan) NeedsLinux() bool {
-	return p.Linux != NoLinux && (slices.Contains(p.Suites, "core") || slices.Contains(p.Suites, "program"))
+	return p.Linux != NoLinux && p.has("core", "program", "programs", "redis")
+}
+
+func (p *Plan) has(anyOf ...string) bool {
+	return slices.ContainsFunc(p.Suites, func(suite string) bool { return slices.Contains(anyOf, suite) })
 }
 
 // A runner is a plan under way.
@@ -66,23 +87,44 @@ func (p *Plan) Run(ctx context.Context) (*Results, error) {
 		return nil, err
 	}
 	defer remove()
-	r := runner{Plan: p, scratch: scratch, guest: filepath.Join(scratch, "guest")}
+	r := runner{Plan: p, scratch: scratch}
 	// A plain CPU keeps Linux from choosing instructions that are slow to emulate.
 	r.Machine.Prealloc, r.Machine.PlainCPU = true, true
-	if p.NeedsLinux() || slices.Contains(p.Suites, "program") {
-		if err := r.compileGuest(ctx); err != nil {
+	if p.has("program") || p.has("core") && p.NeedsLinux() {
+		if r.guest, err = r.compile(ctx, "guest", guestSource); err != nil {
 			return nil, err
 		}
 	}
-	for round := 1; round <= p.Rounds; round++ {
+	rounds := cmp.Or(p.Rounds, defaultRounds)
+	for round := 1; round <= rounds; round++ {
 		for _, boot := range r.boots() {
-			fmt.Fprintf(p.Log, "round %d of %d: %s\n", round, p.Rounds, boot.name)
+			fmt.Fprintf(p.Log, "round %d of %d: %s\n", round, rounds, boot.name)
 			if err := boot.run(ctx); err != nil {
 				return nil, err
 			}
 		}
 	}
+	for _, suite := range []struct {
+		name   string
+		run    func(context.Context, int) error
+		rounds int
+	}{
+		{"programs", r.runPrograms, rounds},
+		{"redis", r.runRedis, rounds},
+		{"afl", r.runAFL, cmp.Or(p.Rounds, aflRounds)},
+	} {
+		if p.has(suite.name) {
+			if err := suite.run(ctx, suite.rounds); err != nil {
+				return nil, err
+			}
+		}
+	}
 	return &r.results, nil
+}
+
+// progress counts rounds from 0.
+func (r *runner) progress(round, rounds int, what string, side system) {
+	fmt.Fprintf(r.Log, "round %d of %d: %s on %s\n", round+1, rounds, what, side)
 }
 
 type boot struct {
@@ -100,7 +142,7 @@ func (r *runner) boots() []boot {
 		{"disk", r.runDisk},
 	}
 	return slices.DeleteFunc(all, func(b boot) bool {
-		return !slices.Contains(r.Suites, b.name) && !(b.name == "linux" && r.NeedsLinux())
+		return !slices.Contains(r.Suites, b.name) && !(b.name == "linux" && r.NeedsLinux() && r.has("core", "program"))
 	})
 }
 
@@ -127,11 +169,16 @@ func (r *runner) runLinux(ctx context.Context) error {
 	initramfs.Add("init", guest)
 	c := r.Machine
 	c.Kernel, c.Initrd, c.CommandLine = r.Linux, initramfs.Bytes(), linuxSettings+" -- linux"
-	// Linux patches its own code as it boots. Now and then QEMU 7.2 lets the other
-	// CPU run the breakpoint that marked the place after it has gone, and Linux dies.
+	return r.untilLinuxBoots(func() error { return r.collect(ctx, linux, c) })
+}
+
+// untilLinuxBoots tries again after one kind of crash. Linux patches its own code
+// as it boots. Now and then QEMU 7.2 lets the other CPU run the breakpoint that
+// marked the place after it has gone, and Linux dies.
+func (r *runner) untilLinuxBoots(boot func() error) error {
 	const tries = 3
 	for try := 1; ; try++ {
-		err := r.collect(ctx, linux, c)
+		err := boot()
 		if err == nil || try == tries || !strings.Contains(err.Error(), "Oops: int3") {
 			return err
 		}
@@ -184,22 +231,23 @@ func (r *runner) collect(ctx context.Context, sys system, c qemu.Config) error {
 //go:embed guest/guest.c
 var guestSource []byte
 
-// compileGuest prefers musl, whose fork does the least work of its own.
-func (r *runner) compileGuest(ctx context.Context) error {
+// compile gives the path of a static program. It prefers musl, whose fork does
+// the least work of its own.
+func (r *runner) compile(ctx context.Context, name string, source []byte) (string, error) {
 	header, err := fs.ReadFile(pathcopy.Sources(), "examples/pathcopy.h")
 	if err != nil {
-		return err
+		return "", err
 	}
-	for name, source := range map[string][]byte{"guest.c": guestSource, "pathcopy.h": header} {
-		if err := os.WriteFile(filepath.Join(r.scratch, name), source, 0o644); err != nil {
-			return err
+	for file, text := range map[string][]byte{name + ".c": source, "pathcopy.h": header} {
+		if err := os.WriteFile(filepath.Join(r.scratch, file), text, 0o644); err != nil {
+			return "", err
 		}
 	}
 	for _, compiler := range []string{"musl-gcc", "cc"} {
 		if _, err := exec.LookPath(compiler); err == nil {
-			_, err = runTool(ctx, r.scratch, compiler, "-O2", "-static", "-o", r.guest, "guest.c")
-			return err
+			_, err = runTool(ctx, r.scratch, compiler, "-O2", "-static", "-o", name, name+".c")
+			return filepath.Join(r.scratch, name), err
 		}
 	}
-	return errors.New("the benchmark needs a C compiler; on Debian or Ubuntu, install musl-tools")
+	return "", errors.New("the benchmark needs a C compiler; on Debian or Ubuntu, install musl-tools")
 }

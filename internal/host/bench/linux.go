@@ -34,7 +34,7 @@ func FetchLinux(ctx context.Context, log io.Writer) (string, error) {
 		return "", err
 	}
 	cache = filepath.Join(cache, "pathcopy", "linux")
-	if image := findImage(cache); image != "" {
+	if image := findImage(cache); image != "" && len(networkModules(image)) > 0 {
 		return image, nil
 	}
 	image, err := fetchInto(ctx, cache, log)
@@ -43,6 +43,20 @@ func FetchLinux(ctx context.Context, log io.Writer) (string, error) {
 			"On Debian, run apt-get update first. Elsewhere, name a kernel image with -linux FILE", err)
 	}
 	return image, nil
+}
+
+// moduleNames are what Debian's kernel needs for virtio-net, in the order of loading.
+var moduleNames = []string{"net/core/failover.ko.xz", "drivers/net/net_failover.ko.xz", "drivers/net/virtio_net.ko.xz"}
+
+// networkModules gives those of moduleNames that lie beside a kernel image.
+func networkModules(image string) (paths []string) {
+	for _, name := range moduleNames {
+		module := filepath.Join(filepath.Dir(image), filepath.Base(name))
+		if _, err := os.Stat(module); err == nil {
+			paths = append(paths, module)
+		}
+	}
+	return paths
 }
 
 func findImage(dir string) string {
@@ -81,6 +95,22 @@ func fetchInto(ctx context.Context, cache string, log io.Writer) (string, error)
 	unpacked := findImage(filepath.Join(work, "boot"))
 	if unpacked == "" {
 		return "", fmt.Errorf("%s holds no kernel image", newest)
+	}
+	// Modules fit only the image that they came with.
+	if old := findImage(cache); old != "" {
+		if err := os.Remove(old); err != nil {
+			return "", err
+		}
+	}
+	release := strings.TrimPrefix(filepath.Base(unpacked), "vmlinuz-")
+	for _, name := range moduleNames {
+		module := filepath.Join("lib", "modules", release, "kernel", name)
+		kept := filepath.Join(cache, filepath.Base(name))
+		if os.Rename(filepath.Join(work, "usr", module), kept) != nil {
+			if err := os.Rename(filepath.Join(work, module), kept); err != nil {
+				return "", err
+			}
+		}
 	}
 	image := filepath.Join(cache, filepath.Base(unpacked))
 	return image, os.Rename(unpacked, image)

@@ -16,7 +16,11 @@ func (r *Results) WriteReport(w io.Writer) {
 	for _, s := range sections {
 		table := [][]string{{s.title, s.first, "p99", s.second, "p99", "ratio", "spread", "target"}}
 		for _, row := range s.rows {
-			if ratio, ok := r.ratio(row.second, row.first); ok {
+			over, under := row.second, row.first
+			if r.isRate(over) {
+				over, under = under, over
+			}
+			if ratio, ok := r.ratio(over, under); ok {
 				table = append(table, slices.Concat([]string{row.title}, r.cells(row.first), r.cells(row.second), []string{
 					rounded(ratio.median) + "×", rounded(ratio.low) + "–" + rounded(ratio.high), row.target.judge(ratio.median),
 				}))
@@ -26,6 +30,10 @@ func (r *Results) WriteReport(w io.Writer) {
 			writeTable(w, table)
 		}
 	}
+	if m := ourProgram("Start/of=python"); r.rounds[m] != nil {
+		all := spreadOf(slices.Concat(r.rounds[m]...))
+		fmt.Fprintf(w, "From starting the tool to the end of python3 -c pass takes %.2f s (%.2f–%.2f s).\n", all.median/1e6, all.low/1e6, all.high/1e6)
+	}
 	if share, ok := r.breakEven(); ok {
 		fmt.Fprintf(w, "The eager copy of 1 GiB wins once %.0f%% of its pages are written (%.0f–%.0f%%).\n", share.median, share.low, share.high)
 	}
@@ -34,8 +42,13 @@ func (r *Results) WriteReport(w io.Writer) {
 	}
 }
 
+// cells gives a measure's median and its bad end, which for a rate is the lowest.
 func (r *Results) cells(m measure) []string {
-	return []string{rounded(r.typical(m)), rounded(percentile99(slices.Concat(r.rounds[m]...)))}
+	tail := percentile99
+	if r.isRate(m) {
+		tail = slices.Min
+	}
+	return []string{rounded(r.typical(m)), rounded(tail(slices.Concat(r.rounds[m]...)))}
 }
 
 func (t target) judge(ratio float64) string {

@@ -18,8 +18,9 @@ type system string
 
 const (
 	inKernel system = "pathcopy"      // the kernel's own suites, in ring 0
-	program  system = "pathcopy-exec" // guest.c on this kernel
-	linux    system = "linux"         // guest.c on Linux
+	program  system = "pathcopy-exec" // a Linux program on this kernel
+	linux    system = "linux"         // the same on Linux, in the same QEMU
+	host     system = "host"          // the same on the host itself
 )
 
 // A measure names one thing that is measured.
@@ -33,13 +34,29 @@ type Results struct {
 	order  []measure
 	units  map[measure]string
 	rounds map[measure][][]float64 // the samples of each boot
+	saves  map[system][]save       // Redis's
 }
 
-// read adds one boot's samples. Its output must end in "done".
-func (r *Results) read(sys system, output io.Reader) error {
+// add adds one round's samples.
+func (r *Results) add(m measure, unit string, samples ...float64) {
+	r.declare(m, unit)
+	r.rounds[m] = append(r.rounds[m], samples)
+}
+
+func (r *Results) declare(m measure, unit string) {
 	if r.rounds == nil {
 		r.units, r.rounds = map[measure]string{}, map[measure][][]float64{}
 	}
+	if _, known := r.units[m]; !known {
+		r.order, r.units[m] = append(r.order, m), unit
+	}
+}
+
+// isRate reports whether more of a measure is better.
+func (r *Results) isRate(m measure) bool { return strings.HasSuffix(r.units[m], "/s") }
+
+// read adds one boot's samples. Its output must end in "done".
+func (r *Results) read(sys system, output io.Reader) error {
 	boot, other, done := map[measure][]float64{}, []string{}, false
 	lines := bufio.NewScanner(output)
 	lines.Buffer(nil, 1<<20)
@@ -48,9 +65,7 @@ func (r *Results) read(sys system, output io.Reader) error {
 		case len(words) == 0:
 		case len(words) > 3 && words[0] == "sample":
 			m := measure{sys, words[1]}
-			if _, known := r.units[m]; !known {
-				r.order, r.units[m] = append(r.order, m), words[2]
-			}
+			r.declare(m, words[2])
 			for _, word := range words[3:] {
 				sample, err := strconv.ParseUint(word, 10, 64)
 				if err != nil {

@@ -1,7 +1,9 @@
 package bench
 
+import "slices"
+
 // A row is one ratio of the report: how many times as long the second measure
-// takes as the first.
+// takes as the first. Of two rates, it is the first over the second.
 type row struct {
 	title         string
 	first, second measure
@@ -23,13 +25,16 @@ type section struct {
 func kernel(name string) measure     { return measure{inKernel, name} }
 func ourProgram(name string) measure { return measure{program, name} }
 func onLinux(name string) measure    { return measure{linux, name} }
+func onHost(name string) measure     { return measure{host, name} }
 
 var (
 	snapshot = kernel("Snapshot/resident=1G")
 	fork     = onLinux("Fork/resident=1G")
 )
 
-var sections = []section{
+var sections = slices.Concat(kernelSections, programsSections, redisSections, []section{aflSection()})
+
+var kernelSections = []section{
 	{"The mechanism, with 1 GiB resident", "pathcopy", "Linux", []row{
 		{"Snapshot with a CR3 write, against fork", snapshot, fork, atLeast(10_000)},
 		{"The same, against fork with huge pages", snapshot, onLinux("ForkHuge/resident=1G"), atLeast(500)},
