@@ -58,13 +58,13 @@ func (r *Results) WriteLatency(w io.Writer) error {
 	}
 	step := time.Second
 	for i := 0; span/step > 10; i++ {
-		step = step * []time.Duration{4, 5, 4}[i%3] / 2 // 1, 2, 5, 10
+		step = step * []time.Duration{4, 5, 4}[i%3] / 2 // seconds go 1, 2, 5, 10, 20 and so on
 	}
 
 	add(`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 %d %d" font-family="sans-serif" font-size="13" fill="#222">`, chartWidth, panelTop+len(shown)*panelPitch-20)
 	add(`<rect width="100%%" height="100%%" fill="#fff"/>`)
-	add(`<text x="%d" y="26" font-size="15" font-weight="bold">How long a client waits for Redis, from BGSAVE to the end of the save (shaded)</text>`, panelLeft)
-	add(`<text x="%d" y="46">Each stroke runs from the shortest wait of that moment to the longest. The scale is logarithmic.</text>`, panelLeft)
+	add(`<text x="%d" y="26" font-size="15" font-weight="bold">How long a client waits for Redis during a save (shaded)</text>`, panelLeft)
+	add(`<text x="%d" y="46">Each bar is the longest wait of its moment, on a logarithmic scale. BGSAVE is at 0 s.</text>`, panelLeft)
 	top := panelTop
 	for _, p := range latencyPanels {
 		s, measured := shown[p.side]
@@ -85,15 +85,15 @@ func (r *Results) WriteLatency(w io.Writer) error {
 		for at := time.Duration(0); at <= span; at += step {
 			add(`<text x="%d" y="%d" text-anchor="middle">%d s</text>`, x(at), foot+18, at/time.Second)
 		}
-		columns := map[int][]time.Duration{}
+		longest := map[int]time.Duration{}
 		for _, w := range s.waits {
-			columns[x(w.at)] = append(columns[x(w.at)], w.length)
+			longest[x(w.at)] = max(longest[x(w.at)], w.length)
 		}
 		var strokes strings.Builder
-		for _, at := range slices.Sorted(maps.Keys(columns)) {
-			fmt.Fprintf(&strokes, "M%d %.1fV%.1f", at, y(slices.Min(columns[at])), y(slices.Max(columns[at])))
+		for _, at := range slices.Sorted(maps.Keys(longest)) {
+			fmt.Fprintf(&strokes, "M%d %dV%.1f", at, foot, y(longest[at]))
 		}
-		add(`<path d="%s" stroke="%s" stroke-width="1.5" stroke-linecap="round"/>`, &strokes, p.colour)
+		add(`<path d="%s" stroke="%s" stroke-width="1.5"/>`, &strokes, p.colour)
 		top += panelPitch
 	}
 	add(`</svg>`)
