@@ -92,8 +92,8 @@ const (
 	DeviceFull     Device = 1<<8 | 7
 	DeviceRandom   Device = 1<<8 | 8
 	DeviceURandom  Device = 1<<8 | 9
-	DeviceTTY      Device = 5<<8 | 0
-	DeviceTerminal Device = 136<<8 | 0
+	DeviceTTY      Device = 5 << 8
+	DeviceTerminal Device = 136 << 8
 )
 
 // Origins of lseek.
