@@ -34,7 +34,7 @@ the host itself. They run only when -only names them.`,
 			machine := addMachineFlags(flags, defaultTimeout)
 			plan := bench.Plan{Start: machine.start, Log: os.Stderr}
 			flags.StringVar(&plan.Linux, "linux", "", "compare with the Linux kernel image in `FILE`, or with none")
-			flags.Func("rounds", "measure each system `N` times (default 5, and 3 for afl)", func(text string) (err error) {
+			flags.Func("rounds", "measure each system `N` times (default 5, and 3 for programs and afl)", func(text string) (err error) {
 				if plan.Rounds, err = strconv.Atoi(text); err != nil || plan.Rounds < 1 {
 					return errors.New("want a number, and there must be at least one")
 				}

@@ -36,9 +36,9 @@ var (
 	Suites = append(slices.Clone(DefaultSuites), "programs", "redis", "afl")
 )
 
-// defaultRounds is for a Plan that names no number. The suite afl, which has
-// eight runs to a round, makes do with aflRounds.
-const defaultRounds, aflRounds = 5, 3
+// defaultRounds is for a Plan that names no number. Suites that boot many times
+// in a round make do with fewRounds.
+const defaultRounds, fewRounds = 5, 3
 
 // scaleMemory holds the 10 GiB that the scale suite makes resident.
 const scaleMemory = 11 << 30
@@ -109,9 +109,9 @@ func (p *Plan) Run(ctx context.Context) (*Results, error) {
 		run    func(context.Context, int) error
 		rounds int
 	}{
-		{"programs", r.runPrograms, rounds},
+		{"programs", r.runPrograms, cmp.Or(p.Rounds, fewRounds)},
 		{"redis", r.runRedis, rounds},
-		{"afl", r.runAFL, cmp.Or(p.Rounds, aflRounds)},
+		{"afl", r.runAFL, cmp.Or(p.Rounds, fewRounds)},
 	} {
 		if p.has(suite.name) {
 			if err := suite.run(ctx, suite.rounds); err != nil {
