@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"flag"
+	"fmt"
 	"os"
 
 	"pathcopy/internal/host/linuxexec"
@@ -34,7 +35,8 @@ Give -dir, -out, -root and -publish again: a disk grants nothing.
 
 Exit status: the program's own, or 128+N if signal N killed it. With a message
 that starts "pathcopy:", 2 is bad usage or a program that was refused, and 3
-that the kernel crashed or timed out, or QEMU could not run it.`,
+that the kernel crashed or timed out, that QEMU could not run it, or that the
+program succeeded but one of its writes under -out did not reach the host.`,
 		setup: func(flags *flag.FlagSet) action {
 			f := &execFlags{machine: addMachineFlags(flags, 0)}
 			flags.Func("file", "copy the file at `PATH` into the machine; may be repeated", appendTo(&f.files))
@@ -84,6 +86,9 @@ func (f *execFlags) exec(ctx context.Context, args []string) (err error) {
 	if session.View, err = view.New(f.view); err != nil {
 		return withStatus(statusUsage, err)
 	}
+	if err := f.checkMachineFiles(session.View); err != nil {
+		return withStatus(statusUsage, err)
+	}
 	archive, err := linuxexec.Request{
 		Args: args, Env: os.Environ(), Files: f.files, View: session.View, Memory: uint64(f.machine.memory),
 	}.Pack()
@@ -114,6 +119,21 @@ func (f *execFlags) boot(ctx context.Context, archive []byte, session *linuxexec
 		return err
 	}
 	return status(code)
+}
+
+// checkMachineFiles keeps a link in an -out from choosing the files that QEMU is given.
+func (f *execFlags) checkMachineFiles(v *view.View) error {
+	for _, file := range []struct{ flag, name string }{
+		{"-disk", f.machine.disk}, {"-kernel", namedKernel(f.machine.kernel)},
+	} {
+		if file.name == "" {
+			continue
+		}
+		if _, err := v.Real(file.name); err != nil {
+			return fmt.Errorf("%s %s: %w", file.flag, file.name, err)
+		}
+	}
+	return nil
 }
 
 // check holds the flags against each other.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"flag"
 	"fmt"
@@ -56,12 +57,12 @@ func addKernelFlag(flags *flag.FlagSet, path *string) {
 	flags.StringVar(path, "kernel", "", "use the kernel image in `FILE`")
 }
 
+// namedKernel gives the image that the user chose, by -kernel or otherwise, or "".
+func namedKernel(byFlag string) string { return cmp.Or(byFlag, os.Getenv("PATHCOPY_KERNEL")) }
+
 // findKernel gives the path of the image that -kernel, or its absence, selects.
 func findKernel(ctx context.Context, named string) (string, error) {
-	if named == "" {
-		named = os.Getenv("PATHCOPY_KERNEL")
-	}
-	if named == "" {
+	if named = namedKernel(named); named == "" {
 		return kernelfile.Find(ctx, os.Stderr)
 	}
 	return named, withStatus(statusUsage, kernelfile.Check(named))

@@ -42,6 +42,7 @@ type Server struct {
 	cursors  []*cursor // the least recently used first
 	disks    diskWatch
 	lastLost string // the path of the last loss that the user was told of
+	anyLost  bool
 	answer   []byte // reused for each answer
 
 	syncSlots chan struct{}
@@ -171,8 +172,11 @@ func (s *Server) lose(r *request, err error) {
 	if !told && path != s.lastLost {
 		s.peer.Notify(fmt.Sprintf("a write to %s did not reach the host: %v", path, err))
 	}
-	s.lastLost = path
+	s.lastLost, s.anyLost = path, true
 }
+
+// LostWrites reports whether any change that had no answer has failed.
+func (s *Server) LostWrites() bool { return s.anyLost }
 
 // An errorNumber is an errno as x86-64 Linux numbers it.
 type errorNumber uint32

@@ -216,6 +216,20 @@ func TestLinksOfAnEarlierRunCanBeWritten(t *testing.T) {
 	r.wantText("other/file", "Other")
 }
 
+func TestOpenForetellsARefusal(t *testing.T) {
+	r := newRig(t)
+	for path, errno := range map[string]unix.Errno{"/out/shared": unix.EPERM, "/other/file": 0} {
+		want := appendWire(nil, relay.Opened{WriteError: uint32(translate(errno))})
+		if got := r.want(0, relay.Open, args{Handle: 1}, path, ""); !bytes.Equal(got, want) {
+			t.Errorf("opening %s gave %v, want %v", path, got, want)
+		}
+		r.want(errno, relay.Write, args{Handle: 1}, "", "x")
+	}
+	if r.LostWrites() {
+		t.Error("a refusal that was answered counts as a loss")
+	}
+}
+
 func TestLostWriteIsReported(t *testing.T) {
 	r := newRig(t)
 	r.want(0, relay.Open, args{Handle: 3}, "/out/shared", "")

@@ -65,6 +65,8 @@ func (s *Server) findWritable(path string) (*file, error) {
 	}
 	if f.setID = st.Mode&setID != 0; !p.root.encloses(&st) {
 		f.readOnly = errLinkedOutside
+	} else if user := os.Geteuid(); f.setID && user != 0 && user != int(st.Uid) {
+		f.readOnly = cmp.Or(f.readOnly, error(unix.EPERM)) // prepare could not clear the bits
 	}
 	return f, nil
 }
@@ -97,6 +99,7 @@ func (s *Server) open(r *request) error {
 	f, err := s.findWritable(r.path)
 	if err == nil {
 		s.handles[r.Handle] = f
+		s.answer = appendWire(s.answer, relay.Opened{WriteError: uint32(linuxNumber(f.readOnly))})
 	}
 	return err
 }

@@ -32,14 +32,19 @@ type fileCopy struct {
 	size    int64 // as the host stated before it was read
 }
 
-// addCopies adds some copies, and one for each -file. It reads nothing until it
-// knows that they all fit, as far as their sizes tell.
+// addCopies adds some copies, and one for each -file that is not an -out's own. It
+// reads nothing until it knows that they all fit, as far as their sizes tell.
 func (p *packer) addCopies(copies []fileCopy, files []string) error {
 	taken := map[string]bool{}
 	for _, c := range copies {
 		taken[c.member] = true
 	}
 	for _, name := range files {
+		if owned, err := p.leaveToOut(name); err != nil {
+			return fmt.Errorf("-file %s: %w", name, err)
+		} else if owned {
+			continue
+		}
 		at := view.Absolute(p.dir, name)
 		dir, err := p.view.Resolve(path.Dir(at))
 		if err != nil {

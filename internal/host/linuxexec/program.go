@@ -2,6 +2,7 @@ package linuxexec
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -26,7 +27,10 @@ type candidate struct {
 func (p *packer) findProgram(name string) (path string, copies []fileCopy, err error) {
 	c, found := candidate{}, false
 	if info, err := os.Stat(name); !strings.Contains(name, "/") && (err != nil || info.IsDir()) {
-		if c, found = p.searchPath(name); !found && err != nil {
+		var refusal error
+		if c, found, refusal = p.searchPath(name); refusal != nil {
+			return "", nil, fmt.Errorf("%s: %w", name, refusal)
+		} else if !found && err != nil {
 			return "", nil, fmt.Errorf("%s: %w, here or on PATH", name, view.Plain(err))
 		}
 	}
@@ -35,7 +39,18 @@ func (p *packer) findProgram(name string) (path string, copies []fileCopy, err e
 	} else if c, err = p.locate(name); err != nil {
 		return "", nil, fmt.Errorf("%s: %w", name, err)
 	}
-	if !c.shown || !isExecutable(c.host) {
+	owned := p.view.WritesThrough(c.resolved)
+	if !c.shown {
+		host, err := p.view.Real(c.host)
+		if err != nil {
+			return "", nil, fmt.Errorf("%s: %w", name, err)
+		}
+		owned = p.view.LinkToOut(c.resolved, host)
+	}
+	if info, err := os.Stat(c.host); owned && err == nil && info.Mode().IsRegular() && !isExecutable(c.host) {
+		return "", nil, fmt.Errorf("%s: %w; a program in an -out is not copied, so it needs chmod +x", name, unix.EACCES)
+	}
+	if !c.shown && !owned || !isExecutable(c.host) {
 		return c.path, []fileCopy{{label: name, host: c.host, member: c.resolved[1:], program: true}}, nil
 	}
 	if err := checkProgramFile(c.host); err != nil {
@@ -67,21 +82,24 @@ func (p *packer) locate(name string) (c candidate, err error) {
 
 // searchPath prefers a match that the machine can see. One that it cannot is often
 // a version manager's shim, which is of no use without the rest of its tree.
-func (p *packer) searchPath(name string) (first candidate, found bool) {
+func (p *packer) searchPath(name string) (first candidate, found bool, refusal error) {
 	for _, dir := range filepath.SplitList(os.Getenv("PATH")) {
-		c, err := p.locate(filepath.Join(dir, name))
-		if err != nil {
+		file := filepath.Join(dir, name)
+		c, err := p.locate(file)
+		if _, escapes := errors.AsType[*view.EscapeError](err); escapes && isExecutable(file) {
+			return c, false, err // to pass over it would run another program than a shell does
+		} else if err != nil {
 			continue
 		}
 		if c.shown && isExecutable(c.host) {
-			return c, true
+			return c, true, nil
 		}
 		if host, ok := p.view.InSystem(c.resolved); ok && !c.shown && !found && isExecutable(host) {
 			c.host = host
 			first, found = c, true
 		}
 	}
-	return first, found
+	return first, found, nil
 }
 
 func isExecutable(host string) bool {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/u-root/u-root/pkg/cpio"
 
+	"pathcopy/internal/bare/newc"
 	"pathcopy/internal/host/view"
 	"pathcopy/internal/wire/relay"
 )
@@ -47,6 +48,9 @@ func unpack(t *testing.T, r Request) (request relay.Request, modes map[string]ui
 	}
 	modes = map[string]uint64{}
 	for _, record := range must(cpio.ReadAllRecords(cpio.Newc.Reader(bytes.NewReader(packed)))) {
+		if record.Name == newc.IndexName {
+			continue // part of the archive's format, and never a file in the machine
+		}
 		if modes["/"+record.Name] = record.Mode & 0o777; record.Name == relay.RequestMember {
 			request = must(io.ReadAll(io.NewSectionReader(record, 0, int64(record.FileSize))))
 		}

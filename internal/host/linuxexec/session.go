@@ -48,6 +48,9 @@ func (r Refusal) Error() string {
 	return string(r)
 }
 
+// errLostWrites takes the place of a success, since the program may never have been told.
+var errLostWrites = errors.New("the program exited with status 0, but not all that it wrote under -out reached the host")
+
 // A run is a session under way.
 type run struct {
 	*Session
@@ -119,6 +122,9 @@ func (s *Session) serve(ctx context.Context, port io.ReadWriter) (status int, er
 	select {
 	case <-r.output.done:
 	case <-ctx.Done():
+	}
+	if end.status.exitStatus() == 0 && r.files.LostWrites() {
+		return 0, cmp.Or(context.Cause(ctx), errLostWrites)
 	}
 	return end.status.exitStatus(), context.Cause(ctx)
 }

@@ -146,6 +146,19 @@ func TestHintsComeOnlyAfterAFailure(t *testing.T) {
 	}
 }
 
+func TestLostWriteSpoilsOnlyASuccess(t *testing.T) {
+	dir := must(filepath.EvalSymlinks(t.TempDir()))
+	for code, want := range []error{errLostWrites, nil} {
+		k := boot(t, Session{View: must(view.New(view.Options{Outs: []string{dir}}))})
+		k.send(relay.Write, 0, 0, aboutFile(relay.FileArgs{}, dir+"/absent", "x"))
+		k.expect(relay.Lost)
+		k.send(relay.Exit, 0, uint64(code<<8), nil)
+		if got, err := k.wait(); got != code || err != want {
+			t.Errorf("status %d became %d, %v; want %v", code, got, err, want)
+		}
+	}
+}
+
 // showFile gives a view of one large file, and the question that reads it.
 func showFile(t testing.TB) (*view.View, []byte) {
 	name := scratchFile(t, strings.Repeat("x", relay.MaxTransfer)).Name()

@@ -24,9 +24,9 @@ var etcNames = []string{
 	"mime.types", "magic", "magic.mime", "services", "protocols", "rpc",
 }
 
-func (v *View) addSystem(cwd, root string) (err error) {
+func (v *View) addSystem(root string) (err error) {
 	if root != "" {
-		if v.root, err = realDirectory(cwd, root); err != nil {
+		if v.root, err = v.realDirectory(root); err != nil {
 			return err
 		}
 		v.root = strings.TrimSuffix(v.root, "/")

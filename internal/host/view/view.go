@@ -13,7 +13,6 @@ import (
 	"maps"
 	"os"
 	"path"
-	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
@@ -37,6 +36,7 @@ type Entry struct {
 type View struct {
 	root    string           // through no symbolic link; "" for the host's own
 	entries map[string]Entry // by Path
+	outs    []string         // where each -out is on the host, or will be
 }
 
 // New checks the options, and makes each Out that is missing.
@@ -46,7 +46,13 @@ func New(o Options) (*View, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := v.addSystem(cwd, o.Root); err != nil {
+	// No path can be judged until every -out is known. One that fails here does so again in grant.
+	for _, dir := range o.Outs {
+		if host, _, err := followOnHost(dir); err == nil && dir != "" {
+			v.outs = append(v.outs, host)
+		}
+	}
+	if err := v.addSystem(o.Root); err != nil {
 		return nil, fmt.Errorf("-root %s: %w", cmp.Or(o.Root, "/"), Plain(err))
 	}
 	system := v.Grants()
@@ -61,7 +67,7 @@ func New(o Options) (*View, error) {
 	// An outer directory decides which links lie on the way to an inner one.
 	slices.SortStableFunc(wishes, func(a, b wish) int { return len(a.path) - len(b.path) })
 	for _, w := range wishes {
-		if err := v.grant(cwd, w, system); err != nil {
+		if err := v.grant(w, system); err != nil {
 			return nil, fmt.Errorf("%v: %w", w, Plain(err))
 		}
 	}
@@ -81,7 +87,7 @@ func (w wish) String() string {
 	return "-dir " + w.spelt
 }
 
-func (v *View) grant(cwd string, w wish, system []hostfs.Grant) error {
+func (v *View) grant(w wish, system []hostfs.Grant) error {
 	if w.spelt == "" {
 		return errors.New("the path is empty")
 	}
@@ -89,11 +95,14 @@ func (v *View) grant(cwd string, w wish, system []hostfs.Grant) error {
 		return err
 	}
 	if w.out {
+		if _, err := v.Real(w.spelt); err != nil { // before anything is made there
+			return err
+		}
 		if err := os.MkdirAll(w.spelt, 0o777); err != nil {
 			return err
 		}
 	}
-	host, err := realDirectory(cwd, w.spelt)
+	host, err := v.realDirectory(w.spelt)
 	if err != nil {
 		return err
 	}
@@ -131,15 +140,12 @@ func isKernels(name string) bool {
 }
 
 // realDirectory gives the path of a directory through no symbolic link.
-func realDirectory(cwd, dir string) (string, error) {
-	if !path.IsAbs(dir) {
-		dir = cwd + "/" + dir // to clean it would misread a ".." after a link
-	}
-	dir, err := filepath.EvalSymlinks(dir)
+func (v *View) realDirectory(name string) (string, error) {
+	dir, err := v.Real(name)
 	if err != nil {
 		return "", err
 	}
-	if info, err := os.Stat(dir); err != nil {
+	if info, err := os.Stat(name); err != nil {
 		return "", err
 	} else if !info.IsDir() {
 		return "", syscall.ENOTDIR

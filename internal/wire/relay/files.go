@@ -22,7 +22,7 @@ const (
 	HardLink // at the path in the data
 	SetMode  // to the bits 0777 of Mode
 	SetTimes // of access to Offset and of change to Size, in nanoseconds since 1970
-	Open     // gives Handle to the regular file at the path, which it keeps through renaming and removal
+	Open     // gives Handle to the regular file at the path, which it keeps through renaming and removal; the answer is an Opened
 	Release  // of Handle
 	Write    // the data, at Offset
 	Truncate // to Size
@@ -72,6 +72,11 @@ type Entry struct {
 	Attributes
 	Next                 uint64 // the Offset from which List goes on after this entry
 	NameSize, TargetSize uint32
+}
+
+// Opened says what a Handle is good for. It can always be read.
+type Opened struct {
+	WriteError uint32 // Linux's number for the error that each Write and Truncate would get, or 0
 }
 
 // A Capacity is the size of the host's disk, in bytes.

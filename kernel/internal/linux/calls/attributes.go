@@ -233,7 +233,7 @@ func sysTruncate(t *task.Task, a args) result {
 	if n == nil {
 		return fail(abi.ENOMEM)
 	}
-	if e = n.Open(); e == 0 {
+	if e = n.Open().Or(n.HostAllowsWrites()); e == 0 {
 		e = resize(t, n, fs.Offset(a[1]))
 	}
 	n.Release()

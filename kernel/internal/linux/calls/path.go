@@ -194,7 +194,10 @@ func open(t *task.Task, ino fs.Ino, flags abi.OpenFlags) (f *file.File, e abi.Er
 	case flags&abi.PathOnly != 0 || mode.IsDir():
 		f.Object = file.Stored{}
 	case mode.IsRegular():
-		if f.Object = (file.Stored{}); flags&abi.Truncate != 0 {
+		if f.Object = (file.Stored{}); flags&(abi.AccessMode|abi.Truncate) != 0 {
+			e = n.HostAllowsWrites()
+		}
+		if e == 0 && flags&abi.Truncate != 0 {
 			e = n.Truncate(0)
 		}
 		e = e.Or(n.Open())

@@ -4,6 +4,7 @@ import (
 	"pathcopy/internal/bare/list"
 	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/heap"
 )
 
 // Below an -out directory the host has the file, and the arena only a cache of
@@ -14,6 +15,7 @@ import (
 type outward struct {
 	handle bool      // the host has it open, by its Ino
 	lost   abi.Errno // why a write failed, until a program has been told
+	denied abi.Errno // why the host would refuse every write by that handle
 
 	syncsBegun, syncsEnded int64
 	syncTag                uint32
@@ -23,10 +25,25 @@ type outward struct {
 
 func (n *Node) openOnHost() (e abi.Errno) {
 	if !n.handle {
-		_, e = n.Volume.ask(relay.Open, n.Ino, relay.FileArgs{Handle: relay.Handle(n.Ino)}, nil)
-		n.handle = e == 0
+		var answer []byte
+		var opened relay.Opened
+		answer, e = n.Volume.ask(relay.Open, n.Ino, relay.FileArgs{Handle: relay.Handle(n.Ino)}, nil)
+		copy(heap.Bytes(&opened), answer)
+		n.handle, n.denied = e == 0, abi.Errno(opened.WriteError)
 	}
 	return e
+}
+
+// HostAllowsWrites returns the error that the host is certain to give each write
+// to a regular file. Writes are posted, so they would seem to succeed.
+func (n *Node) HostAllowsWrites() abi.Errno {
+	if !n.Inode().is(through) {
+		return 0
+	}
+	if e := n.openOnHost(); e != 0 {
+		return e
+	}
+	return n.denied
 }
 
 var noPath = [...]byte{0}
