@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -157,6 +158,44 @@ func TestResumeCheckpointsOfVersion1(t *testing.T) {
 			t.Errorf("%s: %v", name, r)
 		}
 	}
+}
+
+func TestResumeCheckpointOfVersion2(t *testing.T) {
+	t.Parallel()
+	want := result{"files\nlock\nsockets\nevents\nshared memory\nthreads\nsnapshot\nthreads\n", "", 42}
+	if r := runTool(t, "exec", "-timeout", "3m", "-disk", unpackDisk(t, "checkpoint-v2"), "-resume"); r != want {
+		t.Error(r)
+	}
+}
+
+// A program picks its code once, by CPUID, and would die of SIGILL on a CPU that has less.
+func TestResumeOnAPoorerCPUIsRefused(t *testing.T) {
+	t.Parallel()
+	const qemu = "qemu-system-x86_64"
+	dir := t.TempDir()
+	wrapper := writeFile(t, filepath.Join(dir, qemu), `#!/bin/sh
+for word; do
+	shift
+	[ "$last" = -cpu ] && word=$word,+aes,+movbe
+	last=$word
+	set -- "$@" "$word"
+done
+exec "$REAL_QEMU" "$@"
+`)
+	if err := os.Chmod(wrapper, 0o755); err != nil {
+		t.Fatal(err)
+	}
+	flags := []string{"exec", "-timeout", "3m", "-disk", filepath.Join(dir, "disk")}
+	onRicherCPU := func(words ...string) result {
+		cmd := command(t, toolPath, append(flags, words...)...)
+		cmd.Env = append(os.Environ(), "PATH="+dir+":"+os.Getenv("PATH"), "REAL_QEMU="+orFatal(exec.LookPath(qemu))(t))
+		return capture(t, cmd)
+	}
+	onRicherCPU("-checkpoint", "1h", musl.program(t, "tool"), "echo", "4", "ran").want(t, 4, "[ran]")
+	if r := runTool(t, append(flags, "-resume")...).want(t, 2, "this CPU lacks", ": movbe aes;"); r.stdout != "" {
+		t.Errorf("the program ran: %v", r)
+	}
+	onRicherCPU("-resume").want(t, 4, "[ran]")
 }
 
 // A tool that is killed leaves a QEMU that takes a moment to let go of the disk.
