@@ -82,6 +82,7 @@ const (
 const (
 	PrctlSetDeathSignal = 1
 	PrctlGetDeathSignal = 2
+	PrctlSetKeepCaps    = 8
 	PrctlSetName        = 15
 	PrctlGetName        = 16
 	PrctlSetNoHugePages = 41

@@ -271,6 +271,10 @@ func sysPrctl(t *task.Task, a args) result {
 		t.Name.Set(name)
 	case abi.PrctlGetName:
 		return fail(vm.Put(p.Memory, a[1].address(), t.Name))
+	case abi.PrctlSetKeepCaps: // no call could take up a capability that was kept
+		if a[1] > 1 {
+			return fail(abi.EINVAL)
+		}
 	case abi.PrctlSetNoHugePages: // there are none
 	default:
 		return t.Refuse("operation", uint64(uint32(a[0])), abi.EINVAL)

@@ -22,48 +22,68 @@ func (c *Census) Resident() Size {
 // above it have one parent each. The file that it shows does not count as one.
 func (mem *Memory) Count(c *Census, r Region) {
 	const tableSpan = mmu.Fanout * mmu.PageSize
-	m := mem.machine
-	cpu, frames, zero := m.heap.CPU(), m.heap.CPU().Frames(), m.cow.ZeroPage()
+	cpu := mem.machine.heap.CPU()
 	mem.eachSegment(r.Range, func(s *cow.Segment, off, length cow.Offset) error {
 		for end := off + length; off < end; off += tableSpan - off%tableSpan {
-			var leaves mmu.Table
-			above := s.ReadTable(cpu, off, &leaves)
-			if above == 0 {
-				continue
-			}
-			first := off % tableSpan / mmu.PageSize
-			for i, leaf := range leaves[first:min(mmu.Fanout, first+(end-off)/mmu.PageSize)] {
-				if f := leaf.Frame(); f != zero {
-					va := s.Address(off) + mmu.Virt(i)*mmu.PageSize
-					c.add(above+frames.Count(f)-1, r.Node != nil && r.Node.Frame(r.Offset(va)) == f, r.Is(Shared))
-				}
+			var table mmu.Table
+			if paths := s.ReadTable(cpu, off, &table); paths != 0 {
+				first := off % tableSpan / mmu.PageSize
+				leaves := table[first:min(mmu.Fanout, first+(end-off)/mmu.PageSize)]
+				mem.machine.countLeaves(c, &r, s.Address(off), leaves, paths)
 			}
 		}
 		return nil
 	})
 }
 
-func (c *Census) add(sharers mmu.Count, inFile, shared bool) {
+// countLeaves adds the pages from va on. Every other call waits meanwhile, and
+// Redis asks about its whole heap during a save, so alike pages are added together.
+func (m *Machine) countLeaves(c *Census, r *Region, va mmu.Virt, leaves []mmu.Entry, paths mmu.Count) {
+	frames, zero := m.heap.CPU().Frames(), m.cow.ZeroPage()
+	for i, n := 0, 0; i < len(leaves); i += n {
+		f := leaves[i].Frame()
+		if n = 1; f == zero {
+			continue
+		}
+		count, inFile := frames.Count(f), false
+		if r.Node != nil {
+			inFile = r.Node.Frame(r.Offset(va+mmu.Virt(i)*mmu.PageSize)) == f
+		} else {
+			n = alike(frames, leaves[i:], count, zero)
+		}
+		c.add(Size(n)*mmu.PageSize, paths+count-1, inFile, r.Is(Shared))
+	}
+}
+
+// alike returns how many leaves in a row have a frame with the given count, and at least 1.
+//
+//go:noinline
+func alike(frames *mmu.Frames, leaves []mmu.Entry, count mmu.Count, zero mmu.Frame) int {
+	for n, leaf := range leaves {
+		if f := leaf.Frame(); f == zero || frames.Count(f) != count {
+			return max(n, 1)
+		}
+	}
+	return len(leaves)
+}
+
+func (c *Census) add(size Size, sharers mmu.Count, inFile, shared bool) {
 	if inFile {
 		sharers--
 	} else {
-		c.Anonymous += mmu.PageSize
+		c.Anonymous += size
 	}
 	switch clean := inFile && !shared; {
 	case sharers > 1 && clean:
-		c.SharedClean += mmu.PageSize
+		c.SharedClean += size
 	case sharers > 1:
-		c.SharedDirty += mmu.PageSize
+		c.SharedDirty += size
 	case clean:
-		c.PrivateClean += mmu.PageSize
+		c.PrivateClean += size
 	default:
-		c.PrivateDirty += mmu.PageSize
+		c.PrivateDirty += size
 	}
-	if sharers <= 2 { // a division is slow, and these are by far the most common
-		c.Proportional += mmu.PageSize >> (max(sharers, 1) - 1)
-	} else {
-		c.Proportional += mmu.PageSize / Size(sharers)
-	}
+	c.Proportional += size / Size(max(sharers, 1))
 }
 
 // Resident returns the size of all that has frames, shared or not.
