@@ -287,7 +287,8 @@ func (n *Node) Clone(from *Node) abi.Errno {
 	}
 	for c, start, ok := v.chunkFrom(from.Ino, 0); ok && e == 0; c, start, ok = v.chunkFrom(from.Ino, start+chunkSize) {
 		var r Run
-		if r, e = v.place(n.Ino, start, c.order.size(), c.dirty); e == 0 {
+		// What has left the host cannot be fetched again, and the copy is not pinned.
+		if r, e = v.place(n.Ino, start, c.order.size(), c.dirty || from.Inode().hostSize == 0); e == 0 {
 			v.chunks.edit(chunkKey(n.Ino, start)).fetched = c.fetched
 			e = r.borrow(v, v.run(c, 0, chunkSize))
 		}
