@@ -12,7 +12,7 @@ import (
 
 func describeTable[V any](c *state.Codec, t *table[V], describe func(ordmap.Key, *V)) {
 	var empty ordmap.Map[V]
-	state.Map(c, &t.forest, &empty, &t.Map, describe)
+	state.Map(c, &t.forest, &empty, &t.Map, nil, describe)
 }
 
 // Describe writes a volume that is settled, or reads one into a volume just opened.

@@ -68,12 +68,17 @@ func List[T any](c *Codec, l *list.List[T], describe func(*T)) {
 // Map describes m by how it differs from base: a list of keys, each with whether
 // m has it, and if so its value. Maps that were copies of each other so take
 // little room, and are copies again once read. m is then empty at first.
-func Map[V any](c *Codec, f *ordmap.Forest[V], base, m *ordmap.Map[V], describe func(ordmap.Key, *V)) {
+//
+// A value that is the same in both is left out, so that the words do not depend on
+// which nodes the maps happen to share. same may be nil if base is empty.
+func Map[V any](c *Codec, f *ordmap.Forest[V], base, m *ordmap.Map[V], same func(a, b *V) bool, describe func(ordmap.Key, *V)) {
 	if !c.Reading {
 		ordmap.Diff(base, m, func(old, n *ordmap.Node[V]) bool {
 			present := n != nil
 			if !present {
 				n = old
+			} else if old != nil && same(&old.Value, &n.Value) {
+				return true
 			}
 			c.Flag(true)
 			Ints(c, &n.Key.Major, &n.Key.Minor)

@@ -36,7 +36,7 @@ func (mem *Memory) describe(c *state.Codec, m *Machine, v *fs.Volume) {
 	}
 	state.Ints(c, &mem.StackLimit)
 	c.Flags(&mem.Mergeable)
-	state.Map(c, &m.regions, &m.described, &mem.layout, func(key ordmap.Key, r *region) {
+	state.Map(c, &m.regions, &m.described, &mem.layout, sameRegion, func(key ordmap.Key, r *region) {
 		state.Ints(c, &r.End, &r.Origin)
 		state.Ints(c, &r.Prot)
 		state.Ints(c, &r.Flags)
@@ -53,6 +53,8 @@ func (mem *Memory) describe(c *state.Codec, m *Machine, v *fs.Volume) {
 	m.described = mem.layout
 	c.Space(mem.space)
 }
+
+func sameRegion(a, b *region) bool { return a.Region == b.Region }
 
 func (r *Region) sound() bool {
 	if r.empty() || !r.Valid() || !Aligned(r.Start|r.End|r.Origin) || r.Prot > abi.ProtAll {
