@@ -43,6 +43,16 @@ func (m *Machine) ReadPage(c *mmu.CPU, to *mmu.Page, va mmu.Virt) error {
 	return err
 }
 
+// Access returns the bytes from va to the end of its page, as c reaches them. They
+// are good until the next call into the machine, so all that is done to them is one step.
+func (m *Machine) Access(c *mmu.CPU, va mmu.Virt, want cow.Access) ([]byte, error) {
+	f, _, err := m.cpus[c.ID].access(va, 1, want)
+	if err != nil {
+		return nil, err
+	}
+	return m.Frames.Page(f)[va%mmu.PageSize:], nil
+}
+
 // Fetch is the fetch of an instruction at va.
 func (m *Machine) Fetch(c *mmu.CPU, va mmu.Virt) error {
 	_, _, err := m.cpus[c.ID].access(va, 1, cow.Exec)

@@ -1,0 +1,244 @@
+package linuxtest
+
+import (
+	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/task"
+	"pathcopy/mmu"
+)
+
+const (
+	page      = mmu.PageSize
+	readWrite = abi.ProtRead | abi.ProtWrite
+
+	// The first words of "abcdefgh", and of a sockaddr_un for "s" and for the abstract "a".
+	letters      = 0x6867666564636261
+	pathName     = 's'<<16 | int64(abi.FamilyUnix)
+	abstractName = 'a'<<24 | int64(abi.FamilyUnix)
+)
+
+// Busy returns a program that makes every kind of object that a checkpoint can hold,
+// and sleeps with all its children blocked. It then checks each object, and exits.
+func (m *Machine) Busy() func(*Thread) {
+	m.Host.Files["/host"] = &HostFile{Directory: true}
+	m.Host.Files["/host/f"] = &HostFile{Data: []byte("abcdefgh")}
+	m.Host.Files["/host/g"] = &HostFile{Data: []byte("abcdefgh")}
+	m.OK(m.System.Volume.Show([]byte("/host"), false))
+	m.Must(m.System.AddFile([]byte("/bin/script"), []byte("#!"+ProgramPath+"\n"), true))
+	return func(t *Thread) {
+		if t.Call("getpid") != int64(task.FirstPID) {
+			t.Exit(5) // a child has executed the program
+		}
+		b := busy{Thread: t, scratch: t.Map(1, abi.MapPrivate)}
+		b.files()
+		b.memory()
+		b.events()
+		b.sockets()
+		b.signals()
+		b.children()
+		if t.Call("snapshot", b.scratch+page/2) == 0 {
+			t.Store(b.scratch+page/2+8, 1)
+			t.Call("nanosleep", []int64{100, 0}, 0)
+			t.Call("rollback", t.Load(b.scratch+page/2), 1, 0)
+		}
+		t.Want("a store after the snapshot", t.Load(b.scratch+page/2+8), 0)
+		for _, check := range b.checks {
+			check()
+		}
+	}
+}
+
+type busy struct {
+	*Thread
+	scratch int64
+	checks  []func()
+}
+
+func (b *busy) later(check func()) { b.checks = append(b.checks, check) }
+
+// pair returns the two descriptors that a call has stored.
+func (b *busy) pair() (int64, int64) {
+	both := b.Load(b.scratch)
+	return both & (1<<32 - 1), both >> 32
+}
+
+func (b *busy) wantWord(what string, fd, want int64) {
+	b.Want("bytes of "+what, b.Call("read", fd, b.scratch, 8), 8)
+	b.Want(what, b.Load(b.scratch), want)
+}
+
+func (b *busy) files() {
+	const here = abi.AtWorkingDir
+	b.Call("mkdir", "d", 0o700)
+	b.Call("chdir", "d")
+	f := b.Call("open", "f", abi.ReadWrite|abi.Create, 0o640)
+	b.Call("write", f, "abcdefgh", 8)
+	b.Call("pwrite64", f, "far", 3, 5<<20)
+	b.Call("fcntl", f, abi.FcntlSetLock, []int64{int64(abi.WriteLock), 2, 4, 0})
+	b.Call("flock", f, abi.FlockShared)
+	b.Call("link", "f", "hard")
+	b.Call("symlink", "hard", "soft")
+	b.Call("rename", "f", "renamed")
+	b.Call("renameat2", here, "soft", here, "renamed", abi.RenameExchange)
+	b.Call("truncate", "hard", 4<<20)
+	b.later(func() { b.wantWord("a file, through a link", b.Call("open", "renamed", 0), letters) })
+
+	clone := b.Call("open", "clone", abi.ReadWrite|abi.Create, 0o600)
+	b.Call("ioctl", clone, abi.IoctlClone, f)
+	b.Call("unlink", "clone")
+	b.Call("dup2", clone, 100)
+	b.later(func() { b.wantWord("a reflink with no name", 100, letters) })
+
+	unnamed := b.Call("open", ".", abi.ReadWrite|abi.Temporary|abi.Directory, 0o600)
+	b.Call("linkat", unnamed, "", here, "named", abi.AtEmptyPath)
+	fromHost := b.Call("open", "/host/f", 0)
+	b.Call("rename", "/host/f", "/host/moved")
+	b.Call("open", "/host/g", 0)
+	b.Call("unlink", "/host/g")
+	b.later(func() { b.wantWord("a file of the host's", fromHost, letters) })
+
+	zero := b.Call("open", "/dev/zero", 0)
+	b.later(func() { b.wantWord("/dev/zero", zero, 0) })
+	b.Call("open", "/proc/self/stat", 0)
+	b.Call("open", "/proc", abi.Directory)
+	b.Call("open", "/tmp", abi.PathOnly)
+	b.Call("mknod", "fifo", abi.ModePipe|0o600, 0)
+	fifo := b.Call("open", "fifo", abi.ReadWrite)
+	b.Call("write", fifo, "abcdefgh", 8)
+	b.later(func() { b.wantWord("a FIFO", fifo, letters) })
+}
+
+func (b *busy) memory() {
+	fd := b.Call("memfd_create", "m", 0)
+	b.Call("ftruncate", fd, 3*page)
+	b.Call("write", fd, "abcdefgh", 8)
+	private := b.Call("mmap", 0, 3*page, readWrite, abi.MapPrivate, fd, 0)
+	shared := b.Call("mmap", 0, 3*page, readWrite, abi.MapShared, fd, 0)
+	b.Call("close", fd)
+	b.Store(private+page, 1)
+	b.Store(shared+2*page, 2)
+	anonymous := b.Map(2, abi.MapShared)
+	b.Store(anonymous, 3)
+	moved := b.Call("mremap", private, 3*page, 3*page, abi.RemapMayMove|abi.RemapFixed, 5<<30)
+	b.Call("mprotect", moved, page, abi.ProtRead)
+	b.Call("madvise", anonymous+page, page, abi.AdviseDontFork)
+	b.Call("brk", b.Call("brk", 0)+page)
+	segment := b.Call("shmget", 7, page, abi.IPCCreate|0o600)
+	b.Call("shmdt", b.Call("shmat", segment, 0, 0))
+	attached := b.Call("shmat", segment, 0, 0)
+	b.Store(attached, 4)
+	b.later(func() {
+		for i, va := range []int64{moved + page, shared + 2*page, anonymous, attached} {
+			b.Want("a store to a mapping", b.Load(va), int64(i+1))
+		}
+		b.Want("a private page of a file", b.Load(moved), letters)
+		b.Want("the file under a private store", b.Load(shared+page), 0)
+	})
+}
+
+func (b *busy) events() {
+	const monotonic = 1
+	counter, timer := b.Call("eventfd2", 9, 0), b.Call("timerfd_create", monotonic, 0)
+	b.Call("timerfd_settime", timer, 0, []int64{0, 0, 50, 0}, 0)
+	inner, outer := b.Call("epoll_create1", 0), b.Call("epoll_create1", 0)
+	for _, watch := range [][2]int64{{inner, counter}, {inner, timer}, {outer, inner}} {
+		b.Call("epoll_ctl", watch[0], abi.EpollAdd, watch[1], []int64{int64(abi.PollIn), 0})
+	}
+	b.later(func() {
+		b.Want("files that are ready", b.Call("epoll_wait", inner, b.scratch, 4, 0), 2)
+		b.Want("epoll files that are ready", b.Call("epoll_wait", outer, b.scratch, 4, 0), 1)
+		b.wantWord("an eventfd", counter, 9)
+		b.wantWord("a timerfd", timer, 1)
+	})
+}
+
+func (b *busy) sockets() {
+	const loopback80 = 0x0100007f_5000_0000 | int64(abi.FamilyIPv4)
+	for _, address := range [][]int64{{pathName, 0}, {loopback80, 0}} {
+		family := address[0] & 0xffff
+		server, client := b.Call("socket", family, abi.Stream, 0), b.Call("socket", family, abi.Stream, 0)
+		b.Call("bind", server, address, 16)
+		b.Call("listen", server, 4)
+		b.Call("connect", client, address, 16)
+		b.Call("write", client, "abcdefgh", 8)
+		b.later(func() { b.wantWord("a connection in a backlog", b.Call("accept", server, 0, 0), letters) })
+	}
+
+	datagrams := b.Call("socket", abi.FamilyUnix, abi.Datagram, 0)
+	b.Call("bind", datagrams, []int64{abstractName}, 4)
+	b.Call("sendto", datagrams, "abcdefgh", 8, 0, []int64{abstractName}, 4)
+	b.later(func() { b.wantWord("a datagram", datagrams, letters) })
+
+	b.Call("socketpair", abi.FamilyUnix, abi.Packets, 0, b.scratch)
+	from, to := b.pair()
+	vector, control := b.scratch+64, b.scratch+80
+	header := []int64{0, 0, vector, 1, control, 24, 0}
+	for range 2 { // the second is never received
+		inFlight := b.Call("eventfd2", 6, 0)
+		for i, word := range []int64{b.scratch, 1, 20, abi.ControlRights<<32 | abi.LevelSocket, inFlight} {
+			b.Store(vector+int64(8*i), word)
+		}
+		b.Call("sendmsg", from, header, 0)
+		b.Call("close", inFlight)
+	}
+	b.later(func() {
+		b.Call("recvmsg", to, header, 0)
+		b.wantWord("a descriptor in flight", int64(int32(b.Load(control+16))), 6)
+	})
+}
+
+func (b *busy) signals() {
+	const queued, block = 40, 0
+	set := []int64{1 << (queued - 1)}
+	b.Call("setgroups", 2, []int64{7<<32 | 8})
+	b.Call("setgroups", 2, []int64{5<<32 | 6})
+	b.Call("rt_sigaction", queued, []int64{0x1234, 0, 0x5678, 1}, 0, 8)
+	b.Call("rt_sigprocmask", block, set, 0, 8)
+	b.Call("sigaltstack", []int64{0x10000, 0, 0x8000}, 0)
+	b.Call("setitimer", abi.TimerReal, []int64{0, 0, 5000, 0}, 0)
+	b.Call("kill", task.FirstPID, queued)
+	b.later(func() { b.Want("a pending signal", b.Call("rt_sigtimedwait", set, 0, 0, 8), queued) })
+}
+
+func (b *busy) children() {
+	b.Call("pipe", b.scratch)
+	gate, opener := b.pair()
+	await := func() { b.Call("poll", []int64{gate | int64(abi.PollIn)<<32}, 1, -1) }
+	b.later(func() { b.Call("write", opener, "open", 4) })
+	child := func(status int64, run func()) int64 {
+		pid := b.Fork(run)
+		b.later(func() {
+			b.Call("kill", pid, abi.SIGCONT)
+			b.Want("a child's status", b.Wait(pid, b.scratch), status<<8)
+		})
+		return pid
+	}
+	child(3, func() { b.Exit(3) })
+	child(0, func() { b.Call("kill", b.Call("getpid"), abi.SIGSTOP) })
+	child(0, func() {
+		b.Call("setsid")
+		b.Want("bytes read", b.Call("read", gate, b.scratch, 1), 1)
+	})
+	child(0, func() {
+		b.Call("setpgid", 0, 0)
+		lent := b.Call("vfork")
+		if lent == 0 {
+			await()
+			b.Call("execve", "/bin/script", 0, 0)
+		}
+		b.Want("the status of a script", b.Wait(lent, b.scratch), 5<<8)
+	})
+	child(5, func() {
+		const sharing = abi.CloneVM | abi.CloneFS | abi.CloneFiles | abi.CloneSighand
+		if stack := b.Map(1, abi.MapPrivate); b.Call("clone", sharing, stack+page, 0, 0, 0) == 0 {
+			await()
+			b.Call("execve", ProgramPath, 0, 0)
+		}
+		last := b.Go(func() {
+			await()
+			b.Call("execve", ProgramPath, 0, 0)
+		})
+		b.Call("snapshot", b.scratch)
+		b.Join(last)
+		b.Call("pause")
+	})
+}

@@ -1,0 +1,90 @@
+package linuxtest
+
+import (
+	"sync/atomic"
+
+	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/arch"
+	"pathcopy/mmu"
+)
+
+// tick is what an instruction takes, and a look at the clock. It is long, so that
+// a short program sees slices end and halted CPUs woken.
+const tick = 50 * abi.Microsecond
+
+// A cpu implements arch.CPU.
+type cpu struct {
+	m         *Machine
+	paging    *mmu.CPU
+	registers arch.Registers
+	fpu       arch.FPU
+
+	alarm       abi.Nanos // or 0
+	rang, idle  bool
+	interrupted atomic.Bool
+}
+
+// Now implements arch.Machine.
+func (m *Machine) Now() abi.Nanos {
+	m.now += tick
+	for _, c := range m.cpus {
+		if c.alarm != 0 && c.alarm <= m.now {
+			c.alarm, c.rang = 0, true
+			c.Wake()
+		}
+	}
+	return m.now
+}
+
+func (c *cpu) Paging() *mmu.CPU           { return c.paging }
+func (c *cpu) Registers() *arch.Registers { return &c.registers }
+func (c *cpu) SaveFPU(to *arch.FPU)       { *to = c.fpu }
+func (c *cpu) RestoreFPU(from *arch.FPU)  { c.fpu = *from }
+func (c *cpu) SetAlarm(at abi.Nanos)      { c.alarm = at }
+func (c *cpu) Relax(int)                  { c.paging.Preempt() }
+
+func (c *cpu) Wake() {
+	c.interrupted.Store(true)
+	c.m.Wake(c.paging.ID)
+}
+
+// acknowledge takes the interrupt that is pending.
+func (c *cpu) acknowledge() arch.Reason {
+	if c.interrupted.Store(false); c.rang {
+		c.rang = false
+		return arch.Alarm
+	}
+	return arch.Woken
+}
+
+// paused is the panic that takes a CPU out of its loop, for RunUntilIdle.
+type paused struct{}
+
+func (c *cpu) Idle() arch.Reason {
+	if c.relent(); c.m.pauses {
+		panic(paused{})
+	}
+	c.idle = true
+	c.m.skipToAlarm()
+	c.m.Serve(c.paging, &c.interrupted)
+	c.idle = false
+	return c.acknowledge()
+}
+
+// skipToAlarm lets time pass while every CPU is idle. If none has an alarm, the
+// simulator reports a deadlock.
+func (m *Machine) skipToAlarm() {
+	next := abi.Forever
+	for _, c := range m.cpus {
+		if !c.idle || c.interrupted.Load() {
+			return
+		}
+		if c.alarm != 0 {
+			next = min(next, c.alarm)
+		}
+	}
+	if next < abi.Forever {
+		m.now = max(m.now, next)
+		m.Now()
+	}
+}

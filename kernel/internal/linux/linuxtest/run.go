@@ -1,0 +1,79 @@
+package linuxtest
+
+import (
+	"debug/elf"
+	"encoding/binary"
+	"slices"
+
+	"pathcopy/internal/wire/relay"
+	"pathcopy/mmu"
+)
+
+// ProgramPath is the file that the first process executes. To execute it again
+// starts the same Go function again.
+const ProgramPath = "/bin/program"
+
+// executable returns an ELF file that maps only its own headers.
+func executable() []byte {
+	const base, headerSize, segmentSize = 0x40_0000, 64, 56
+	file, _ := binary.Append(nil, binary.LittleEndian, struct {
+		elf.Header64
+		elf.Prog64
+	}{
+		elf.Header64{
+			Ident: [elf.EI_NIDENT]byte{0x7f, 'E', 'L', 'F', byte(elf.ELFCLASS64), byte(elf.ELFDATA2LSB), 1},
+			Type:  uint16(elf.ET_EXEC), Machine: uint16(elf.EM_X86_64), Version: 1, Entry: entry,
+			Phoff: headerSize, Ehsize: headerSize, Phentsize: segmentSize, Phnum: 1,
+		},
+		elf.Prog64{
+			Type: uint32(elf.PT_LOAD), Flags: uint32(elf.PF_R | elf.PF_X), Vaddr: base,
+			Filesz: headerSize + segmentSize, Memsz: headerSize + segmentSize, Align: mmu.PageSize,
+		},
+	})
+	return file
+}
+
+// Launch makes program the first process.
+func (m *Machine) Launch(program func(*Thread)) error {
+	m.code = code{main: program, places: []place{{log: new([]uint64)}}}
+	if err := m.System.AddFile([]byte(ProgramPath), executable(), true); err != nil {
+		return err
+	}
+	return m.System.Start([]byte(ProgramPath), relay.Request("d/tmp\x00aprogram\x00"))
+}
+
+// Run runs program on all CPUs, and ends the test unless it exits with status 0.
+func (m *Machine) Run(program func(*Thread)) {
+	m.test.Helper()
+	m.Must(m.Launch(program))
+	m.Work()
+}
+
+// Inherit gives m the program of the machine whose checkpoint it has read.
+func (m *Machine) Inherit(from *Machine) { m.code = from.code }
+
+// Work is Run for a system that has its tasks.
+func (m *Machine) Work() {
+	m.test.Helper()
+	m.Unlocked(func() {
+		m.Together(m.System.Work, slices.Repeat([]func(*mmu.CPU){m.System.Work}, len(m.cpus)-1)...)
+	})
+	m.Relent() // the last call has not returned
+	if s := &m.System; !s.Ended || s.Status != 0 {
+		m.Fatalf("ended: %v, with status %#x; the kernel said %q", s.Ended, s.Status, m.Host.Notices)
+	}
+}
+
+// RunUntilIdle runs a machine of one CPU until every task has blocked or ended.
+func (m *Machine) RunUntilIdle() {
+	m.Unlocked(func() {
+		defer func() {
+			if p := recover(); p != nil && p != (paused{}) {
+				panic(p)
+			}
+			m.pauses = false
+		}()
+		m.pauses = true
+		m.System.Work(m.CPU(0))
+	})
+}
