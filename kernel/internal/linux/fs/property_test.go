@@ -1,0 +1,142 @@
+package fs_test
+
+import (
+	"bytes"
+	"math/rand/v2"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"pathcopy/internal/testkit/sim"
+	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/fs"
+	"pathcopy/kernel/internal/linux/linuxtest"
+	"pathcopy/mmu"
+)
+
+// top is a directory that the host shows, below which all happens.
+const top = "/top"
+
+var root fs.Identity
+
+// A world makes each change twice: to a volume, and to a model of plain maps.
+type world struct {
+	*linuxtest.Machine
+	*rand.Rand
+	t    *rapid.T
+	v    *fs.Volume
+	root *file
+	held []*file
+}
+
+func pick[T any](w *world, from []T) T { return from[w.IntN(len(from))] }
+
+// scarcely makes a change, now and then with too little memory.
+func (w *world) scarcely(change func() abi.Errno) abi.Errno {
+	c := w.CPU(0)
+	switch w.IntN(10) {
+	case 0:
+		w.Squeeze(w.IntN(4), w.IntN(3))
+	case 1, 2:
+		w.Frames.SetLimit(c, w.Frames.Usage(c).Counted+w.IntN(4))
+	default:
+		w.OK(change())
+		return 0
+	}
+	e := change()
+	w.Relent()
+	w.Frames.SetLimit(c, mmu.NoLimit)
+	if w.t.Logf("  errno %d", e); e != abi.ENOMEM && e != abi.ENOSPC {
+		w.OK(e)
+	}
+	return e
+}
+
+func (w *world) onHost(path string, size int) *file {
+	f, data := newFile(), noise(w.Random(), size)
+	f.write(0, data)
+	w.Host.Files[top+path] = &linuxtest.HostFile{Data: data}
+	return f
+}
+
+func (w *world) verify() { w.verifyTree(w.root, w.find(""), fs.Root) }
+
+func TestRandomChangesMatchTheModel(t *testing.T) {
+	steps := []func(*world){
+		(*world).create, (*world).create, (*world).link, (*world).remove, (*world).remove, (*world).rename, (*world).rename, (*world).rename,
+		(*world).write, (*world).write, (*world).write, (*world).truncate, (*world).punch, (*world).reflink,
+		(*world).evict, (*world).close, (*world).close, (*world).verify,
+	}
+	sim.Property(t, 150, func(t *rapid.T) {
+		m := linuxtest.New(t, sim.Config{Seed: rapid.Uint64().Draw(t, "seed")})
+		w := &world{Machine: m, t: t, v: &m.System.Volume, root: newDirectory()}
+		m.Host.Files[top], m.Host.Files[top+"/c"] = &linuxtest.HostFile{Directory: true}, &linuxtest.HostFile{Directory: true}
+		w.root.names = map[string]*file{"a": w.onHost("/a", 140_000), "b": w.onHost("/b", 100), "c": newDirectory()}
+		w.root.names["c"].names["a"] = w.onHost("/c/a", 3*page)
+		w.OK(w.v.Show([]byte(top), false))
+		unnamed := newFile()
+		unnamed.node = w.v.Unnamed(&root, fs.Root, []byte("unnamed"), 0o600, false)
+		w.held = []*file{unnamed}
+
+		for _, seed := range sim.DrawSteps(t, 80) {
+			if seed != 0 {
+				// rapid favours a few small seeds, which would be the same few steps.
+				w.Rand = rand.New(rand.NewPCG(seed, m.Random().Uint64()))
+				pick(w, steps)(w)
+			}
+		}
+		w.Rand = m.Random()
+		w.verify()
+		for _, f := range w.held {
+			w.verifyData(f)
+			f.node.Release()
+		}
+		m.Finish()
+	})
+}
+
+func TestEvictionFreesOnlyWhatTheHostHas(t *testing.T) {
+	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Machine) {
+		v, want := &m.System.Volume, noise(m.Random(), 3*page)
+		var nodes []*fs.Node
+		for _, path := range [][]byte{[]byte("/clean"), []byte("/dirty")} {
+			m.Host.Files[string(path)] = &linuxtest.HostFile{Data: want}
+			m.OK(v.Show(path, false))
+			ino, e := v.Find(&root, fs.Root, path, fs.Follow)
+			m.OK(e)
+			nodes = append(nodes, v.Hold(ino))
+			m.OK(nodes[len(nodes)-1].Open())
+		}
+		m.OK(nodes[1].WriteBytes(0, want[:1]))
+		used, reads := m.System.Heap.Usage().Counted, m.Host.Reads
+		linuxtest.Equal(m, "evicted", v.Evict(), true)
+		linuxtest.Equal(m, "frames freed", used-m.System.Heap.Usage().Counted, 3)
+		for _, n := range nodes {
+			got, e := n.ReadInto(make([]byte, 4*page), 0)
+			m.OK(e)
+			linuxtest.Equal(m, "the bytes are as before", bytes.Equal(got, want), true)
+			n.Release()
+		}
+		linuxtest.Equal(m, "fetches since", m.Host.Reads-reads, 1)
+	})
+}
+
+// Punching a hole makes a file of the host's the volume's own, and so is its reflink.
+func TestEvictionSparesAReflinkOfWhatHasLeftTheHost(t *testing.T) {
+	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Machine) {
+		v := &m.System.Volume
+		m.Host.Files["/f"] = &linuxtest.HostFile{Data: bytes.Repeat([]byte("data"), page)}
+		m.OK(v.Show([]byte("/f"), false))
+		ino, e := v.Find(&root, fs.Root, []byte("/f"), fs.Follow)
+		m.OK(e)
+		from, to := v.Hold(ino), v.Unnamed(&root, fs.Root, []byte("copy"), 0o600, false)
+		m.OK(from.Punch(page, page))
+		m.OK(to.Clone(from))
+		v.Evict()
+		got, e := to.ReadInto(make([]byte, 4), 0)
+		m.OK(e)
+		linuxtest.Equal(m, "the copy", string(got), "data")
+		from.Release()
+		to.Release()
+	})
+}
