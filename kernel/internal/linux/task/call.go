@@ -103,9 +103,13 @@ func (t *heldTask) Wake() {
 func (t *Task) try(dispatch func(*Task) Result) {
 	t.unwatch()
 	t.Stirred = false
+	deadline, began := t.Call.Deadline, t.System.Clock.Time
 	r := dispatch(t)
 	switch t.checkStarved(); r {
 	case Blocked:
+		if deadline <= began && deadline == t.Call.Deadline {
+			t.Call.Deadline = 0 // the call no longer heeds it, and would be woken again and again
+		}
 		t.block()
 	case Replaced:
 	case NoResult:
