@@ -105,3 +105,24 @@ func TestProtectPopulatedShutsTheGaps(t *testing.T) {
 	}
 	w.finish()
 }
+
+// With each segment in a space of its own, no flush of one can stand in for the other's.
+func TestBorrowReachesTheTLBsOfBothSpaces(t *testing.T) {
+	for _, length := range []cow.Offset{page, table} {
+		explore(t, 3, 5, func(w world) {
+			from := w.segment(gib)
+			s := w.made(w.Memory.NewSegment(w.c, gib, cow.ReadWrite, cow.Placement{Space: w.newSpace()}))
+			w.store(s, table, 1) // so that s has its own directory
+			w.on(1, func(w world) { w.store(from, 0, 5) })
+			w.on(2, func(w world) {
+				if length == page {
+					w.store(s, page, 1) // and its own table
+				}
+				w.want(s, 0, 0)
+			})
+			w.ok(s.Borrow(w.c, 0, from, 0, length, cow.ReadWrite))
+			w.on(1, func(w world) { w.store(from, 0, 6) })
+			w.on(2, func(w world) { w.want(s, 0, 5) })
+		})
+	}
+}

@@ -73,6 +73,7 @@ func TestRandomChangesMatchTheModel(t *testing.T) {
 		m.Host.Files[top], m.Host.Files[top+"/c"] = &linuxtest.HostFile{Directory: true}, &linuxtest.HostFile{Directory: true}
 		w.root.names = map[string]*file{"a": w.onHost("/a", 140_000), "b": w.onHost("/b", 100), "c": newDirectory()}
 		w.root.names["c"].names["a"] = w.onHost("/c/a", 3*page)
+		m.Host.Files[top+"/c/b"], w.root.names["c"].names["b"] = &linuxtest.HostFile{Target: "a"}, &file{target: "a", links: 1}
 		w.OK(w.v.Show([]byte(top), false))
 		unnamed := newFile()
 		unnamed.node = w.v.Unnamed(&root, fs.Root, []byte("unnamed"), 0o600, false)
@@ -138,5 +139,16 @@ func TestEvictionSparesAReflinkOfWhatHasLeftTheHost(t *testing.T) {
 		linuxtest.Equal(m, "the copy", string(got), "data")
 		from.Release()
 		to.Release()
+	})
+}
+
+func TestAnUnnamedFileWithRoomForItsLabelAlone(t *testing.T) {
+	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Machine) {
+		v, label := &m.System.Volume, []byte("label")
+		room := v.Heap.NewText(label)
+		m.Squeeze(0, 0)
+		room.Release(v.Heap)
+		linuxtest.Equal(m, "the file", v.Unnamed(&root, fs.Root, label, 0o600, false), nil)
+		m.Relent()
 	})
 }

@@ -23,9 +23,10 @@ type Host struct {
 	heard, unsent []byte
 }
 
-// A HostFile is a regular file or a directory.
+// A HostFile is a regular file, a directory or a symbolic link.
 type HostFile struct {
 	Directory bool
+	Target    string
 	Data      []byte
 }
 
@@ -105,7 +106,7 @@ func (h *Host) serve(kind relay.Kind, args relay.FileArgs, name string, data []b
 	a := f.attributes()
 	switch kind {
 	case relay.Stat:
-		return heap.Bytes(&a), 0
+		return append(heap.Bytes(&a), f.Target...), 0
 	case relay.List:
 		return h.list(name, args.Offset), 0
 	case relay.Read:
@@ -133,14 +134,18 @@ func (h *Host) serve(kind relay.Kind, args relay.FileArgs, name string, data []b
 func (h *Host) list(dir string, from uint64) (answer []byte) {
 	for i, name := range slices.Sorted(maps.Keys(h.Files)) {
 		if base := path.Base(name); uint64(i) >= from && path.Dir(name) == dir {
-			entry := relay.Entry{Attributes: h.Files[name].attributes(), Next: uint64(i + 1), NameSize: uint32(len(base))}
-			answer = slices.Concat(answer, heap.Bytes(&entry), []byte(base))
+			f := h.Files[name]
+			entry := relay.Entry{Attributes: f.attributes(), Next: uint64(i + 1), NameSize: uint32(len(base)), TargetSize: uint32(len(f.Target))}
+			answer = slices.Concat(answer, heap.Bytes(&entry), []byte(base+f.Target))
 		}
 	}
 	return answer
 }
 
 func (f *HostFile) attributes() relay.Attributes {
+	if f.Target != "" {
+		return relay.Attributes{Mode: uint32(abi.ModeLink | 0o777), Links: 1, Size: uint64(len(f.Target))}
+	}
 	if f.Directory {
 		return relay.Attributes{Mode: uint32(abi.ModeDirectory | 0o755), Links: 2}
 	}

@@ -13,30 +13,28 @@ import (
 // starts the same Go function again.
 const ProgramPath = "/bin/program"
 
-// executable returns an ELF file that maps only its own headers.
-func executable() []byte {
+// Executable returns an ELF file that starts the program, and maps only itself. It
+// may name a dynamic linker, which is another such file.
+func Executable(linker string) []byte {
 	const base, headerSize, segmentSize = 0x40_0000, 64, 56
-	file, _ := binary.Append(nil, binary.LittleEndian, struct {
-		elf.Header64
-		elf.Prog64
-	}{
-		elf.Header64{
-			Ident: [elf.EI_NIDENT]byte{0x7f, 'E', 'L', 'F', byte(elf.ELFCLASS64), byte(elf.ELFDATA2LSB), 1},
-			Type:  uint16(elf.ET_EXEC), Machine: uint16(elf.EM_X86_64), Version: 1, Entry: entry,
-			Phoff: headerSize, Ehsize: headerSize, Phentsize: segmentSize, Phnum: 1,
-		},
-		elf.Prog64{
-			Type: uint32(elf.PT_LOAD), Flags: uint32(elf.PF_R | elf.PF_X), Vaddr: base,
-			Filesz: headerSize + segmentSize, Memsz: headerSize + segmentSize, Align: mmu.PageSize,
-		},
+	const size = headerSize + 2*segmentSize
+	segments := [2]elf.Prog64{{Type: uint32(elf.PT_LOAD), Flags: uint32(elf.PF_R | elf.PF_X), Vaddr: base, Filesz: size, Memsz: size, Align: mmu.PageSize}}
+	if linker != "" {
+		segments[1] = elf.Prog64{Type: uint32(elf.PT_INTERP), Off: size, Filesz: uint64(len(linker) + 1)}
+	}
+	file, _ := binary.Append(nil, binary.LittleEndian, elf.Header64{
+		Ident: [elf.EI_NIDENT]byte{0x7f, 'E', 'L', 'F', byte(elf.ELFCLASS64), byte(elf.ELFDATA2LSB), 1},
+		Type:  uint16(elf.ET_EXEC), Machine: uint16(elf.EM_X86_64), Version: 1, Entry: entry,
+		Phoff: headerSize, Ehsize: headerSize, Phentsize: segmentSize, Phnum: uint16(len(segments)),
 	})
-	return file
+	file, _ = binary.Append(file, binary.LittleEndian, segments)
+	return append(file, linker+"\x00"...)
 }
 
 // Launch makes program the first process.
 func (m *Machine) Launch(program func(*Thread)) error {
 	m.code = code{main: program, places: []place{{log: new([]uint64)}}}
-	if err := m.System.AddFile([]byte(ProgramPath), executable(), true); err != nil {
+	if err := m.System.AddFile([]byte(ProgramPath), Executable(""), true); err != nil {
 		return err
 	}
 	return m.System.Start([]byte(ProgramPath), relay.Request("d/tmp\x00aprogram\x00"))
