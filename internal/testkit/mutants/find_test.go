@@ -25,7 +25,7 @@ func f() {
 `
 
 func TestFindAndPatch(t *testing.T) {
-	mutants, err := find("f.go", []byte(sample), 10)
+	mutants, err := core.find("f.go", []byte(sample), 10)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -51,10 +51,45 @@ func TestFindAndPatch(t *testing.T) {
 	for line, want := range map[int]string{
 		6:  "\tt.writable.Clear()",
 		7:  "\t*leaf &^= unlessMutant(13, mmu.Writable) | Changed",
-		11: "\tif mutant != 16 { c.Retire(e &^ unlessMutant(17, Writable)) }",
+		11: "\tif !mutated(16) { c.Retire(e &^ unlessMutant(17, Writable)) }",
 	} {
 		if patched[line-1] != want {
 			t.Errorf("line %d is %q, want %q", line, patched[line-1], want)
 		}
+	}
+}
+
+const layerSample = `package fs
+
+func f() {
+	s.Heap.Release()
+	n.Hold()
+	if n.users--; n.users == 0 {
+		r.Node.Hold().Mapped++
+	}
+	e = v.Mappers.Revoke(n, 0, 1, false)
+	n = v.Hold(ino)
+}
+`
+
+func TestPatchesOfTheLinuxLayer(t *testing.T) {
+	mutants, err := linuxLayer.find("f.go", []byte(layerSample), 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	const want = `package fs
+
+func f() {
+	s.Heap.Release()
+	if !mutated(1) { n.Hold() }
+	if func() { if !mutated(2) { n.users-- } }(); n.users == 0 {
+		if !mutated(3) { ifMutant(4, r.Node, func() any { return r.Node.Hold() }).Mapped++ }
+	}
+	e = ifMutant(5, abi.Errno(0), func() any { return v.Mappers.Revoke(n, 0, 1, false) })
+	n = v.Hold(ino)
+}
+`
+	if got := string(patch([]byte(layerSample), mutants)); got != want {
+		t.Errorf("got\n%s\nwant\n%s", got, want)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -11,27 +12,63 @@ import (
 )
 
 // The copy holds every mutant at once, each behind a test of an environment
-// variable, so that it is compiled only once.
+// variable, so that it is compiled only once. With a second variable set, it prints
+// the mutants that a run reaches.
 const (
 	selector = "PATHCOPY_MUTANT"
+	tracer   = "PATHCOPY_TRACE_MUTANTS"
+	reached  = "reached mutant "
 
 	switchSource = `package %s
 
 import (
 	"os"
 	"strconv"
+	"sync/atomic"
 )
 
-var mutant, _ = strconv.Atoi(os.Getenv("` + selector + `"))
+var (
+	mutant, _      = strconv.Atoi(os.Getenv("` + selector + `"))
+	tracingMutants = os.Getenv("` + tracer + `") != ""
+	reachedMutants [1 << 12]atomic.Bool
+)
+
+func mutated(id int) bool {
+	if tracingMutants && !reachedMutants[id].Load() {
+		reachedMutants[id].Store(true)
+		println("` + reached + `" + strconv.Itoa(id))
+	}
+	return id == mutant
+}
 
 func unlessMutant[T any](id int, bit T) (none T) {
-	if id == mutant {
+	if mutated(id) {
 		return none
 	}
 	return bit
 }
+
+func ifMutant[T any](id int, instead T, call func() any) T {
+	if !mutated(id) {
+		instead, _ = call().(T)
+	}
+	return instead
+}
 `
 )
+
+// around returns the switch that goes before and after m.
+func (m mutant) around() (before, after string) {
+	switch m.form {
+	case clause:
+		return fmt.Sprintf("func() { if !mutated(%d) { ", m.id), " } }()"
+	case bit:
+		return fmt.Sprintf("unlessMutant(%d, ", m.id), ")"
+	case call:
+		return fmt.Sprintf("ifMutant(%d, %s, func() any { return ", m.id, m.instead), " })"
+	}
+	return fmt.Sprintf("if !mutated(%d) { ", m.id), " }"
+}
 
 // patch returns source with a switch around each of its mutants. No line moves.
 func patch(source []byte, mutants []mutant) []byte {
@@ -41,10 +78,7 @@ func patch(source []byte, mutants []mutant) []byte {
 	}
 	var all []insertion
 	for _, m := range mutants {
-		before, after := fmt.Sprintf("if mutant != %d { ", m.id), " }"
-		if m.isBit {
-			before, after = fmt.Sprintf("unlessMutant(%d, ", m.id), ")"
-		}
+		before, after := m.around()
 		all = append(all, insertion{m.start.Offset, before})
 		all = slices.Insert(all, 0, insertion{m.end.Offset, after}) // an inner one closes first
 	}
@@ -58,11 +92,11 @@ func patch(source []byte, mutants []mutant) []byte {
 	return append(out, source[done:]...)
 }
 
-// writeCopy writes the patched files of some packages into dir. It returns their
+// writeCopy writes the patched files of the targets into dir. It returns their
 // mutants, and the file that go's -overlay flag takes.
-func writeCopy(dir string, packages []string) (mutants []mutant, overlay string, err error) {
+func writeCopy(dir string) (mutants []mutant, overlay string, err error) {
 	patched := map[string][]byte{}
-	for _, pkg := range packages {
+	for _, pkg := range slices.Sorted(maps.Keys(targets)) {
 		patched[filepath.Join(pkg, "mutant.go")] = fmt.Appendf(nil, switchSource, filepath.Base(pkg))
 		names, _ := filepath.Glob(filepath.Join(pkg, "*.go"))
 		if len(names) == 0 {
@@ -73,7 +107,7 @@ func writeCopy(dir string, packages []string) (mutants []mutant, overlay string,
 			if err != nil {
 				return nil, "", err
 			}
-			found, err := find(name, source, len(mutants))
+			found, err := targets[pkg].find(name, source, len(mutants))
 			if err != nil {
 				return nil, "", err
 			}

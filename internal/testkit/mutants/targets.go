@@ -1,0 +1,38 @@
+package main
+
+import "path"
+
+// A target is a package that has mutants.
+type target struct {
+	*vocabulary
+	testedBy []string // packages, in the order in which tests of like cost run
+}
+
+const layer = "kernel/internal/linux"
+
+var (
+	inCore  = target{core, []string{"cow", "mmu", "scenario"}}
+	inLayer = target{linuxLayer, []string{layer, layer + "/checkpoint"}}
+	inPages = target{linuxLayer, []string{layer, layer + "/vm", layer + "/fs", layer + "/checkpoint"}}
+)
+
+var targets = map[string]target{
+	"cow": inCore, "mmu": inCore,
+
+	layer + "/heap":   {linuxLayer, []string{layer + "/heap"}},
+	layer + "/ordmap": {linuxLayer, []string{layer + "/ordmap"}},
+	layer + "/vm":     inPages, layer + "/fs": inPages,
+
+	layer: inLayer, layer + "/calls": inLayer, layer + "/checkpoint": inLayer, layer + "/file": inLayer,
+	layer + "/loader": inLayer, layer + "/procfs": inLayer, layer + "/signal": inLayer,
+	layer + "/socket": inLayer, layer + "/state": inLayer, layer + "/task": inLayer,
+}
+
+func (m mutant) target() target { return targets[path.Dir(m.start.Filename)] }
+
+// excuses are for the lines whose loss no test could notice, by function and code.
+var excuses = map[[2]string]string{
+	{"withdraw", "m.awaitFault(c, c.ID)"}: "it is a fence, and simulated memory is sequentially consistent",
+}
+
+func (m mutant) excuse() string { return excuses[[2]string{m.function, m.code}] }
