@@ -68,6 +68,7 @@ func TestAProgramIsNotBothWrittenAndExecuted(t *testing.T) {
 		refused(p, abi.ETXTBSY, "open", linuxtest.ProgramPath, abi.WriteOnly)
 		fd := p.Call("open", "junk", abi.WriteOnly|abi.Create, 0o700)
 		p.Call("write", fd, "junk", 4)
+		p.Call("open", "junk", abi.ReadOnly) // this keeps the count alive when the writer has gone
 		refused(p, abi.ETXTBSY, "execve", "junk", 0, 0)
 		p.Call("close", fd)
 		refused(p, abi.ENOEXEC, "execve", "junk", 0, 0)
