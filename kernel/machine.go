@@ -16,7 +16,7 @@ import (
 
 type realMachine struct{}
 
-func (realMachine) Now() abi.Nanos { return abi.Nanos(clock.Now()) }
+func (realMachine) Now() abi.Nanos { return abi.Nanos(clock.At(x86.TSC())) }
 
 func (realMachine) CopyIn(c *mmu.CPU, to []byte, from mmu.Virt) int {
 	n, _ := trap.CopyIn(cpu.Of(c), to, from)

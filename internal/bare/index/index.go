@@ -86,6 +86,12 @@ func (n *Node[T]) In() bool { return n.tree != nil }
 
 // Leave takes n out of its tree, if it is in one.
 func (n *Node[T]) Leave() {
+	if n.tree != nil { // small enough to be inlined, and most callers have nothing to do
+		n.sink()
+	}
+}
+
+func (n *Node[T]) sink() {
 	for n.tree != nil {
 		switch a, b := n.children[left], n.children[right]; {
 		case a == nil && b == nil:

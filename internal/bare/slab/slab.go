@@ -116,6 +116,9 @@ func (c *Class) Put(p unsafe.Pointer, size uintptr) {
 	}
 }
 
+// Empties returns how many of c's pages have no slot in use.
+func (c *Class) Empties() int { return c.empties }
+
 // Surplus gives up a page with no slot in use, or returns nil if c has no more
 // than keep of those.
 func (c *Class) Surplus(keep int) *Page {

@@ -27,7 +27,10 @@ var (
 )
 
 // Now returns the time since Init.
-func Now() Time { return FromCycles(x86.TSC() - bootCycles) }
+func Now() Time { return At(x86.TSC()) }
+
+// At returns the time at which the counter had a value. Unlike Now, it is inlined.
+func At(counter uint64) Time { return FromCycles(counter - bootCycles) }
 
 // FromCycles converts a difference of two time-stamp counts.
 func FromCycles(cycles uint64) Time {

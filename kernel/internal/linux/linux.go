@@ -48,7 +48,7 @@ func (s *System) Open(c arch.CPU, machine arch.Machine, memory *cow.Memory, host
 	*s = System{}
 	s.Heap.Acquire(c.Paging())
 	s.Arch, s.Features, s.Link, s.memory = machine, machine.Features(), host, memory
-	s.Clock.Source = &s.Machine
+	s.Clock.Source = machine
 	s.Clock.Epoch = abi.Nanos(host.Settings.Now) - s.Clock.Now()
 	s.Scheduler.Heap, s.Scheduler.Clock = &s.Heap, &s.Clock
 	s.Scheduler.Add(c)

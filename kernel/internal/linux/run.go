@@ -62,10 +62,14 @@ func (s *System) finished() bool {
 func (s *System) run(w *sched.Worker, t *task.Task) {
 	scheduler, p := &s.Scheduler, t.Process
 	scheduler.Begin(w, &t.Thread)
-	for t.Prepare(dispatch) {
+	for why := arch.Syscall; t.Prepare(dispatch); {
 		t.Stirred = false
 		p.Spend(scheduler.Charge(w, &t.Usage.System), false)
-		if s.attend(w); s.paused || s.over || s.checkpointDue() || scheduler.MustYield(w) {
+		// Timers and news from the host come with an interrupt, so most calls need not look.
+		if why != arch.Syscall || s.Link.Used {
+			s.attend(w)
+		}
+		if s.paused || s.over || s.checkpointDue() || scheduler.MustYield(w) {
 			break
 		}
 		if t.Stirred {
@@ -74,7 +78,7 @@ func (s *System) run(w *sched.Worker, t *task.Task) {
 		p.Memory.Enter()
 		exit := scheduler.Run(w, s.nextTimer())
 		p.Spend(scheduler.Charge(w, &t.Usage.User), true)
-		switch exit.Reason {
+		switch why = exit.Reason; why {
 		case arch.Syscall:
 			t.Call.Active = true
 		case arch.Exception:

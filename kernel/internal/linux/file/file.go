@@ -114,9 +114,12 @@ func (f *File) Release() {
 	if f == nil {
 		return
 	}
-	if f.users--; f.users > 0 {
-		return
+	if f.users--; f.users == 0 {
+		f.close()
 	}
+}
+
+func (f *File) close() {
 	f.Closing.Notify(wait.Anything)
 	if f.Object != nil {
 		f.Object.Close(f)

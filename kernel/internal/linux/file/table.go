@@ -146,7 +146,14 @@ func (t *Table) CloseForExec() {
 // Copy returns a table with the same descriptors and one user, or nil.
 func (t *Table) Copy() *Table {
 	twin := t.set.NewTable()
-	for fd := t.Next(0); fd >= 0 && twin != nil; fd = t.Next(fd + 1) {
+	if twin == nil {
+		return nil
+	}
+	twin.first = t.first
+	for open := t.first.open; open != 0; open &= open - 1 {
+		t.first.files[bits.TrailingZeros64(open)].Hold()
+	}
+	for fd := t.Next(groupSize); fd >= 0; fd = t.Next(fd + 1) {
 		if twin.Set(fd, t.Get(fd), t.CloseOnExec(fd)) != 0 {
 			twin.Release()
 			return nil

@@ -68,7 +68,9 @@ func (h *Heap) put(p unsafe.Pointer, size uintptr) {
 	class := classOf(size)
 	h.classes[class].Put(p, sizes[class])
 	h.live--
-	h.shed(class, spareFrames)
+	if h.classes[class].Empties() > spareFrames {
+		h.shed(class, spareFrames)
+	}
 }
 
 func (h *Heap) shed(class, keep int) {

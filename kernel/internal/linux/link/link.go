@@ -43,6 +43,7 @@ type Link struct {
 	Connections Listener      // for the messages about them
 	Signals     abi.SignalSet // those that the terminal has sent; the caller clears them
 	Tight       bool          // see relay.Tight
+	Used        bool          // something has been posted since the last Poll
 	News        wait.Queue    // of the standard streams
 
 	// Scratch is for putting together a payload.
@@ -93,6 +94,7 @@ func (l *Link) Post(kind relay.Kind, id uint32, value uint64, a, b, c []byte) {
 	if l.port == nil {
 		return
 	}
+	l.Used = true
 	var header [relay.HeaderSize]byte
 	relay.Header{Kind: kind, Size: len(a) + len(b) + len(c), ID: id, Value: value}.Put(header[:])
 	for _, part := range [...][]byte{header[:], a, b, c} {
@@ -139,6 +141,7 @@ func (l *Link) Poll() {
 		for l.receive() {
 		}
 		l.port.Push(false)
+		l.Used = false
 	}
 }
 

@@ -39,6 +39,7 @@ type Worker struct {
 	Number int
 	Thread *Thread // the one that it is running, or nil
 
+	paging  *mmu.CPU
 	halted  bool
 	alarmAt abi.Nanos // or 0
 	sliceAt abi.Nanos // when the thread's slice ends
@@ -46,12 +47,15 @@ type Worker struct {
 	faults  uint64    // likewise
 }
 
+// Paging is the CPU's own, without a call through the interface.
+func (w *Worker) Paging() *mmu.CPU { return w.paging }
+
 // A CPUSet has bit n set for worker n.
 type CPUSet uint64
 
 // Add makes c one of the run's CPUs.
 func (s *Scheduler) Add(c arch.CPU) {
-	s.workers[s.count] = Worker{CPU: c, Number: s.count}
+	s.workers[s.count] = Worker{CPU: c, Number: s.count, paging: c.Paging()}
 	s.count++
 }
 

@@ -59,6 +59,12 @@ func (t *Thread) FPU() *arch.FPU {
 	return &t.fpu
 }
 
+// SetFPU replaces t's floating-point state.
+func (t *Thread) SetFPU(to *arch.FPU) {
+	t.fpu = *to
+	t.LoadFPU()
+}
+
 // LoadFPU makes a change to what FPU returned take effect.
 func (t *Thread) LoadFPU() {
 	if t.Worker != nil {

@@ -143,6 +143,12 @@ func (t *Timer) Wake() {
 
 // Spend counts time that one of p's threads has run, in the program or in the kernel.
 func (p *Process) Spend(d abi.Nanos, inProgram bool) {
+	if p.Timers[abi.TimerProfile].left|p.Timers[abi.TimerVirtual].left != 0 {
+		p.spend(d, inProgram)
+	}
+}
+
+func (p *Process) spend(d abi.Nanos, inProgram bool) {
 	if t := &p.Timers[abi.TimerProfile]; t.left != 0 && t.spend(d) {
 		p.Raise(abi.SIGPROF)
 	}

@@ -170,8 +170,8 @@ func (f *Frozen) thaw(by *Task) {
 	t.endCall()
 	// An exception that it took just before it was halted belongs to what is being undone.
 	t.Pending.Discard(&t.System.Heap, abi.Synchronous&^t.Mask)
-	t.dead, t.Context, *t.Registers, *t.FPU() = false, f.Context, f.Registers, f.FPU
-	t.LoadFPU()
+	t.dead, t.Context, *t.Registers = false, f.Context, f.Registers
+	t.SetFPU(&f.FPU)
 	t.Call.restore(f.progress)
 	t.Wake()
 }

@@ -54,9 +54,6 @@ type Machine struct {
 	complaint complaint
 }
 
-// Now implements wait.Source.
-func (m *Machine) Now() abi.Nanos { return m.Arch.Now() }
-
 // A System is a program and its descendants, with all that they can see. It must not move.
 type System struct {
 	Machine

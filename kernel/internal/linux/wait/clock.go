@@ -3,14 +3,12 @@ package wait
 import (
 	"pathcopy/internal/bare/index"
 	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/arch"
 )
-
-// A Source is the machine's own clock.
-type Source interface{ Now() abi.Nanos }
 
 // A Clock is CLOCK_MONOTONIC, with the timers that run on it.
 type Clock struct {
-	Source Source
+	Source arch.Machine
 	Time   abi.Nanos // the latest reading
 	Epoch  abi.Nanos // CLOCK_REALTIME less CLOCK_MONOTONIC
 	Offset abi.Nanos // CLOCK_MONOTONIC less the source
