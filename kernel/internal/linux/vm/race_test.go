@@ -80,7 +80,7 @@ func TestTouchingAGiBFirstWhileASiblingFaultsInIt(t *testing.T) {
 // A sibling's store moves the page to a new frame, and leaves the old one to the
 // child, which then stores to it in place. The call must not be reading that one.
 func TestACallNeverReadsAChildsStore(t *testing.T) {
-	const parents, childs = 1, 2
+	const parents, childs, size = 1, 2, 256
 	linuxtest.Explore(t, 3, seeds, func(m *linuxtest.Machine) {
 		mem := mapped(m)
 		m.OK(vm.Put(mem, base, uint64(parents)))
@@ -101,16 +101,16 @@ func TestACallNeverReadsAChildsStore(t *testing.T) {
 					// One transfer, a byte at a time, lasts while the others run.
 					for last := false; !last; {
 						last = stores == 2
-						transfer := mem.Buffer(base, 16)
+						transfer := mem.Buffer(base, size)
 						for got := [1]byte{}; transfer.More(); {
 							if transfer.In(got[:]); got[0] == childs {
 								m.Fatalf("the call has read the child's store")
 							}
 						}
-						linuxtest.Equal(m, "bytes read", transfer.Done, 16)
+						linuxtest.Equal(m, "bytes read", transfer.Done, size)
 					}
 				})
-			}, store(base+64, parents), store(base+8, childs))
+			}, store(base+size, parents), store(base+size-8, childs))
 		})
 		mem.Release()
 		child.Release()
