@@ -28,8 +28,11 @@ func pipe(t testing.TB) (r, w *os.File) {
 // fullPipe gives a pipe that takes no more until it is read, and what it holds.
 func fullPipe(t testing.TB) (r, w *os.File, held int) {
 	r, w = pipe(t)
-	w.SetWriteDeadline(time.Now().Add(50 * time.Millisecond))
-	held, _ = w.Write(make([]byte, 2<<20))
+	filling := make([]byte, 2<<20)
+	for held == 0 { // on a busy host, the deadline can pass before the write begins
+		w.SetWriteDeadline(time.Now().Add(50 * time.Millisecond))
+		held, _ = w.Write(filling)
+	}
 	w.SetWriteDeadline(time.Time{})
 	return r, w, held
 }
