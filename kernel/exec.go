@@ -23,7 +23,7 @@ import (
 )
 
 // This file has the two ways to run a Linux program: for "pathcopy exec", and
-// for a scenario.
+// for a scenario. A run that is traced has one CPU, so that its steps have an order.
 
 var (
 	system   linux.System
@@ -42,7 +42,12 @@ func serveExec(c *cpu.CPU) {
 		power.BailOut("exec needs the virtio serial port of the host tool; run: pathcopy exec PROGRAM")
 	}
 	hostLink.Connect(&hostPort)
-	err := open(c, cpu.All()[1:])
+	helpers := cpu.All()[1:]
+	if tracer != nil {
+		helpers = nil
+		tracer.BeginFile(&c.CPU, nil)
+	}
+	err := open(c, helpers)
 	if err == nil {
 		err = beginExec(c)
 	}
@@ -50,7 +55,7 @@ func serveExec(c *cpu.CPU) {
 		endExec(relay.Refused, 0, err)
 		return
 	}
-	status, err := runToEnd(c, cpu.All()[1:])
+	status, err := runToEnd(c, helpers)
 	if err == nil && c.Frames().Usage(&c.CPU).Counted != 0 {
 		err = errLeak
 	}
@@ -111,6 +116,9 @@ func execInScenario(on *mmu.CPU, p *scenario.Program) (int, error) {
 	for i, helper := range p.Helpers {
 		helpers[i] = cpu.Of(helper)
 	}
+	if tracer != nil {
+		helpers = nil
+	}
 	hostLink.Transcribe(p.Output, relay.Settings{Now: int64(clock.Calendar()), Umask: 0o022, Verbose: options().Has("verbose")})
 	err := open(c, helpers)
 	if err == nil {
@@ -123,7 +131,7 @@ func execInScenario(on *mmu.CPU, p *scenario.Program) (int, error) {
 		err = system.Start(p.Name, p.Request)
 	}
 	if err != nil {
-		system.Close()
+		closeSystem(c)
 		return 0, err
 	}
 	status, err := runToEnd(c, helpers)
@@ -136,6 +144,19 @@ func open(c *cpu.CPU, helpers []*cpu.CPU) error {
 	for _, helper := range helpers {
 		system.Scheduler.Add((*realCPU)(helper))
 	}
+	if tracer != nil {
+		tracer.BeginProgram(&c.CPU, &system)
+	}
+	return err
+}
+
+func closeSystem(c *cpu.CPU) error {
+	if tracer == nil {
+		return system.Close()
+	}
+	tracer.EndProgram()
+	err := system.Close()
+	tracer.ReturnToScript(&c.CPU)
 	return err
 }
 
@@ -159,6 +180,6 @@ func runToEnd(c *cpu.CPU, helpers []*cpu.CPU) (task.Status, error) {
 		c.Relax(turn)
 	}
 	system.Heap.Acquire(&c.CPU)
-	err := system.Close()
+	err := closeSystem(c)
 	return system.Status, err
 }

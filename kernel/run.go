@@ -22,7 +22,10 @@ func options() boot.CommandLine {
 	return line
 }
 
-var runner scenario.Runner
+var (
+	runner scenario.Runner
+	tracer *recorder.Recorder // nil without -trace
+)
 
 // run does what the command line asks for.
 func run(c *cpu.CPU) {
@@ -41,6 +44,7 @@ func run(c *cpu.CPU) {
 	case words.Has("selftest"):
 		selftest.Run(c)
 	case words.Has("exec"):
+		traceIfAsked(c)
 		serveExec(c)
 	case words.Has("shell") || info.Module == nil:
 		traceIfAsked(c)
@@ -56,6 +60,7 @@ func run(c *cpu.CPU) {
 
 func traceIfAsked(c *cpu.CPU) {
 	if options().Has("trace") {
-		runner.Observe(recorder.Start(&c.CPU))
+		tracer = recorder.Start(&c.CPU)
+		runner.Observe(tracer)
 	}
 }

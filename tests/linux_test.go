@@ -295,4 +295,3 @@ func TestExecTellsTheTimeInAScenario(t *testing.T) {
 		t.Errorf("the program's clock says %v", told)
 	}
 }
-

@@ -303,14 +303,14 @@ func TestTraceIsReadUpToAnyCutOrDamage(t *testing.T) {
 	io.Copy(io.Discard, m.Console)
 	stream, _ := io.ReadAll(log)
 	kernel, _ := symbols.Open(kernelPath)
-	whole, err := trace.Read(bytes.NewReader(stream), kernel)
+	whole, err := trace.Read(bytes.NewReader(stream), kernel, nil)
 	if err != nil || len(whole.Files) != 1 || whole.Files[0].Verdict != trace.Passed {
 		t.Fatalf("got %+v, %v", whole, err)
 	}
 
 	steps := 0
 	for cut := range len(stream) {
-		part, err := trace.Read(bytes.NewReader(stream[:cut]), kernel)
+		part, err := trace.Read(bytes.NewReader(stream[:cut]), kernel, nil)
 		if err != nil && err != trace.ErrCutShort {
 			t.Fatalf("cut at %d: %v", cut, err)
 		}
@@ -322,7 +322,7 @@ func TestTraceIsReadUpToAnyCutOrDamage(t *testing.T) {
 		}
 		damaged := slices.Clone(stream)
 		damaged[cut] += byte(1 + cut%200)
-		wrong, _ := trace.Read(bytes.NewReader(damaged), kernel)
+		wrong, _ := trace.Read(bytes.NewReader(damaged), kernel, nil)
 		for _, each := range []*trace.Trace{part, wrong} {
 			if err := cmp.Or(each.WritePage(io.Discard), each.WriteChrome(io.Discard)); err != nil {
 				t.Fatalf("at %d: %v", cut, err)

@@ -1,11 +1,14 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
 	"os"
+	"strings"
 
+	"pathcopy/internal/host/hostfs"
 	"pathcopy/internal/host/linuxexec"
 	"pathcopy/internal/host/publish"
 	"pathcopy/internal/host/view"
@@ -32,11 +35,15 @@ With -disk and -checkpoint, all its processes are saved while they run. After
 a crash, "pathcopy exec -disk FILE -resume" goes on from the last checkpoint.
 Give -dir, -out, -root and -publish again: a disk grants nothing.
 
+With -trace, each fork and each store that faults after it is a step. The
+program then has one CPU. Compile it with -g to see the lines, and show its
+source with -dir or -file to see their text.
+
 Exit status: the program's own, or 128+N if signal N killed it. With a message
 that starts "pathcopy:", 2 is bad usage or a program that was refused, and 3
 that the kernel crashed or timed out, or QEMU could not run it.`,
 		setup: func(flags *flag.FlagSet) action {
-			f := &execFlags{machine: addMachineFlags(flags, 0)}
+			f := &execFlags{machine: addMachineFlags(flags, 0), tracing: addTraceFlag(flags)}
 			flags.Func("file", "copy the file at `PATH` into the machine; may be repeated", appendTo(&f.files))
 			flags.Func("dir", "show the directory `PATH`, keeping changes in the machine; may be repeated", appendTo(&f.view.Dirs))
 			flags.Func("out", "show the directory `PATH`, made if missing, and write through to it; may be repeated", appendTo(&f.view.Outs))
@@ -62,6 +69,7 @@ func appendTo(list *[]string) func(string) error {
 
 type execFlags struct {
 	machine  *machineFlags
+	tracing  *traceFlag
 	files    []string
 	view     view.Options
 	ports    []publish.Mapping
@@ -90,6 +98,7 @@ func (f *execFlags) exec(ctx context.Context, args []string) (err error) {
 	if err != nil {
 		return withStatus(statusUsage, err)
 	}
+	f.tracing.program = cmp.Or(strings.Join(args, " "), "the resumed program")
 	return f.boot(ctx, archive, &session)
 }
 
@@ -97,6 +106,17 @@ func (f *execFlags) boot(ctx context.Context, archive []byte, session *linuxexec
 	config, err := f.machine.config(ctx, archive, "exec")
 	if err != nil {
 		return err
+	}
+	if f.tracing.path != "" {
+		server, err := hostfs.New(session.View.Grants(), nil)
+		if err != nil {
+			return withStatus(statusUsage, err)
+		}
+		defer server.Close()
+		if err := f.tracing.prepare(&config); err != nil {
+			return err
+		}
+		config.CPUs, f.tracing.files = 1, shownFiles(archive, session.View, server)
 	}
 	linuxexec.Attach(&config)
 	expectGreeting(&config)
@@ -108,7 +128,9 @@ func (f *execFlags) boot(ctx context.Context, archive []byte, session *linuxexec
 	code, err := session.Run(ctx, m, config.Kernel)
 	if _, refused := errors.AsType[linuxexec.Refusal](err); refused {
 		return withStatus(statusUsage, err)
-	} else if i, ok := errors.AsType[linuxexec.Interrupt](err); ok {
+	}
+	err = f.tracing.finish(nil, err)
+	if i, ok := errors.AsType[linuxexec.Interrupt](err); ok {
 		return withStatus(statusSignal+status(i.Signal), err)
 	} else if err != nil {
 		return err

@@ -25,6 +25,9 @@ type traceFlag struct {
 	write  func(*trace.Trace, io.Writer) error
 	kernel *symbols.Kernel
 	stream *os.File // what the kernel sends
+
+	files   trace.Files // what its programs were shown
+	program string      // the command that "pathcopy exec" runs, if this is that
 }
 
 func addTraceFlag(flags *flag.FlagSet) *traceFlag {
@@ -65,6 +68,7 @@ func (t *traceFlag) prepare(c *qemu.Config) (err error) {
 		return fmt.Errorf("cannot hold the trace: %w", err)
 	}
 	os.Remove(t.stream.Name())
+	t.files = packedFiles(c.Initrd)
 	c.Logs = append(c.Logs, qemu.Log{Device: fmt.Sprintf("isa-debugcon,iobase=%#x", tracelog.Port), File: t.stream})
 	c.CommandLine = strings.TrimSpace("trace " + c.CommandLine)
 	return nil
@@ -85,7 +89,7 @@ func (t *traceFlag) finish(scripts [][]byte, runErr error) error {
 }
 
 func (t *traceFlag) save(scripts [][]byte, runErr error) error {
-	recorded, readErr := trace.Read(io.NewSectionReader(t.stream, 0, math.MaxInt64), t.kernel)
+	recorded, readErr := trace.Read(io.NewSectionReader(t.stream, 0, math.MaxInt64), t.kernel, t.files)
 	if len(recorded.Files) == 0 {
 		return fmt.Errorf("the kernel recorded nothing, so %s was not written", t.path)
 	}
@@ -94,7 +98,10 @@ func (t *traceFlag) save(scripts [][]byte, runErr error) error {
 	} else if readErr != nil {
 		recorded.Stopped = readErr.Error()
 	}
-	// At the end of its input, the shell stops the machine without a word to the kernel.
+	if t.program != "" {
+		recorded.Files[0].Name, recorded.Files[0].Program = t.program, true
+	}
+	// The tool stops the machine without a word to the kernel when the shell's input or a program ends.
 	if last := recorded.Files[len(recorded.Files)-1]; runErr == nil && readErr == nil && last.Verdict == trace.Unfinished {
 		last.Verdict = trace.Passed
 	}

@@ -81,6 +81,10 @@ func (c *chrome) addStep(s *Step) {
 	if s.Dropped > 0 {
 		name, args = fmt.Sprintf("%d commands dropped", s.Dropped), arguments{}
 	}
+	category := "command"
+	if s.Act != nil {
+		category, args = "program", actArguments(s.Act)
+	}
 	for key, n := range s.Cost {
 		args[key] = n
 	}
@@ -94,9 +98,9 @@ func (c *chrome) addStep(s *Step) {
 		args["error"], args["failed"] = s.Error, s.Failed
 	}
 	if s.Finished {
-		c.addSlice(s.CPU, s.Began, s.Ended-s.Began, "command", name, args)
+		c.addSlice(s.CPU, s.Began, s.Ended-s.Began, category, name, args)
 	} else {
-		c.add(s.CPU, c.latest, chromeEvent{Name: name + " (did not end)", Category: "command", Phase: instant, Args: args})
+		c.add(s.CPU, c.latest, chromeEvent{Name: name + " (did not end)", Category: category, Phase: instant, Args: args})
 	}
 	for _, l := range s.Logs {
 		c.addLog(l, s)
@@ -104,6 +108,38 @@ func (c *chrome) addStep(s *Step) {
 	if s.Graph != nil && s.Finished {
 		c.add(0, s.Ended, chromeEvent{Name: "frames", Phase: counter, Args: arguments{"in use": s.Graph.Frames}})
 	}
+}
+
+func actArguments(a *Act) arguments {
+	if a.Kind == tracelog.Summed {
+		return arguments{}
+	}
+	args := arguments{"process": a.Process}
+	var source string
+	if a.Own != nil {
+		source = fmt.Sprintf("%s:%d", a.Own.File, a.Own.Line)
+	}
+	var calls []string
+	for _, call := range a.Calls {
+		calls = append(calls, call.String())
+	}
+	for key, text := range map[string]string{
+		"source": source, "calls": strings.Join(calls, " < "), "system call": a.Call,
+		"address": a.Address, "variable": a.Variable, "mapping": a.Mapping,
+	} {
+		if text != "" {
+			args[key] = text
+		}
+	}
+	switch a.Kind {
+	case tracelog.Fork, tracelog.Vfork:
+		args["child"] = a.Number
+	case tracelog.Snapshot, tracelog.Rollback, tracelog.Release:
+		args["snapshot"] = a.Number
+	case tracelog.Exit:
+		args["wait status"] = a.Number
+	}
+	return args
 }
 
 func (c *chrome) addLog(l *Log, s *Step) {

@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -8,6 +9,7 @@ import (
 
 	"pathcopy/internal/toolchain/symbols"
 	"pathcopy/internal/wire/graph"
+	"pathcopy/internal/wire/tracelog"
 	"pathcopy/mmu"
 )
 
@@ -16,6 +18,9 @@ func (r *reader) fault() *Fault {
 	rip := r.number()
 	f.RIP = fmt.Sprintf("%#x", rip)
 	f.Instruction, f.Function = describeInstruction(r.kernel, rip, []byte(r.text()))
+	if a := r.step.Act; a != nil && a.Kind == tracelog.Store && a.Call == "" && len(a.Calls) > 0 && mmu.Virt(rip) < mmu.LowerHalfEnd {
+		f.Function = cmp.Or(a.Calls[0].Function, a.Calls[0].Object)
+	}
 	f.ErrorCode, f.Refusal = r.number(), r.text()
 	f.Meaning = describeErrorCode(f.ErrorCode)
 	for level := range graph.Levels {

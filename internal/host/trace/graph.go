@@ -48,6 +48,7 @@ type Space struct {
 type Segment struct {
 	Vertex
 	Name     string     `json:"name"`
+	Holds    string     `json:"holds,omitempty"` // what a program keeps there
 	Segments uint64     `json:"segments"`
 	Address  mmu.Virt   `json:"address"`
 	Size     cow.Offset `json:"size"`
@@ -143,7 +144,7 @@ func (r *reader) space() *Space {
 	sp := &Space{Name: r.text(), PML4: mmu.Frame(r.number()), CPUs: r.number()}
 	for r.flag() {
 		sp.Segments = append(sp.Segments, &Segment{
-			Vertex: Vertex{writable: true}, Name: r.text(), Segments: r.number(),
+			Vertex: Vertex{writable: true}, Name: r.text(), Holds: r.text(), Segments: r.number(),
 			Address: mmu.Virt(r.number()), Size: cow.Offset(r.number()), ReadOnly: r.flag(), LiveView: r.flag(),
 		})
 	}

@@ -17,7 +17,7 @@ import (
 var assets embed.FS
 
 // scripts share one scope, and are joined in this order.
-var scripts = []string{"types.js", "text.js", "layout.js", "cards.js", "draw.js", "fit.js", "story.js", "panels.js", "main.js"}
+var scripts = []string{"types.js", "text.js", "layout.js", "cards.js", "draw.js", "fit.js", "story.js", "panels.js", "program.js", "main.js"}
 
 func asset(name string) string {
 	data, err := assets.ReadFile("page/" + name)
@@ -77,11 +77,18 @@ func copyEach[T any](all []*T, change func(*T)) []*T {
 
 // SetScript gives f the lines of its script that lie near a step.
 func (f *File) SetScript(script []byte) {
-	const near, longest = 20, 300
-	lines := scenario.Lines(script)
-	wanted := make([]bool, len(lines))
+	var numbers []int
 	for _, s := range f.Steps {
-		for i := max(0, s.Line-1-near); i < min(len(lines), s.Line+near); i++ {
+		numbers = append(numbers, s.Line)
+	}
+	f.Script = linesNear(scenario.Lines(script), numbers)
+}
+
+func linesNear(lines []string, numbers []int) (kept []Line) {
+	const near, longest = 20, 300
+	wanted := make([]bool, len(lines))
+	for _, number := range numbers {
+		for i := max(0, number-1-near); i < min(len(lines), number+near); i++ {
 			wanted[i] = true
 		}
 	}
@@ -92,6 +99,7 @@ func (f *File) SetScript(script []byte) {
 		if runes := []rune(text); len(runes) > longest {
 			text = string(runes[:longest]) + "…"
 		}
-		f.Script = append(f.Script, Line{i + 1, text})
+		kept = append(kept, Line{i + 1, text})
 	}
+	return kept
 }

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"pathcopy/internal/host/debuginfo"
 	"pathcopy/internal/toolchain/symbols"
 	"pathcopy/internal/wire/tracelog"
 	"pathcopy/mmu"
@@ -18,15 +19,22 @@ import (
 // ErrCutShort says that a trace stops within a record.
 var ErrCutShort = errors.New("the trace is cut short")
 
-// Read reads a trace to its end. kernel is the image that sent it. Even with an
-// error, it returns every record that came whole before that.
-func Read(from io.Reader, kernel *symbols.Kernel) (*Trace, error) {
+// Read reads a trace to its end. kernel is the image that sent it, and files,
+// which may be nil, are those that its programs were shown. Even with an error,
+// it returns every record that came whole before that.
+func Read(from io.Reader, kernel *symbols.Kernel, files Files) (*Trace, error) {
 	r := reader{in: bufio.NewReader(from), kernel: kernel, trace: new(Trace)}
+	r.names = namer{files: files, objects: map[identity]*debuginfo.File{}}
 	for r.err == nil {
 		if _, err := r.in.Peek(1); err == io.EOF {
 			break
 		}
 		r.record()
+	}
+	for _, f := range r.trace.Files {
+		if files != nil {
+			f.addSources(files)
+		}
 	}
 	return r.trace, r.err
 }
@@ -42,6 +50,10 @@ type reader struct {
 	step     *Step // nil between steps
 	previous *Graph
 	keys     int // given to nodes so far
+
+	line  *Step // the scenario's, while step is one of its program's
+	site  site
+	names namer
 }
 
 func (r *reader) fail(err error) {
@@ -93,7 +105,8 @@ func (r *reader) text() string {
 }
 
 func (r *reader) record() {
-	switch kind := tracelog.Record(r.upTo(int(tracelog.Printed))); {
+	betweenActs := r.file != nil && (r.step == nil || r.step.Act == nil)
+	switch kind := tracelog.Record(r.upTo(int(tracelog.LastRecord))); {
 	case kind == tracelog.File && r.file == nil:
 		r.beginFile()
 	case kind == tracelog.Begin && r.file != nil && r.step == nil:
@@ -102,9 +115,20 @@ func (r *reader) record() {
 		r.events()
 	case kind == tracelog.Graph && r.step != nil:
 		if g := r.graph(); r.err == nil {
-			r.relate(g, r.previous)
+			r.relate(g, r.previous, r.step.Dropped == 0 && (r.step.Act == nil || r.step.Act.Kind != tracelog.Summed))
 			r.step.Graph, r.previous = g, g
 		}
+	case kind == tracelog.Baseline && betweenActs:
+		if g := r.graph(); r.err == nil {
+			r.relate(g, r.previous, false)
+			r.previous = g
+		}
+	case kind == tracelog.Code && betweenActs:
+		r.code()
+	case kind == tracelog.Site && betweenActs:
+		r.readSite()
+	case kind == tracelog.Act && betweenActs:
+		r.beginAct()
 	case kind == tracelog.Printed && r.step != nil:
 		if text, omitted := r.text(), r.number(); r.err == nil {
 			r.step.Printed, r.step.Omitted = strings.ToValidUTF8(text, "\uFFFD"), omitted
@@ -169,7 +193,7 @@ func (r *reader) endStep() {
 		s.Error = kind + ": " + why
 	}
 	if r.err == nil {
-		*r.step, r.step = s, nil
+		*r.step, r.step, r.line = s, r.line, nil
 	}
 }
 

@@ -9,13 +9,14 @@ import (
 
 // This file compares a graph with the one before it.
 
-// relate gives g's vertices their keys, and adds what is gone since old.
-func (r *reader) relate(g, old *Graph) {
+// relate gives g's vertices their keys, and adds what is gone since old. Only
+// if they are one step apart does it mark the spaces that are gone, and the bits that changed.
+func (r *reader) relate(g, old *Graph, oneStep bool) {
 	ghosts := map[*Vertex]*Vertex{} // by what each was in old
-	r.relateSpaces(g, old, ghosts)
+	r.relateSpaces(g, old, oneStep, ghosts)
 	r.relateNodes(g, old, ghosts)
 	for _, e := range g.Edges {
-		e.From, e.To, e.Flipped = e.from.Key, e.to.Key, r.step.Dropped == 0 && flipped(e, old)
+		e.From, e.To, e.Flipped = e.from.Key, e.to.Key, oneStep && flipped(e, old)
 	}
 	for _, e := range old.Edges {
 		if from, to := ghosts[e.from], ghosts[e.to]; from != nil && to != nil {
@@ -63,16 +64,16 @@ func (sp *Space) segment(like *Segment) *Segment {
 
 // showsAll reports whether g has each space and segment by itself, so that one
 // which it lacks has been dropped, and not folded away.
-func (g *Graph) showsAll() bool {
+func (g *Graph) showsAll(sameCast bool) bool {
 	for _, sp := range g.Spaces {
 		if slices.ContainsFunc(sp.Segments, func(s *Segment) bool { return s.Segments > 1 }) {
 			return false
 		}
 	}
-	return g.SpacesLeftOut == 0
+	return sameCast || g.SpacesLeftOut == 0
 }
 
-func (r *reader) relateSpaces(g, old *Graph, ghosts map[*Vertex]*Vertex) {
+func (r *reader) relateSpaces(g, old *Graph, oneStep bool, ghosts map[*Vertex]*Vertex) {
 	for _, sp := range g.Spaces {
 		for _, s := range sp.Segments {
 			if was := old.space(sp.Name).segment(s); was != nil {
@@ -82,7 +83,11 @@ func (r *reader) relateSpaces(g, old *Graph, ghosts map[*Vertex]*Vertex) {
 			}
 		}
 	}
-	if r.step.Dropped > 0 || !g.showsAll() || !old.showsAll() {
+	if !oneStep {
+		return
+	}
+	// A program's step has the same spaces before and after, whatever others it leaves out.
+	if sameCast := r.step.Act != nil; !g.showsAll(sameCast) || !old.showsAll(sameCast) {
 		return
 	}
 	for i, was := range slices.DeleteFunc(slices.Clone(old.Spaces), func(sp *Space) bool { return sp.Gone }) {

@@ -1,7 +1,7 @@
 // Package trace reads what the kernel records of a run, and writes it as one
 // self-contained web page or in the Chrome trace format.
 //
-// It runs on the host, and may import internal/wire, symbols, scenario and mmu.
+// It runs on the host, and may import internal/wire, debuginfo, symbols, scenario and mmu.
 package trace
 
 import (
@@ -32,7 +32,7 @@ const (
 	Unfinished Verdict = "unfinished"
 )
 
-// A File is one scenario.
+// A File is one scenario, or one run of "pathcopy exec".
 type File struct {
 	Name    string  `json:"name"`
 	CPUs    int     `json:"cpus"`
@@ -40,6 +40,9 @@ type File struct {
 	Why     string  `json:"why,omitempty"`
 	Script  []Line  `json:"script,omitempty"` // the lines near its steps
 	Steps   []*Step `json:"steps,omitempty"`
+
+	Program bool              `json:"program,omitempty"` // it is a run of "pathcopy exec", and has no script
+	Sources map[string][]Line `json:"sources,omitempty"` // of its programs, by path
 }
 
 // A Line is one line of a script, with its comment.
@@ -48,7 +51,7 @@ type Line struct {
 	Text   string `json:"text"`
 }
 
-// A Step is one command, or a run of commands that were dropped.
+// A Step is one command, a run of commands that were dropped, or something that a program did.
 type Step struct {
 	Line    int       `json:"line"` // for a run, the last
 	Text    string    `json:"text"`
@@ -56,6 +59,7 @@ type Step struct {
 	Meta    bool      `json:"meta,omitempty"`
 	Rounds  []Round   `json:"rounds,omitempty"`
 	CPU     mmu.CPUID `json:"cpu"`
+	Act     *Act      `json:"act,omitempty"` // nil for a command
 
 	Logs  []*Log `json:"logs,omitempty"`  // of the CPUs that did anything
 	Graph *Graph `json:"graph,omitempty"` // nil if the tables were not read

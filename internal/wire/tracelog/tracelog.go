@@ -6,9 +6,12 @@
 // length and its elements. A series has 1 before each element, and 0 after the
 // last. Times are nanoseconds since boot.
 //
-//	trace = { File { Begin { Events } [ Graph ] [ Printed ] End } Verdict }
+//	trace   = { File { Begin [ program ] body } Verdict } | File program
+//	program = { Code | Site | Baseline | Act body }
+//	body    = { Events } [ Graph ] [ Printed ] End
 //
-// It is sent as the run goes, so it may stop anywhere.
+// The second form is that of "pathcopy exec". A trace is sent as the run goes, so
+// it may stop anywhere.
 package tracelog
 
 // Port is the I/O port of the isa-debugcon device that the trace is written to.
@@ -44,7 +47,8 @@ const (
 	//
 	//   - the frames in use
 	//   - a series of spaces: name, PML4, a bit for each CPU in it, and a series of
-	//     sources: name, segments, address, size, whether read-only, whether a live view
+	//     sources: name, what a program keeps there, segments, address, size, whether
+	//     read-only, whether a live view
 	//   - the number of spaces left out
 	//   - a series of nodes: ID, level, frames, first frame, count, new frames, lowest
 	//     and highest offset, previous ID, whether blank, whether mixed, and the
@@ -64,6 +68,26 @@ const (
 
 	// Printed: the start of what the command printed, and the number of bytes after that.
 	Printed
+
+	// Code: a series of the files that a process has mapped to be executed: start,
+	// end, the offset of start in the file, path, size, and Digest or 0. It holds
+	// for each Site until the next Code.
+	Code
+
+	// Site is where the program stands at the next Act: RIP, RSP, RBP, RBX, RDI, and a
+	// list of the words from RSP up.
+	Site
+
+	// Baseline is a Graph that is not shown. It is what the next one is compared with.
+	Baseline
+
+	// Act begins a step of a program: CPU, Action, process, its name, the number that the
+	// Action describes, and the name of the system call that the process is in, if any.
+	// A Store goes on with its address, the Mapping, and the path of that and the offset in it.
+	Act
+
+	// LastRecord is the highest of them.
+	LastRecord = Act
 )
 
 // An Event is something that one CPU did.

@@ -17,6 +17,9 @@ func (m Mark) serial() Mark { return m >> idBits << idBits }
 
 // A Folder makes one graph after another, and holds the latest.
 type Folder struct {
+	// Only, unless it is nil, is the spaces that a graph has, in its order.
+	Only []*cow.Space
+
 	memory *cow.Memory
 	frames *mmu.Frames
 	marks  []Mark
@@ -87,9 +90,21 @@ func mix(x uint64) uint64 {
 	return x ^ x>>29
 }
 
+// Spaces yields the spaces that a graph has.
+func (f *Folder) Spaces(yield func(*cow.Space) bool) {
+	if f.Only == nil {
+		f.memory.Spaces(yield)
+	}
+	for _, sp := range f.Only {
+		if !yield(sp) {
+			return
+		}
+	}
+}
+
 func (f *Folder) eachSegment(visit func(source int, s *cow.Segment)) {
 	i, folded := 0, max(0, f.nSegments-MaxSources)
-	for sp := range f.memory.Spaces {
+	for sp := range f.Spaces {
 		for s := range sp.Segments {
 			visit(max(min(i, firstSources), i-folded), s)
 			i++

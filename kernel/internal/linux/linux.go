@@ -32,6 +32,8 @@ const (
 // A System is one run. It must not move.
 type System struct {
 	task.System
+	Observer Observer // nil, unless it is set after Open
+
 	proc   procfs.FS
 	memory *cow.Memory
 	saver

@@ -61,8 +61,12 @@ func (s *System) finished() bool {
 // run gives w to t until t blocks, ends or has had its turn.
 func (s *System) run(w *sched.Worker, t *task.Task) {
 	scheduler, p := &s.Scheduler, t.Process
+	call := dispatch
+	if s.Observer != nil {
+		call = s.dispatchObserved
+	}
 	scheduler.Begin(w, &t.Thread)
-	for t.Prepare(dispatch) {
+	for t.Prepare(call) {
 		t.Stirred = false
 		p.Spend(scheduler.Charge(w, &t.Usage.System), false)
 		if s.attend(w); s.paused || s.over || s.checkpointDue() || scheduler.MustYield(w) {
@@ -81,8 +85,11 @@ func (s *System) run(w *sched.Worker, t *task.Task) {
 			t.Exception(exit.Fault)
 		}
 	}
-	scheduler.End(w)
-	t.Descheduled()
+	if scheduler.End(w); s.Observer != nil && t.EndsProcess() {
+		s.Observer.Exit(t)
+	} else {
+		t.Descheduled()
+	}
 }
 
 // dispatch makes a call once more if memory was short, and the cache of the host's files had some.

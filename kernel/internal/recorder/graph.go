@@ -6,7 +6,6 @@ import (
 	"pathcopy/cow"
 	"pathcopy/internal/wire/graph"
 	"pathcopy/internal/wire/tracelog"
-	"pathcopy/kernel/internal/memory"
 	"pathcopy/mmu"
 	"pathcopy/scenario"
 )
@@ -16,12 +15,12 @@ const maxEmptySpaces = 4
 
 // sendGraph sends the folder's graph. The step was about the word at off in s,
 // unless s is nil.
-func (r *Recorder) sendGraph(c *mmu.CPU, s *cow.Segment, off cow.Offset) {
+func (r *Recorder) sendGraph(c *mmu.CPU, as tracelog.Record, s *cow.Segment, off cow.Offset) {
 	var path cow.Path
 	if s != nil && off < s.Size() {
 		path = s.Walk(c, off)
 	}
-	r.out.record(tracelog.Graph)
+	r.out.record(as)
 	r.out.put(uint64(c.Frames().Usage(c).Counted))
 	r.sendSpaces(c)
 	for id, n := range r.folder.Nodes {
@@ -59,7 +58,11 @@ const noMore, more = 0, 1
 // sendSpaces sends each space that has a source, with those, and a few empty ones.
 func (r *Recorder) sendSpaces(c *mmu.CPU) {
 	sources, emptyShown, leftOut := r.folder.Sources(), 0, uint64(0)
-	for sp := range memory.Spaces.Spaces {
+	cast := &r.program.cast
+	if r.folder.Only != nil {
+		leftOut = cast.leftOut
+	}
+	for sp := range r.folder.Spaces {
 		switch {
 		case len(sources) > 0 && sources[0].First.Space() == sp:
 		case isEmpty(sp) && emptyShown < maxEmptySpaces:
@@ -69,12 +72,18 @@ func (r *Recorder) sendSpaces(c *mmu.CPU) {
 			continue
 		}
 		r.out.put(more)
-		putText(&r.out, scenario.NameOf(sp.Label))
+		member := cast.memberIn(sp)
+		if member != nil {
+			putText(&r.out, cast.nameOf(member))
+		} else {
+			putText(&r.out, scenario.NameOf(sp.Label))
+		}
 		r.out.put(uint64(sp.Tables().PML4()), cpusIn(c, sp.Tables()))
 		for ; len(sources) > 0 && sources[0].First.Space() == sp; sources = sources[1:] {
 			s := sources[0].First
 			r.out.put(more)
 			putText(&r.out, scenario.NameOf(s.Label))
+			putText(&r.out, cast.contents(member, s))
 			r.out.put(uint64(sources[0].Segments), uint64(s.Address(0)), uint64(s.Size()), bit(s.ReadOnly()), bit(s.Original() != s))
 		}
 		r.out.put(noMore)

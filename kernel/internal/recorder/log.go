@@ -107,21 +107,29 @@ func (l *log) Interrupt(to mmu.CPUID) {
 
 func (l *log) Relax(turn int) { l.below.Relax(turn) }
 
-// Fault handles a page fault, and records it with the path before and after.
+// Fault handles a page fault in place of cow.
 func (r *Recorder) Fault(c *mmu.CPU, va mmu.Virt, want cow.Access, rip mmu.Virt, errorCode uint64) error {
-	l := &r.logs[c.ID]
+	if p := &r.program; p.cpu == c {
+		return p.fault(va, want, rip, errorCode)
+	}
+	return r.logs[c.ID].fault(va, want, rip, errorCode)
+}
+
+// fault handles a page fault, and records it with the path before and after.
+func (l *log) fault(va mmu.Virt, want cow.Access, rip mmu.Virt, errorCode uint64) error {
+	c := l.cpu
 	l.inFault.Acquire(c)
 	n, spurious := l.n, c.Counters.Spurious
 	e := l.add(tracelog.Fault, uint64(va))
 	if e != nil {
-		e.rip, e.errorCode, e.before = rip, errorCode, pathTo(c, va)
-		if code := pathTo(c, rip)[mmu.Data]; code != 0 {
+		e.rip, e.errorCode, e.before = rip, errorCode, pathTo(c, c.Space(), va)
+		if code := pathTo(c, c.Space(), rip)[mmu.Data]; code != 0 {
 			e.codeLength = copy(e.code[:], c.Frames().Page(code.Frame())[rip%mmu.PageSize:])
 		}
 	}
 	err := memory.Spaces.Fault(c, va, want)
 	if e != nil {
-		e.took, e.refusal, e.after = clock.Now()-e.at, err, pathTo(c, va)
+		e.took, e.refusal, e.after = clock.Now()-e.at, err, pathTo(c, c.Space(), va)
 	}
 	if c.Counters.Spurious == spurious {
 		l.faults++
@@ -132,11 +140,12 @@ func (r *Recorder) Fault(c *mmu.CPU, va mmu.Virt, want cow.Access, rip mmu.Virt,
 	return err
 }
 
-// pathTo returns the entries on the way to va in c's space, or zeros if it is in
+// pathTo returns the entries on the way to va in a space, or zeros if it is in
 // no segment. Like the CPU's own walk it needs no lock: interrupts are off, and
-// no table on the way is freed before c has answered a shootdown.
-func pathTo(c *mmu.CPU, va mmu.Virt) (p cow.Path) {
-	frames, space := c.Frames(), c.Space()
+// no table on the way is freed before c has answered a shootdown. Or else the space is
+// a traced program's, which only c changes.
+func pathTo(c *mmu.CPU, space *mmu.AddressSpace, va mmu.Virt) (p cow.Path) {
+	frames := c.Frames()
 	if space == nil || va >= mmu.LowerHalfEnd || !frames.Table(space.PML4())[va.Index(mmu.PML4)].Has(mmu.Present) {
 		return p
 	}

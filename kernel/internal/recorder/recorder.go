@@ -1,10 +1,11 @@
-// Package recorder records scenarios, or a session at the prompt, for -trace: each
-// CPU's faults and invalidations, and the page tables after each command. It sends
-// them to the host as it goes, in the format of internal/wire/tracelog.
+// Package recorder records scenarios, a session at the prompt, or a Linux program,
+// for -trace: each CPU's faults and invalidations, and the page tables after each
+// step. It sends them to the host as it goes, in the format of internal/wire/tracelog.
 //
 // Neither mmu nor cow knows of it. It stands between the page fault handler and
 // cow, and between each CPU and its hardware, and reads the tables from outside.
-// It may import scenario, cow, mmu, fold, wire, clock, memory, power, trap and x86.
+// It may import scenario, cow, mmu, fold, wire, text, clock, memory, power, trap, x86
+// and the Linux layer.
 package recorder
 
 import (
@@ -32,6 +33,8 @@ type Recorder struct {
 	began   clock.Time     // and when
 	sent    bool           // the host knows that it has begun
 	gap     gap
+
+	program program
 }
 
 // A gap is the commands that have run since the last one that was sent.
@@ -65,7 +68,7 @@ func Start(c *mmu.CPU) *Recorder {
 
 // BeginFile starts afresh.
 func (r *Recorder) BeginFile(_ *mmu.CPU, name []byte) {
-	r.steps, r.gap = 0, gap{}
+	r.steps, r.gap, r.program.acts = 0, gap{}, 0
 	r.folder.Forget()
 	for i := range r.logs {
 		r.logs[i].reset()
@@ -107,7 +110,7 @@ func (r *Recorder) EndStep(c *mmu.CPU, step *scenario.Step) {
 		r.sendEvents()
 		if !step.Meta || afterGap {
 			r.folder.Fold(!afterGap, pins)
-			r.sendGraph(c, step.Segment, step.Offset)
+			r.sendGraph(c, tracelog.Graph, step.Segment, step.Offset)
 		}
 		r.sendEnd(step, ended)
 	} else {
@@ -156,7 +159,7 @@ func (r *Recorder) closeGap(c *mmu.CPU) {
 	r.pause(c)
 	r.sendGapBegin()
 	r.folder.Fold(false, nil)
-	r.sendGraph(c, nil, 0)
+	r.sendGraph(c, tracelog.Graph, nil, 0)
 	r.sendGapEnd()
 	r.resume()
 }

@@ -67,12 +67,16 @@ func (r *Recorder) sendEvent(e *event) {
 	}
 }
 
-func (r *Recorder) sendEnd(step *scenario.Step, ended clock.Time) {
-	if len(step.Printed) > 0 {
+func (r *Recorder) sendPrinted(text []byte, omitted int) {
+	if len(text) > 0 {
 		r.out.record(tracelog.Printed)
-		putText(&r.out, step.Printed)
-		r.out.put(uint64(step.Omitted))
+		putText(&r.out, text)
+		r.out.put(uint64(omitted))
 	}
+}
+
+func (r *Recorder) sendEnd(step *scenario.Step, ended clock.Time) {
+	r.sendPrinted(step.Printed, step.Omitted)
 	r.out.record(tracelog.End)
 	r.out.put(uint64(r.began), uint64(ended), uint64(len(step.Cost)))
 	r.out.put(step.Cost...)

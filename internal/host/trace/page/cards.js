@@ -22,10 +22,18 @@ function pageDetail(node) {
   return `[${hex(node.wordAt ?? 0)}] = ${node.word}`;
 }
 
+/** A single page of a program's: what the step stores there, or else where it lies. @param {Frames} node @param {Act} act @param {Step} step */
+function programPageDetail(node, act, step) {
+  const change = faultsOf(step)[0]?.changes?.find((c) => c.level === Level.page);
+  const stored = act.kind === Action.store && (node.first === change?.from || node.first === change?.to);
+  const place = act.variable ?? act.mapping ?? "";
+  return !stored ? `at ${hex(node.low)}` : place.length > 30 ? `${place.slice(0, 29)}…` : place;
+}
+
 /** @param {Frames} node @param {Step} step The one that made the graph. */
 function nodeTag(node, step) {
-  if (node.gone) return "freed";
-  const word = step.cost?.copied || faultCount(step) ? "copied" : "new";
+  if (node.gone) return step.act ? "released" : "freed";
+  const word = (step.act ? step.act.kind === Action.store : step.cost?.copied || faultCount(step)) ? "copied" : "new";
   if (node.new) return node.new < node.frames ? `${decimal(node.new)} ${word}` : word;
   const changes = faultCount(step) <= 2 ? faultsOf(step).flatMap((fault) => fault.changes ?? []) : [];
   const change = node.frames === 1 && changes.find((c) => c.from === node.first);
@@ -48,7 +56,8 @@ function nodeFace(node, step) {
     face.title = blank ? `zero ${name}` : name;
     face.aside = blank ? "" : `frame ${hex(node.first)}`;
   }
-  if (node.gone) face.status = "count fell to 0";
+  if (step.act && node.word) face.detail = programPageDetail(node, step.act, step);
+  if (node.gone) face.status = step.act ? "no space here has it" : "count fell to 0";
   else if (!blank && node.sharing !== "mixed") face.status += ` · count ${decimal(node.count)}`;
   return face;
 }
@@ -59,6 +68,7 @@ function segmentFace(segment) {
   if (segment.segments > 1) {
     return { ...face, title: `${decimal(segment.segments)} segments`, status: "folded, here or in later spaces" };
   }
+  if (segment.holds) return { ...face, title: segment.holds, status: `${size(segment.size)} at ${hex(segment.address)}` };
   const note = segment.readOnly ? " · no authority" : segment.liveView ? " · live view" : "";
   return { ...face, status: `${size(segment.size)} at ${size(segment.address)}${note}` };
 }

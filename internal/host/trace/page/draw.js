@@ -79,11 +79,14 @@ function singleOut(event) {
   }
 }
 
+/** A program's spaces have names that say what they are, and a script's cannot have a blank. @param {Space} space */
+const spaceName = ({ name }) => (name.includes(" ") ? name : name ? `space ${name}` : "the kernel's own");
+
 /** @param {Box} box */
 function drawBox({ space, y, height }) {
   const cpus = [...Array(16).keys()].filter((cpu) => (space.cpus ?? 0) & (1 << cpu));
   const note = space.gone ? "DROPPED" : cpus.length > 3 ? `${cpus.length} CPUs` : cpus.length > 0 ? `CPU ${cpus.join(",")}` : "";
-  const name = space.name ? `space ${space.name}` : "the kernel's own";
+  const name = spaceName(space);
   return svg("g", { class: classes("space", space.gone && "gone") },
     svg("title", {}, `${name}\nCR3 = ${hex(space.pml4 * 4096)}`),
     svg("rect", { class: "box", x: SEGMENT_X - BOX_EDGE, y, width: CARD + 2 * BOX_EDGE, height, rx: 9 }),

@@ -45,6 +45,7 @@ function openFile(index) {
   showNotices(trace, file);
   if (!file) return;
   document.title = `${file.name} · pathcopy trace`;
+  byID("listed").style.textTransform = file.program ? "none" : "";
   showScript(file, goToLine);
 }
 
@@ -70,7 +71,8 @@ function show(fileIndex, stepIndex) {
   showStep(step, drawn);
   showCPUs(trace.files[index], step, drawn?.graph);
   slideTo(layOut(drawn?.graph ?? { frames: 0 }, view.plan), drawn ?? step);
-  markLine(step);
+  if (trace.files[index].program) showSource(trace.files[index], view.step, go);
+  else markLine(step.line, !step.dropped);
 }
 
 /** @param {number} step */

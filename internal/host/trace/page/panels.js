@@ -1,25 +1,37 @@
 
 // What stands beside the graph: the script, each CPU's events, and notices.
 
-/** @param {Scenario} file @param {(line: number) => void} goToLine */
-function showScript(file, goToLine) {
-  const reached = new Set((file.steps ?? []).filter((step) => !step.dropped).map((step) => step.line));
-  const items = (file.script ?? []).flatMap(({ number, text }, i, all) => {
-    const [, command, comment] = /^((?:[^#"]|"[^"]*")*)(.*)$/s.exec(text) ?? [];
-    const item = html("li", { id: `line-${number}`, class: classes(reached.has(number) && "reached") },
-      html("span", { class: "number" }, String(number)), html("code", {}, command.replace(/(?<=\S) +$/, " "), comment && html("i", {}, comment)));
-    if (reached.has(number)) item.addEventListener("click", () => goToLine(number));
+/**
+ * @param {Line[]} lines @param {(text: string) => Child[]} style
+ * @param {(line: number) => boolean} reached @param {(line: number) => void} goToLine
+ */
+function listLines(lines, style, reached, goToLine) {
+  const items = lines.flatMap(({ number, text }, i, all) => {
+    const item = html("li", { id: `line-${number}`, class: classes(reached(number) && "reached") },
+      html("span", { class: "number" }, String(number)), html("code", {}, ...style(text)));
+    if (reached(number)) item.addEventListener("click", () => goToLine(number));
     return number > (all[i - 1]?.number ?? 0) + 1 ? [html("li", { class: "skip" }, "⋮"), item] : item;
   });
   byID("script").replaceChildren(...items);
 }
 
-/** @param {Step} step */
-function markLine(step) {
-  const list = byID("script"), item = document.getElementById(`line-${step.line}`);
+/** @param {Scenario} file @param {(line: number) => void} goToLine */
+function showScript(file, goToLine) {
+  const reached = new Set((file.steps ?? []).filter((step) => !step.dropped).map((step) => step.line));
+  /** @param {string} text */
+  const style = (text) => {
+    const [, command, comment] = /^((?:[^#"]|"[^"]*")*)(.*)$/s.exec(text) ?? [];
+    return [command.replace(/(?<=\S) +$/, " "), comment && html("i", {}, comment)];
+  };
+  listLines(file.script ?? [], style, (line) => reached.has(line), goToLine);
+}
+
+/** Brings a line into view. @param {number} line @param {boolean} current */
+function markLine(line, current) {
+  const list = byID("script"), item = document.getElementById(`line-${line}`);
   list.querySelector("[aria-current]")?.removeAttribute("aria-current");
   if (!item) return;
-  if (!step.dropped) item.setAttribute("aria-current", "step");
+  if (current) item.setAttribute("aria-current", "step");
   const margin = 48, bottom = item.offsetTop + item.offsetHeight;
   list.scrollTop = Math.min(item.offsetTop - margin, Math.max(list.scrollTop, bottom + margin - list.clientHeight));
 }
@@ -63,7 +75,7 @@ function logFields(log, graph) {
     ...faults.map((event) => faultFields(event, /** @type {Fault} */ (event.fault))),
     html("dl", {},
       ...(faults.length < totals[Did.fault] ? field("Faults", ...inAll(totals[Did.fault], faults.length)) : []),
-      ...row(Did.switch, "Switched", () => [space ? `to space ${space.name}` : `space ${counted(totals[Did.switch], "time")}`]),
+      ...row(Did.switch, "Switched", () => [space ? `to ${spaceName(space)}` : `space ${counted(totals[Did.switch], "time")}`]),
       ...row(Did.interrupt, "Sent", () => [counted(totals[Did.interrupt], "shootdown IPI"), targets.length > 0 && remark(`to ${listed(targets)}`)]),
       ...row(Did.flush, "Flushed", () => ["the whole TLB", totals[Did.flush] > 1 && remark(counted(totals[Did.flush], "time"))]),
       ...row(Did.invlpg, "invlpg", () => invalidations(totals[Did.invlpg], kept(Did.invlpg)))),
@@ -89,8 +101,9 @@ function showCPUs(file, step, graph) {
   const quiet = [...Array(file.cpus).keys()].filter((cpu) => !logs.some((log) => log.cpu === cpu));
   const nothing = step.finished || logs.length > 0 ? "no fault, no invalidation" : "no events arrived";
   byID("cpus").replaceChildren(
+    ...(step.act ? actFields(step.act) : []),
     ...logs.map((log) => html("article", {},
-      html("h3", {}, `CPU ${log.cpu}`, !step.dropped && log.cpu === step.cpu && remark("ran the command")), ...logFields(log, graph))),
+      html("h3", {}, `CPU ${log.cpu}`, !step.dropped && !step.act && log.cpu === step.cpu && remark("ran the command")), ...logFields(log, graph))),
     ...(quiet.length > 0 ? [html("article", {}, html("h3", {}, `CPU ${quiet.join(", ")}`, remark(nothing)))] : []));
 }
 
@@ -101,9 +114,11 @@ function showNotices(trace, file) {
   const notices = [
     [trace.stopped, "bad", `The run stopped early: ${trace.stopped}`],
     [file?.verdict === "failed", "bad", failure ? `This scenario failed at line ${failure.line}: ${failure.error}` : `This scenario failed: ${file?.why}`],
-    [file?.verdict === "unfinished" && steps.at(-1)?.finished, "", "Any commands after the last step were dropped, and are not counted."],
+    [file?.verdict === "unfinished" && file.program, "", "Whatever the program did after the last step is not counted."],
+    [file?.verdict === "unfinished" && !file.program && steps.at(-1)?.finished, "", "Any commands after the last step were dropped, and are not counted."],
     [file?.verdict === "skipped", "", `The rest of this scenario was skipped: it ${file?.why}.`],
     [dropped, "", `Steps were dropped to keep the trace small: ${counted(dropped, "command")} ran unrecorded.`],
+    ...programNotices(file),
   ];
   byID("notices").replaceChildren(...notices.filter(([holds]) => holds).map(([, style, text]) => html("p", { class: style }, text)));
 }

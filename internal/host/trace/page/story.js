@@ -58,8 +58,9 @@ function tellChanges(step, graph) {
 
 /** @param {Step} step @param {Step|undefined} drawn The step whose graph is shown. */
 function tell(step, drawn) {
-  const shown = !drawn ? "" : ` The tables are as ${drawn.dropped ? "the dropped commands" : `line ${drawn.line}`} left them.`;
+  const shown = !drawn ? "" : ` The tables are as ${drawn.dropped ? "the dropped commands" : drawn.act ? "the program's last step" : `line ${drawn.line}`} left them.`;
   if (!step.finished) return `The run stopped ${step.graph ? "after" : "during"} this command.${step.graph ? "" : shown}`;
+  if (step.act) return tellAct(step.act, step);
   if (step.dropped) return `They ran, and are counted below, but their steps were dropped.${step.graph ? " These are the tables after the last." : shown}`;
   if (step.failed) return `Failed: ${step.error}`;
   if (step.meta) return `${step.cost ? "The counts are the sums over the whole loop." : "This line changes nothing."}${shown}`;
@@ -86,7 +87,8 @@ function showStep(step, drawn) {
   const rounds = (step.rounds ?? []).map((round) => `round ${decimal(BigInt(round.n))} of ${decimal(BigInt(round.of))}`);
   byID("step").className = classes((step.failed || !step.finished) && "failed", step.dropped && "dropped");
   byID("command").textContent = step.dropped ? `${counted(step.dropped, "command")} not recorded` : step.text;
-  byID("where").textContent = step.dropped ? `up to line ${step.line}` : [`line ${step.line}`, `CPU ${step.cpu}`, ...rounds].join(" · ");
+  byID("where").textContent = step.dropped ? `up to line ${step.line}`
+    : [...(step.act ? [actWhere(step.act)] : [`line ${step.line}`, `CPU ${step.cpu}`]), ...rounds].filter(Boolean).join(" · ");
   byID("story").textContent = tell(step, drawn);
   const omitted = step.omitted ? `\n… and ${counted(step.omitted, "more byte")}` : "";
   Object.assign(byID("printed"), { textContent: (step.printed ?? "").trimEnd() + omitted, hidden: !step.printed, scrollTop: 0 });

@@ -8,8 +8,27 @@
  * @property {number} cpus
  * @property {"passed"|"skipped"|"failed"|"unfinished"} verdict
  * @property {string} [why]
- * @property {{number: number, text: string}[]} [script]
+ * @property {Line[]} [script]
  * @property {Step[]} [steps]
+ * @property {boolean} [program]
+ * @property {Record<string, Line[]>} [sources]
+ */
+
+/** @typedef {{number: number, text: string}} Line */
+/** @typedef {{function?: string, object?: string, file?: string, line?: number}} Call */
+
+/**
+ * @typedef {object} Act
+ * @property {number} kind
+ * @property {number} [process]
+ * @property {string} [name]
+ * @property {number} [number]
+ * @property {string} [call]
+ * @property {Call[]} [calls]
+ * @property {Call} [own]
+ * @property {string} [address]
+ * @property {string} [variable]
+ * @property {string} [mapping]
  */
 
 /**
@@ -20,6 +39,7 @@
  * @property {boolean} [meta]
  * @property {{n: string, of: string}[]} [rounds]
  * @property {number} cpu
+ * @property {Act} [act]
  * @property {Log[]} [logs]
  * @property {Graph} [graph]
  * @property {string} [printed]
@@ -53,6 +73,7 @@
  * @property {number} key
  * @property {boolean} [gone]
  * @property {string} name
+ * @property {string} [holds]
  * @property {number} segments
  * @property {number} address
  * @property {number} size
@@ -93,4 +114,5 @@
 
 const Level = { page: 0, table: 1, directory: 2 };
 const Kind = { writable: 0, readOnly: 1, protected: 2 };
+const Action = { summed: 0, store: 1, fork: 2, vfork: 3, snapshot: 4, rollback: 5, release: 6, execve: 7, exit: 8, print: 9 };
 const Did = { fault: 0, invlpg: 1, flush: 2, switch: 3, interrupt: 4 };

@@ -154,6 +154,12 @@ func (v *Volume) Path(ino Ino) []byte {
 	return path[:max(0, len(path)-1)]
 }
 
+// PathIn is Path for a caller that may have interrupted another use of the volume.
+func (v *Volume) PathIn(room *[abi.PathMax + 1]byte, ino Ino) []byte {
+	path := v.spell(room, ino, nil, false)
+	return path[:max(0, len(path)-1)]
+}
+
 // spell writes the path of a file, or of a name in it, at the end of room, with a
 // NUL after it. With onHost it is the path by which the host knows the file.
 func (v *Volume) spell(room *[abi.PathMax + 1]byte, ino Ino, name []byte, onHost bool) []byte {

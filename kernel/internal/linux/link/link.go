@@ -45,6 +45,9 @@ type Link struct {
 	Tight       bool          // see relay.Tight
 	News        wait.Queue    // of the standard streams
 
+	// Tap, if set, is shown all that is written to the outputs.
+	Tap interface{ Printed(p []byte) }
+
 	// Scratch is for putting together a payload.
 	Scratch [relay.Window]byte
 

@@ -4,6 +4,7 @@ import (
 	"pathcopy/internal/bare/text"
 	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/kernel/internal/linux/wait"
 )
 
@@ -35,6 +36,9 @@ func (l *Link) Room() int { return relay.Window - l.untaken }
 
 // Write sends p to an output.
 func (l *Link) Write(to relay.Channel, p []byte) {
+	if l.Tap != nil {
+		l.Tap.Printed(heap.Lend(p))
+	}
 	if l.port == nil {
 		l.transcript.write(to, p)
 		return

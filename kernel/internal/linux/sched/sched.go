@@ -95,6 +95,9 @@ func (s *Scheduler) Begin(w *Worker, t *Thread) {
 	w.RestoreFPU(&t.fpu)
 }
 
+// Prolong lets w's thread keep its CPU until a time, unless it blocks.
+func (w *Worker) Prolong(until abi.Nanos) { w.sliceAt = max(w.sliceAt, until) }
+
 // End takes w's thread off it. One that has not parked itself is still ready.
 func (s *Scheduler) End(w *Worker) {
 	t := w.Thread

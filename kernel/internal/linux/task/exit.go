@@ -71,6 +71,9 @@ func (t *Task) end() {
 	t.dead = true
 }
 
+// EndsProcess reports whether t has ended, and is the last thread of its process.
+func (t *Task) EndsProcess() bool { return t.dead && t.Process.Threads == 1 }
+
 // letGoOfMemory tells those who share some of t's memory that t has left it.
 func (t *Task) letGoOfMemory(hasSiblings bool) {
 	s, mem := t.System, t.Process.Memory

@@ -54,6 +54,9 @@ func snapshotKey(id SnapshotID) index.Key { return index.Key{Minor: uint64(id)} 
 // Snapshot returns one of p's, or nil.
 func (p *Process) Snapshot(id SnapshotID) *Snapshot { return p.snapshots.Find(snapshotKey(id)) }
 
+// Snapshots returns how many all processes have together.
+func (s *System) Snapshots() int { return s.snapshots }
+
 // NextSnapshotID returns a positive handle that p does not hold, or 0 if there are too many.
 func (p *Process) NextSnapshotID() SnapshotID {
 	for p.System.snapshots < MaxSnapshots {

@@ -1,0 +1,118 @@
+// Package debuginfo names the addresses of a Linux program: its functions and
+// variables from the ELF symbols, its lines from DWARF, and its callers from the
+// tables in .eh_frame.
+//
+// A program may have written the files itself, so a damaged one gives fewer names,
+// and never a panic. The package opens no file, and imports nothing of pathcopy's.
+package debuginfo
+
+import (
+	"bytes"
+	"cmp"
+	"debug/dwarf"
+	"debug/elf"
+	"slices"
+	"sort"
+	"strings"
+)
+
+// MaxSize bounds a file, and also its sections once they are decompressed.
+const MaxSize = 512 << 20
+
+// A File is a program or a library. Its addresses are those that the linker gave it.
+type File struct {
+	segments             []elf.ProgHeader
+	functions, variables []elf.Symbol // by address
+	dwarf                *dwarf.Data  // or nil
+	frames               []frameEntry // by address
+	positions            map[uint64][]Position
+}
+
+// survive ends a panic in debug/elf or debug/dwarf, which are not hardened against bad files.
+func survive() { _ = recover() }
+
+// Parse returns nil if data is not an ELF file that can be read.
+func Parse(data []byte) (f *File) {
+	defer survive()
+	file, err := elf.NewFile(bytes.NewReader(data))
+	if err != nil || file.Machine != elf.EM_X86_64 {
+		return nil
+	}
+	f = &File{positions: map[uint64][]Position{}}
+	for _, p := range file.Progs {
+		if p.Type == elf.PT_LOAD {
+			f.segments = append(f.segments, p.ProgHeader)
+		}
+	}
+	size := uint64(0)
+	for _, s := range file.Sections {
+		if s.Type != elf.SHT_NOBITS {
+			size += min(s.Size, MaxSize+1)
+		}
+		if size > MaxSize || strings.HasPrefix(s.Name, ".zdebug") { // the old compression states no size
+			return f
+		}
+	}
+	f.readSymbols(file)
+	if s := file.Section(".eh_frame"); s != nil {
+		table, _ := s.Data()
+		f.frames = readFrames(table, s.Addr)
+	}
+	f.dwarf, _ = file.DWARF()
+	return f
+}
+
+func (f *File) readSymbols(file *elf.File) {
+	all, _ := file.Symbols()
+	exported, _ := file.DynamicSymbols()
+	for _, s := range append(all, exported...) {
+		s.Name, _, _ = strings.Cut(s.Name, "@")
+		switch kind := elf.ST_TYPE(s.Info); {
+		case s.Section == elf.SHN_UNDEF || s.Size == 0:
+		case kind == elf.STT_FUNC:
+			f.functions = append(f.functions, s)
+		case kind == elf.STT_OBJECT:
+			f.variables = append(f.variables, s)
+		}
+	}
+	// Of several names for one thing, such as fork and __libc_fork, the shortest is the one that people write.
+	for _, symbols := range []*[]elf.Symbol{&f.functions, &f.variables} {
+		slices.SortFunc(*symbols, func(a, b elf.Symbol) int {
+			return cmp.Or(cmp.Compare(a.Value, b.Value), len(a.Name)-len(b.Name), strings.Compare(a.Name, b.Name))
+		})
+		*symbols = slices.CompactFunc(*symbols, func(a, b elf.Symbol) bool { return a.Value == b.Value })
+	}
+}
+
+func symbolAt(symbols []elf.Symbol, address uint64) (elf.Symbol, bool) {
+	i := sort.Search(len(symbols), func(i int) bool { return symbols[i].Value > address }) - 1
+	if i < 0 || address-symbols[i].Value >= symbols[i].Size {
+		return elf.Symbol{}, false
+	}
+	return symbols[i], true
+}
+
+// Bias returns what has been added to f's addresses, given that its code at an offset is mapped at start.
+func (f *File) Bias(start, offset uint64) (bias uint64, ok bool) {
+	const pageSize = 4096
+	for _, s := range f.segments {
+		if s.Flags&elf.PF_X != 0 && s.Off&^(pageSize-1) <= offset && offset < s.Off+s.Filesz {
+			return start - offset - (s.Vaddr - s.Off), true
+		}
+	}
+	return 0, false
+}
+
+// Holds reports whether an address lies in f's code or data, which includes the zeros after the file's end.
+func (f *File) Holds(address uint64) bool {
+	return slices.ContainsFunc(f.segments, func(s elf.ProgHeader) bool { return address-s.Vaddr < s.Memsz })
+}
+
+// Variable returns the variable that holds an address, or "", and the offset in it.
+func (f *File) Variable(address uint64) (name string, offset uint64) {
+	s, _ := symbolAt(f.variables, address)
+	return s.Name, address - s.Value
+}
+
+// HasLines reports whether f was compiled with -g.
+func (f *File) HasLines() bool { return f.dwarf != nil }

@@ -1,0 +1,168 @@
+package recorder
+
+import (
+	"slices"
+
+	"pathcopy/cow"
+	"pathcopy/internal/bare/text"
+	"pathcopy/kernel/internal/linux"
+	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/task"
+	"pathcopy/kernel/internal/linux/vm"
+)
+
+// A cast is the memories that a step of a program shows: that of its process, and of
+// those most likely to share frames with it. The cache of files is never among them.
+type cast struct {
+	members [3]member // the process first
+	n       int
+	leftOut uint64 // processes and snapshots
+
+	drawn [3]*cow.Space
+	label text.Writer
+}
+
+// A member is a process, or one of its snapshots. It is kept by number, since a step may end it.
+type member struct {
+	pid      abi.PID
+	snapshot task.SnapshotID // or 0
+
+	process *task.Process // as of the last call of spaces
+	memory  *vm.Memory
+}
+
+func (m member) is(other member) bool { return m.pid == other.pid && m.snapshot == other.snapshot }
+
+// choose makes the cast that of p, which may be nil, and reports whether that is a change.
+// The snapshot with the given handle, if any, comes before others.
+func (c *cast) choose(s *linux.System, p *task.Process, handle task.SnapshotID) (changed bool) {
+	was, n := c.members, c.n
+	if c.n = 0; p != nil {
+		c.add(p.PID(), 0)
+		c.members[0].memory = p.Memory
+		for _, id := range [...]task.SnapshotID{handle, p.LastSnapshot} {
+			if p.Snapshot(id) != nil {
+				c.add(p.PID(), id)
+			}
+		}
+		if p.Parent != nil {
+			c.add(p.Parent.PID(), 0)
+		}
+		for _, near := range [...]bool{true, false} {
+			for node := s.Processes.Last; node != nil && c.n < len(c.members); node = node.Prev {
+				if other := node.Member; !other.Zombie() && (other.Parent == p || !near) {
+					c.add(other.PID(), 0)
+				}
+			}
+		}
+	}
+	for _, m := range c.members[:c.n] {
+		changed = changed || !slices.ContainsFunc(was[:n], m.is)
+	}
+	return changed || n != c.n
+}
+
+// add does nothing if the cast is full, or has the member.
+func (c *cast) add(pid abi.PID, snapshot task.SnapshotID) {
+	m := member{pid: pid, snapshot: snapshot}
+	if c.n < len(c.members) && !slices.ContainsFunc(c.members[:c.n], m.is) {
+		c.members[c.n] = m
+		c.n++
+	}
+}
+
+// makeRoom leaves a place for the memory that a step is to make, and reports whether a member had to go.
+func (c *cast) makeRoom() bool {
+	full := c.n == len(c.members)
+	c.n = min(c.n, len(c.members)-1)
+	return full
+}
+
+// spaces finds the members that still exist, and returns their spaces, the oldest process first.
+func (c *cast) spaces(s *linux.System) []*cow.Space {
+	n := 0
+	for i := range c.members[:c.n] {
+		m := &c.members[i]
+		if m.process, m.memory = s.Process(m.pid), nil; m.process == nil {
+			continue
+		}
+		if m.snapshot == 0 {
+			m.memory = m.process.Memory
+		} else if snap := m.process.Snapshot(m.snapshot); snap != nil {
+			m.memory = snap.Memory
+		}
+	}
+	c.leftOut = uint64(s.Snapshots())
+	for p := range s.Processes.All {
+		c.leftOut += bit(p.Memory != nil)
+		for _, snapshots := range [...]bool{false, true} {
+			for _, m := range c.members[:c.n] {
+				if m.process != p || m.memory == nil || (m.snapshot != 0) != snapshots {
+					continue
+				}
+				// The child of a vfork has its parent's memory.
+				if c.leftOut--; !slices.Contains(c.drawn[:n], m.memory.Space()) {
+					c.drawn[n] = m.memory.Space()
+					n++
+				}
+			}
+		}
+	}
+	return c.drawn[:n]
+}
+
+// subject returns the space of the process that a Store is about, which is still there.
+func (c *cast) subject() *cow.Space { return c.members[0].memory.Space() }
+
+// memberIn returns the oldest member that has a space, or nil.
+func (c *cast) memberIn(sp *cow.Space) (found *member) {
+	for i := range c.members[:c.n] {
+		if m := &c.members[i]; m.memory != nil && m.memory.Space() == sp && (found == nil || m.pid < found.pid) {
+			found = m
+		}
+	}
+	return found
+}
+
+func (c *cast) nameOf(m *member) []byte {
+	if c.label.Reset(); m.snapshot != 0 {
+		c.label.Printf("snapshot %d of ", int(m.snapshot))
+	}
+	c.label.Printf("process %d", int(m.pid))
+	return c.label.Text()
+}
+
+// contents says what m, which may be nil, keeps in one of its segments.
+func (c *cast) contents(m *member, s *cow.Segment) []byte {
+	if m == nil {
+		return nil
+	}
+	const stack, program, heap, libraries, other = 0, 1, 2, 3, 4
+	var has [other + 1]bool
+	seen := 0
+	m.memory.Regions(vm.Span(s.Address(0), vm.Size(s.Size())), func(r vm.Region) bool {
+		switch {
+		case r.End == vm.End:
+			has[stack] = true
+		case r.Node == m.process.Program:
+			has[program] = true
+		case r.Node == nil && r.Overlaps(m.memory.Heap):
+			has[heap] = true
+		case r.Node != nil && r.Prot&abi.ProtExec != 0:
+			has[libraries] = true
+		}
+		seen++
+		return seen < maxRegions
+	})
+	has[other] = has == [len(has)]bool{}
+	c.label.Reset()
+	for i, word := range [...]string{"stack", "program", "heap", "libraries", "mappings"} {
+		if has[i] && len(c.label.Text()) > 0 {
+			c.label.Printf(", ")
+		}
+		if has[i] {
+			c.label.Printf("%s", word)
+		}
+	}
+	return c.label.Text()
+}
