@@ -11,25 +11,29 @@
 
 #define PAGE 4096
 
-/* Each starts a page, so that no other variable's store copies it first. */
+/* Each has its own pages. */
 _Alignas(PAGE) char table[3 * PAGE];
-_Alignas(PAGE) long counter[PAGE / sizeof(long)];
+_Alignas(PAGE) long counter[512];
 
 int main(void)
 {
 	char *block = malloc(4 * PAGE);
 
-	counter[0] = table[0] = table[PAGE] = block[2 * PAGE] = 1;
+	counter[0] = block[2 * PAGE] = 1;
+	table[0] = table[PAGE] = 1;
 	if (fork() == 0) {
-		counter[0] = 2;      /* shared with the parent, so it is copied */
-		counter[1] = 2;      /* the same page, so there is no fault */
-		table[PAGE] = 2;     /* only a page: the tables are the child's now */
-		block[2 * PAGE] = 2; /* the heap is no different */
+		/* Shared, so it is copied. */
+		counter[0] = 2;
+		/* The same page: no fault. */
+		counter[1] = 2;
+		table[PAGE] = 2;
+		block[2 * PAGE] = 2;
 		printf("child: %ld\n", counter[0]);
 		return 0;
 	}
 	wait(NULL);
-	table[0] = 3; /* the child has gone, so there is nothing to copy */
+	/* The child has gone: no copy. */
+	table[0] = 3;
 	printf("parent: %ld\n", counter[0]);
 	return 0;
 }

@@ -30,6 +30,7 @@ func TestTracePage(t *testing.T) {
 		{"small screens", pageFitsSmallScreens},
 		{"one set of numbers", pageAgreesWithTheCounters},
 		{"printed", pageShowsWhatWasPrinted},
+		{"a program", pageShowsAProgram},
 		{"hostile names", pageKeepsNamesAsText},
 		{"dropped and unfinished", pageSaysWhatIsMissing},
 	} {
@@ -230,7 +231,8 @@ func pageAgreesWithTheCounters(t *testing.T, b *browser, tour string) {
 		}
 	}
 	recorded, _ := readPage(t, filepath.Join(dir, "a.html"))
-	step, onCPUs := recorded.Files[0].Steps[0], uint64(0)
+	steps := recorded.Files[0].Steps
+	step, onCPUs := steps[slices.Index(stepTexts(recorded.Files[0]), "exec a")], uint64(0)
 	for _, l := range step.Logs {
 		onCPUs += l.Totals[tracelog.Fault]
 	}

@@ -19,8 +19,11 @@ import (
 // MaxSize bounds a file, and also its sections once they are decompressed.
 const MaxSize = 512 << 20
 
+const pageSize = 4096
+
 // A File is a program or a library. Its addresses are those that the linker gave it.
 type File struct {
+	data                 []byte
 	segments             []elf.ProgHeader
 	functions, variables []elf.Symbol // by address
 	dwarf                *dwarf.Data  // or nil
@@ -38,7 +41,7 @@ func Parse(data []byte) (f *File) {
 	if err != nil || file.Machine != elf.EM_X86_64 {
 		return nil
 	}
-	f = &File{positions: map[uint64][]Position{}}
+	f = &File{data: data, positions: map[uint64][]Position{}}
 	for _, p := range file.Progs {
 		if p.Type == elf.PT_LOAD {
 			f.segments = append(f.segments, p.ProgHeader)
@@ -94,13 +97,22 @@ func symbolAt(symbols []elf.Symbol, address uint64) (elf.Symbol, bool) {
 
 // Bias returns what has been added to f's addresses, given that its code at an offset is mapped at start.
 func (f *File) Bias(start, offset uint64) (bias uint64, ok bool) {
-	const pageSize = 4096
 	for _, s := range f.segments {
 		if s.Flags&elf.PF_X != 0 && s.Off&^(pageSize-1) <= offset && offset < s.Off+s.Filesz {
 			return start - offset - (s.Vaddr - s.Off), true
 		}
 	}
 	return 0, false
+}
+
+// codeAt returns the rest of the file from an address of code, or nil.
+func (f *File) codeAt(address uint64) []byte {
+	for _, s := range f.segments {
+		if off := address - s.Vaddr; s.Flags&elf.PF_X != 0 && off < s.Filesz && s.Off+off < uint64(len(f.data)) {
+			return f.data[s.Off+off:]
+		}
+	}
+	return nil
 }
 
 // Holds reports whether an address lies in f's code or data, which includes the zeros after the file's end.
@@ -113,6 +125,3 @@ func (f *File) Variable(address uint64) (name string, offset uint64) {
 	s, _ := symbolAt(f.variables, address)
 	return s.Name, address - s.Value
 }
-
-// HasLines reports whether f was compiled with -g.
-func (f *File) HasLines() bool { return f.dwarf != nil }

@@ -89,8 +89,8 @@ func (c *cursor) encoded(encoding byte) (n uint64) {
 func readFrames(table []byte, address uint64) (frames []frameEntry) {
 	commons := map[uint64]*commonEntry{}
 	for all := (cursor{rest: table, address: address}); len(all.rest) > 0; {
-		at, length := all.address, all.fixed(4)
-		c := cursor{address: at + 4, rest: all.take(length)}
+		at := all.address
+		c := cursor{address: at + 4, rest: all.take(all.fixed(4))}
 		if back := c.fixed(4); back == 0 {
 			commons[at] = readCommon(&c)
 		} else if common := commons[at+4-back]; common != nil {

@@ -31,11 +31,11 @@ type layout struct {
 }
 
 // Caller returns the registers of whoever called the function at pc, which is an address of f's.
-// It fails at the outermost function, at the end of stack, and where f has no table.
+// It fails at the outermost function, and at the end of stack.
 func (f *File) Caller(pc uint64, now Registers, stack Stack) (caller Registers, ok bool) {
 	i := sort.Search(len(f.frames), func(i int) bool { return f.frames[i].start > pc }) - 1
 	if i < 0 || pc >= f.frames[i].end {
-		return now, false
+		return f.callerBySearch(pc, now, stack)
 	}
 	e := &f.frames[i]
 	initial, known := e.run(e.common.program, pc, layout{})
@@ -58,6 +58,26 @@ func (f *File) Caller(pc uint64, now Registers, stack Stack) (caller Registers, 
 	}
 	caller.RIP, ok = stack.at(caller.RSP + uint64(l.saved[returnAddress]))
 	return caller, ok && caller.RSP > now.RSP
+}
+
+// callerBySearch is for a function that has no table, as none of musl's has. It takes the
+// nearest word of the stack that points just past a direct call of that very function.
+func (f *File) callerBySearch(pc uint64, now Registers, stack Stack) (caller Registers, ok bool) {
+	const call, callLength = 0xe8, 5
+	function, known := symbolAt(f.functions, pc)
+	// A caller's RIP is one past pc, which the rounding to a page takes away.
+	bias := (now.RIP - pc) &^ (pageSize - 1)
+	for at := now.RSP; known; at += 8 {
+		word, ok := stack.at(at)
+		if !ok {
+			break
+		}
+		code := cursor{rest: f.codeAt(word - bias - callLength)}
+		if code.fixed(1) == call && word-bias+uint64(int32(code.fixed(4))) == function.Value {
+			return Registers{RIP: word, RSP: at + 8}, true
+		}
+	}
+	return now, false
 }
 
 // The instructions (DWARF 5, 6.4.2). The first three have an operand in their low six bits.

@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"cmp"
 	"fmt"
 	"path"
 	"slices"
@@ -91,7 +92,7 @@ func (r *reader) beginAct() {
 	if r.err != nil {
 		return
 	}
-	if a.Kind != tracelog.Summed {
+	if !a.Kind.IsSum() {
 		a.Calls = r.names.calls(r.site, a.Call != "" || a.Kind != tracelog.Store && a.Kind != tracelog.Exit)
 		if i := slices.IndexFunc(a.Calls, Call.isOwn); i >= 0 {
 			a.Own = &a.Calls[i]
@@ -116,16 +117,11 @@ func describeMapping(kind tracelog.Mapping, file string, offset uint64) string {
 }
 
 func (a *Act) headline() string {
-	switch a.Kind {
-	case tracelog.Summed:
-		return "the program runs"
-	case tracelog.Store:
-		if a.Variable != "" {
-			return "store to " + a.Variable
-		}
-		return "store to " + a.Mapping
+	if a.Kind == tracelog.Store {
+		return "store to " + cmp.Or(a.Variable, a.Mapping)
 	}
 	return [...]string{
+		tracelog.Summed: "the program runs", tracelog.Reads: "first reads of files",
 		tracelog.Fork: "fork", tracelog.Vfork: "vfork", tracelog.Snapshot: "pathcopy_snapshot", tracelog.Rollback: "pathcopy_rollback",
 		tracelog.Release: "pathcopy_release", tracelog.Execve: "execve", tracelog.Exit: "exit", tracelog.Print: "output",
 	}[a.Kind]

@@ -111,7 +111,7 @@ func (c *chrome) addStep(s *Step) {
 }
 
 func actArguments(a *Act) arguments {
-	if a.Kind == tracelog.Summed {
+	if a.Kind.IsSum() {
 		return arguments{}
 	}
 	args := arguments{"process": a.Process}

@@ -115,7 +115,7 @@ func (r *reader) record() {
 		r.events()
 	case kind == tracelog.Graph && r.step != nil:
 		if g := r.graph(); r.err == nil {
-			r.relate(g, r.previous, r.step.Dropped == 0 && (r.step.Act == nil || r.step.Act.Kind != tracelog.Summed))
+			r.relate(g, r.previous, r.step.Dropped == 0 && (r.step.Act == nil || !r.step.Act.Kind.IsSum()))
 			r.step.Graph, r.previous = g, g
 		}
 	case kind == tracelog.Baseline && betweenActs:

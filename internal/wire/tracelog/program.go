@@ -23,8 +23,12 @@ const (
 	Execve
 	Exit    // the status, as wait4 has it
 	Print   // a write to one of the standard outputs
+	Reads   // the sums that had only the reason NotAStore, of the whole run
 	Actions // how many there are
 )
+
+// IsSum reports whether a step stands for many events, and so has no process and no Site.
+func (a Action) IsSum() bool { return a == Summed || a == Reads }
 
 // Reasons say why faults were summed.
 type Reasons uint8

@@ -37,6 +37,16 @@ func (s *sum) keep(text []byte) {
 	s.length += len(text)
 }
 
+// reads are the sums that held only first reads of files. They would stand between
+// every few stores, so they are put off, and make one step at the end.
+type reads struct {
+	cost   cost
+	events totals
+}
+
+// A cost has the counters in the order of scenario.CostNames.
+type cost [8]uint64
+
 // turn is how long a thread keeps the CPU after each step. Recording takes longer than
 // a time slice, so without this the processes would take turns at every fault.
 const turn = 100 * abi.Millisecond
@@ -56,10 +66,9 @@ func (p *program) restartSum() {
 	s.began, s.from, s.why, s.length = clock.Now(), p.cpu.Counters, 0, 0
 }
 
-// cost returns the counters of the sum, in the order of scenario.CostNames.
-func (p *program) cost() [8]uint64 {
+func (p *program) cost() cost {
 	now, from := &p.cpu.Counters, &p.sum.from
-	return [...]uint64{
+	return cost{
 		now.Faults - now.Spurious - (from.Faults - from.Spurious), now.Copied - from.Copied, now.Tables - from.Tables,
 		now.Allocated - from.Allocated, now.Freed - from.Freed,
 		now.Invlpg - from.Invlpg, now.Flushes - from.Flushes, now.IPIs - from.IPIs,
@@ -93,7 +102,16 @@ func (p *program) begin(t *task.Task, kind tracelog.Action) {
 // sendSum makes a step of what has happened since the last, and reports whether there was
 // anything to tell. Mapping and unmapping alone are not worth one.
 func (p *program) sendSum() bool {
-	if cost := p.cost(); cost[0]+cost[1] == 0 && p.sum.length == 0 && p.sum.why&tracelog.TooManyActs == 0 {
+	const faults, copied = 0, 1
+	switch cost, quiet := p.cost(), p.sum.length == 0; {
+	case quiet && p.sum.why == tracelog.NotAStore:
+		for i, n := range cost {
+			p.reads.cost[i] += n
+		}
+		p.log().earn(&p.reads.events)
+		p.restartSum()
+		return false
+	case quiet && cost[faults]+cost[copied] == 0 && p.sum.why&tracelog.TooManyActs == 0:
 		return false
 	}
 	p.act = act{kind: tracelog.Summed, number: uint64(p.sum.why), ended: clock.Now()}
@@ -103,13 +121,26 @@ func (p *program) sendSum() bool {
 	return true
 }
 
+// sendReads sends the step that was put off, if there is one.
+func (p *program) sendReads() {
+	if p.restartSum(); p.reads.cost != (cost{}) {
+		p.act = act{kind: tracelog.Reads, ended: clock.Now()}
+		p.log().totals = p.reads.events
+		p.send(p.reads.cost)
+	}
+}
+
 // end sends the step that is under way.
 func (p *program) end() {
-	a, out, l := &p.act, &p.r.out, p.log()
-	if a.kind == tracelog.Store && !p.reviewStore() {
-		a.open, p.stale = false, true
+	if p.act.kind == tracelog.Store && !p.reviewStore() {
+		p.act.open, p.stale = false, true
 		return
 	}
+	p.send(p.cost())
+}
+
+func (p *program) send(cost cost) {
+	a, out, l := &p.act, &p.r.out, p.log()
 	out.record(tracelog.Act)
 	out.put(uint64(p.cpu.ID), uint64(a.kind), uint64(a.pid))
 	putText(out, a.name.Bytes())
@@ -124,9 +155,11 @@ func (p *program) end() {
 	for i := range events {
 		p.r.sendEvent(&events[i])
 	}
-	p.sendGraph(tracelog.Graph, a.kind != tracelog.Summed)
+	if p.cast.n > 0 { // else every process has ended
+		p.sendGraph(tracelog.Graph, !a.kind.IsSum())
+	}
 
-	kept, cost := min(p.sum.length, len(p.sum.printed)), p.cost()
+	kept := min(p.sum.length, len(p.sum.printed))
 	p.r.sendPrinted(p.sum.printed[:kept], p.sum.length-kept)
 	out.record(tracelog.End)
 	out.put(uint64(p.sum.began), uint64(a.ended), uint64(len(cost)))

@@ -156,7 +156,7 @@ func (c *cast) contents(m *member, s *cow.Segment) []byte {
 	})
 	has[other] = has == [len(has)]bool{}
 	c.label.Reset()
-	for i, word := range [...]string{"stack", "program", "heap", "libraries", "mappings"} {
+	for i, word := range [...]string{"stack", "program", "heap", "libs", "mappings"} {
 		if has[i] && len(c.label.Text()) > 0 {
 			c.label.Printf(", ")
 		}

@@ -21,15 +21,15 @@ type program struct {
 	cast   cast
 	site   site
 
-	// The processes whose stores are steps. A new one takes the place of the oldest.
-	watched     [64]watch
-	nextWatched int
+	// The processes whose stores are steps. No step adds more than two.
+	watched [2 * tracelog.MaxActs]watch
 
-	acts   int    // begun in this file
-	act    act    // the step that is under way, if any
-	inCall bool   // the running task is in a system call
-	stale  bool   // the tables may have changed since the last graph
-	sum    sum    // what has happened since the last step
+	acts   int  // begun in this file
+	act    act  // the step that is under way, if any
+	inCall bool // the running task is in a system call
+	stale  bool // the tables may have changed since the last graph
+	sum    sum  // what has happened since the last step
+	reads  reads
 	earned totals // the events of all its steps, for a scenario's line
 }
 
@@ -46,7 +46,8 @@ func (r *Recorder) BeginProgram(c *mmu.CPU, s *linux.System) {
 	}
 	p := &r.program
 	p.r, p.cpu, p.system = r, c, s
-	p.watched, p.earned, p.stale, p.site.code = [len(p.watched)]watch{}, totals{}, true, 0
+	p.earned, p.reads, p.stale, p.site.code = totals{}, reads{}, true, 0
+	clear(p.watched[:])
 	p.restartSum()
 	s.Observer, s.Link.Tap = p, p
 }
@@ -60,6 +61,7 @@ func (r *Recorder) EndProgram() {
 	p.settle()
 	p.cast.choose(p.system, p.system.Processes.Front(), 0)
 	p.sendSum()
+	p.sendReads()
 	p.log().earn(&p.earned)
 	p.log().totals = p.earned
 	p.cpu, p.system.Observer, p.system.Link.Tap, p.cast.n = nil, nil, nil, 0
@@ -102,7 +104,7 @@ func (p *program) watchOf(pid abi.PID) *watch {
 func (p *program) watch(pid abi.PID) {
 	w := p.watchOf(pid)
 	if w == nil {
-		w, p.nextWatched = &p.watched[p.nextWatched], (p.nextWatched+1)%len(p.watched)
+		w = p.watchOf(0)
 	}
 	*w = watch{pid, tracelog.MaxStores}
 }
@@ -170,12 +172,12 @@ func (p *program) Call(t *task.Task, dispatch func(*task.Task) task.Result) task
 	kind, handle, pid := p.actionOf(t), task.SnapshotID(t.Registers.RDI), t.Process.PID()
 	p.inCall = true
 	if kind == tracelog.Summed || p.full() {
-		p.stale = true
-		result := dispatch(t)
-		p.settle()
-		if p.inCall, p.stale = false, true; kind != tracelog.Summed {
+		if p.stale = true; kind != tracelog.Summed {
 			p.sum.why |= tracelog.TooManyActs
 		}
+		result := dispatch(t)
+		p.settle()
+		p.inCall, p.stale = false, true
 		return result
 	}
 	p.begin(t, kind)

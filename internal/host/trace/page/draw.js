@@ -97,7 +97,7 @@ function drawBox({ space, y, height }) {
 /** @param {Picture} picture @param {Step} step The one that made its graph. */
 function drawPicture(picture, step) {
   const { graph, boxes, height } = picture, last = boxes.at(-1);
-  const headings = ["Pages · 4K each", "Tables · map 2M", "Directories · map 1G", "Spaces and segments"];
+  const headings = ["Pages · 4K each", "Tables · map 2M", "Directories · map 1G", step.act?.kind === Action.store ? "Spaces · the store's GiB" : "Spaces and segments"];
   /** @param {Edge} edge */
   const depth = (edge) => (isStub(graph, edge) ? 2 : edge.onPath ? 1 : 0);
   const edges = [...(graph.edges ?? [])].sort((a, b) => depth(a) - depth(b));

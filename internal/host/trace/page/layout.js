@@ -134,9 +134,10 @@ function spread(cards, bottom) {
 /**
  * A card on the step's path lies level with the one before it, so that the whole path is in view at once.
  * Otherwise zeros lie at the bottom, and so does what was freed and has nothing to lie beside.
- * @param {Map<number, Card>} cards @param {number} level @param {number} bottom
+ * The card with the key original lies just above the one on the path.
+ * @param {Map<number, Card>} cards @param {number} level @param {number} bottom @param {number} [original]
  */
-function placeColumn(cards, level, bottom) {
+function placeColumn(cards, level, bottom, original) {
   const all = column(cards, level);
   /** @type {Map<Card, number>} */
   const ranks = new Map();
@@ -146,17 +147,23 @@ function placeColumn(cards, level, bottom) {
     card.y = parents.length === 0 ? bottom : sum(parents) / parents.length - card.height / 2;
     ranks.set(card, parents.length > 0 ? Math.round(middle(card)) : isBlank(card) ? 2 * bottom : bottom);
   }
+  const copy = all.find((card) => card.inlets.some((edge) => edge.onPath)), old = all.find((card) => card.key === original);
+  if (copy && old) {
+    old.y = copy.y - old.height - GAP;
+    ranks.set(old, (ranks.get(copy) ?? 0) - 0.5);
+    ranks.set(copy, (ranks.get(copy) ?? 0) - 0.25);
+  }
   /** @param {Card} card */
   const rank = (card) => ranks.get(card) ?? 0;
   all.sort((a, b) => rank(a) - rank(b) || (a.node?.low ?? 0) - (b.node?.low ?? 0) || a.key - b.key);
   spread(all, bottom);
 }
 
-/** @param {Graph} graph @param {Plan} plan @returns {Picture} */
-function layOut(graph, plan) {
+/** @param {Graph} graph @param {Plan} plan @param {number} [original] @returns {Picture} */
+function layOut(graph, plan, original) {
   const cards = makeCards(graph), { boxes, bottom } = placeSpaces(graph, cards, plan);
   const bottoms = [0, 1, 2].map((level) => Math.max(plan.height, bottom, TOP + stackHeight(column(cards, level))));
-  for (const level of [Level.directory, Level.table, Level.page]) placeColumn(cards, level, bottoms[level]);
+  for (const level of [Level.directory, Level.table, Level.page]) placeColumn(cards, level, bottoms[level], original);
   /** @param {number} key */
   const y = (key) => middle(/** @type {Card} */ (cards.get(key)));
   for (const card of cards.values()) {

@@ -100,6 +100,7 @@ function showCPUs(file, step, graph) {
   const logs = step.logs ?? [];
   const quiet = [...Array(file.cpus).keys()].filter((cpu) => !logs.some((log) => log.cpu === cpu));
   const nothing = step.finished || logs.length > 0 ? "no fault, no invalidation" : "no events arrived";
+  byID("happened").textContent = step.act ? "In this step" : "On each CPU";
   byID("cpus").replaceChildren(
     ...(step.act ? actFields(step.act) : []),
     ...logs.map((log) => html("article", {},

@@ -9,7 +9,7 @@ const callPlace = (call) => (call.file ? `${baseName(call.file)}:${call.line}` :
 
 /** @param {Act} act */
 function actWhere(act) {
-  if (act.kind === Action.summed) return "";
+  if (!act.process) return "";
   const call = act.own ?? act.calls?.find((each) => each.function) ?? act.calls?.[0];
   return [`process ${act.process}`, call && [call.function, callPlace(call)].filter(Boolean).join(" in ")].filter(Boolean).join(" · ");
 }
@@ -17,8 +17,8 @@ function actWhere(act) {
 /** Why faults have no steps of their own, in the order of the bits of tracelog.Reasons. */
 const summedBecause = [
   "Faults are summed until a process forks or takes a snapshot.",
-  "A first read of a file's page is summed, since it copies no data.",
-  "A process has used up its steps for stores, so the rest are summed.",
+  "First reads of files' pages are summed.",
+  "After a process's first stores, the rest are summed.",
   "The trace is full, so the rest of the run is summed.",
 ];
 const TOO_MANY_STORES = 4, TOO_MANY_ACTS = 8;
@@ -45,6 +45,7 @@ function tellAct(act, step) {
     [Action.execve]: `${who} left its memory for that of a new program.`,
     [Action.exit]: n & 0x7f ? `${who} was killed by signal ${n & 0x7f}.` : `${who} ended with status ${n >> 8}.`,
     [Action.print]: `${who} printed this.`,
+    [Action.reads]: "Between the other steps, processes read pages of files that were not yet in their tables.",
   }[act.kind];
   return [
     deed,
@@ -57,7 +58,7 @@ function tellAct(act, step) {
 
 /** What a step's process was doing, for the panel of events. @param {Act} act */
 function actFields(act) {
-  if (act.kind === Action.summed) return [];
+  if (!act.process) return [];
   const calls = (act.calls ?? []).map((call) => html("div", {}, code(call.function ?? "?"), remark(callPlace(call))));
   return [html("article", { id: "act" }, html("h3", {}, `Process ${act.process}`, remark(act.name ?? "")),
     html("dl", {},
@@ -87,6 +88,26 @@ function showSource(file, index, go) {
   listLines(lines, (text) => [text], (line) => runs(line).length > 0, (line) => go(runs(line).find((i) => i > index) ?? runs(line)[0]));
   byID("script").scrollTop = scrolled;
   if (own) markLine(own.line ?? 0, true);
+}
+
+/**
+ * A store is drawn with only the GiB that it lies in, of each space. A process has several, and the rest do not change.
+ * @param {Step} step @returns {Graph|undefined}
+ */
+function graphToDraw({ act, graph }) {
+  const path = graph?.edges?.filter((edge) => edge.onPath) ?? [];
+  const stored = graph?.spaces?.flatMap((space) => space.segments ?? []).find((segment) => path.some((edge) => edge.from === segment.key));
+  if (!act || !graph || !stored || stored.segments > 1) return graph;
+  const spaces = (graph.spaces ?? []).map((space) => ({ ...space, segments: space.segments?.filter((s) => s.address === stored.address || s.segments > 1) }));
+  const reached = new Set(spaces.flatMap((space) => space.segments ?? []).map((segment) => segment.key));
+  for (const edge of graph.edges ?? []) if (reached.has(edge.from)) reached.add(edge.to);
+  return { ...graph, spaces, nodes: graph.nodes?.filter((node) => reached.has(node.key)), edges: graph.edges?.filter((edge) => reached.has(edge.from)) };
+}
+
+/** The key of the page that a program's store copied, if a space still has it. @param {Step} step */
+function originalPage(step) {
+  const change = step.act && faultsOf(step)[0]?.changes?.find((c) => c.level === Level.page && c.from !== c.to);
+  return change && step.graph?.nodes?.find((node) => node.level === Level.page && node.first === change.from && node.sharing !== "blank")?.key;
 }
 
 /** @param {Scenario|undefined} file @returns {[unknown, string, string][]} */

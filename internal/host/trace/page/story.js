@@ -58,9 +58,9 @@ function tellChanges(step, graph) {
 
 /** @param {Step} step @param {Step|undefined} drawn The step whose graph is shown. */
 function tell(step, drawn) {
-  const shown = !drawn ? "" : ` The tables are as ${drawn.dropped ? "the dropped commands" : drawn.act ? "the program's last step" : `line ${drawn.line}`} left them.`;
+  const shown = !drawn ? "" : ` The tables are as ${drawn.dropped ? "the dropped commands" : drawn.act ? "an earlier step" : `line ${drawn.line}`} left them.`;
   if (!step.finished) return `The run stopped ${step.graph ? "after" : "during"} this command.${step.graph ? "" : shown}`;
-  if (step.act) return tellAct(step.act, step);
+  if (step.act) return tellAct(step.act, step) + (step.graph ? "" : shown);
   if (step.dropped) return `They ran, and are counted below, but their steps were dropped.${step.graph ? " These are the tables after the last." : shown}`;
   if (step.failed) return `Failed: ${step.error}`;
   if (step.meta) return `${step.cost ? "The counts are the sums over the whole loop." : "This line changes nothing."}${shown}`;

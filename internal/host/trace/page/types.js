@@ -114,5 +114,5 @@
 
 const Level = { page: 0, table: 1, directory: 2 };
 const Kind = { writable: 0, readOnly: 1, protected: 2 };
-const Action = { summed: 0, store: 1, fork: 2, vfork: 3, snapshot: 4, rollback: 5, release: 6, execve: 7, exit: 8, print: 9 };
+const Action = { summed: 0, store: 1, fork: 2, vfork: 3, snapshot: 4, rollback: 5, release: 6, execve: 7, exit: 8, print: 9, reads: 10 };
 const Did = { fault: 0, invlpg: 1, flush: 2, switch: 3, interrupt: 4 };
