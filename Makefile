@@ -47,7 +47,7 @@ bench: all ## Measure against Linux in the same QEMU; ARGS go to pathcopy bench
 	@scripts/setup bench
 	build/pathcopy bench -chart build/bench.svg $(ARGS)
 
-picture: all ## Draw docs/three-pages.png from a real trace
+picture: all ## Draw the pictures in docs/ from real traces
 	@scripts/setup test
 	@scripts/picture
 

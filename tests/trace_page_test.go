@@ -211,7 +211,7 @@ func pageFitsSmallScreens(t *testing.T, b *browser, tour string) {
 const disagreements = `trace.files.flatMap((file, f) => (file.steps ?? []).flatMap((step, s) => {
 	show(f, s);
 	const story = byID("story").textContent.replace(/Meanwhile.*/, ""), counter = document.querySelector("#costs .faults b")?.textContent ?? "0";
-	const told = /([\d,]+) faults?/.exec(story)?.[1] ?? (story.includes("faulted") ? "1" : "0");
+	const told = /(\d[\d,]*) faults?\b/.exec(story)?.[1] ?? (story.includes("faulted") ? "1" : "0");
 	return step.meta || step.dropped || step.error || told === counter ? [] : file.name + ":" + step.line + ": " + counter + ", but " + story;
 }))`
 

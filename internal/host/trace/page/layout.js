@@ -134,10 +134,10 @@ function spread(cards, bottom) {
 /**
  * A card on the step's path lies level with the one before it, so that the whole path is in view at once.
  * Otherwise zeros lie at the bottom, and so does what was freed and has nothing to lie beside.
- * The card with the key original lies just above the one on the path.
- * @param {Map<number, Card>} cards @param {number} level @param {number} bottom @param {number} [original]
+ * A program has too many cards for that, so those of its store come first, in the order of leading.
+ * @param {Map<number, Card>} cards @param {number} level @param {number} bottom @param {number[]} leading
  */
-function placeColumn(cards, level, bottom, original) {
+function placeColumn(cards, level, bottom, leading) {
   const all = column(cards, level);
   /** @type {Map<Card, number>} */
   const ranks = new Map();
@@ -147,11 +147,9 @@ function placeColumn(cards, level, bottom, original) {
     card.y = parents.length === 0 ? bottom : sum(parents) / parents.length - card.height / 2;
     ranks.set(card, parents.length > 0 ? Math.round(middle(card)) : isBlank(card) ? 2 * bottom : bottom);
   }
-  const copy = all.find((card) => card.inlets.some((edge) => edge.onPath)), old = all.find((card) => card.key === original);
-  if (copy && old) {
-    old.y = copy.y - old.height - GAP;
-    ranks.set(old, (ranks.get(copy) ?? 0) - 0.5);
-    ranks.set(copy, (ranks.get(copy) ?? 0) - 0.25);
+  for (const card of all.filter(({ key }) => leading.includes(key))) {
+    card.y = TOP;
+    ranks.set(card, leading.indexOf(card.key) - leading.length);
   }
   /** @param {Card} card */
   const rank = (card) => ranks.get(card) ?? 0;
@@ -159,11 +157,11 @@ function placeColumn(cards, level, bottom, original) {
   spread(all, bottom);
 }
 
-/** @param {Graph} graph @param {Plan} plan @param {number} [original] @returns {Picture} */
-function layOut(graph, plan, original) {
+/** @param {Graph} graph @param {Plan} plan @param {number[]} leading @returns {Picture} */
+function layOut(graph, plan, leading) {
   const cards = makeCards(graph), { boxes, bottom } = placeSpaces(graph, cards, plan);
   const bottoms = [0, 1, 2].map((level) => Math.max(plan.height, bottom, TOP + stackHeight(column(cards, level))));
-  for (const level of [Level.directory, Level.table, Level.page]) placeColumn(cards, level, bottoms[level], original);
+  for (const level of [Level.directory, Level.table, Level.page]) placeColumn(cards, level, bottoms[level], leading);
   /** @param {number} key */
   const y = (key) => middle(/** @type {Card} */ (cards.get(key)));
   for (const card of cards.values()) {

@@ -70,7 +70,7 @@ function show(fileIndex, stepIndex) {
   const drawn = steps.slice(0, view.step + 1).findLast((s) => s.graph);
   showStep(step, drawn);
   showCPUs(trace.files[index], step, drawn?.graph);
-  slideTo(layOut((drawn && graphToDraw(drawn)) ?? { frames: 0 }, view.plan, drawn && originalPage(drawn)), drawn ?? step);
+  slideTo(layOut((drawn && graphToDraw(drawn)) ?? { frames: 0 }, view.plan, drawn ? cardsOfStore(drawn) : []), drawn ?? step);
   if (trace.files[index].program) showSource(trace.files[index], view.step, go);
   else markLine(step.line, !step.dropped);
 }

@@ -104,10 +104,12 @@ function graphToDraw({ act, graph }) {
   return { ...graph, spaces, nodes: graph.nodes?.filter((node) => reached.has(node.key)), edges: graph.edges?.filter((edge) => reached.has(edge.from)) };
 }
 
-/** The key of the page that a program's store copied, if a space still has it. @param {Step} step */
-function originalPage(step) {
-  const change = step.act && faultsOf(step)[0]?.changes?.find((c) => c.level === Level.page && c.from !== c.to);
-  return change && step.graph?.nodes?.find((node) => node.level === Level.page && node.first === change.from && node.sharing !== "blank")?.key;
+/** The keys of the frames on the path of a program's store, and then of those that it copied. @param {Step} step */
+function cardsOfStore(step) {
+  if (step.act?.kind !== Action.store) return [];
+  const { nodes = [], edges = [] } = step.graph ?? {}, changes = faultsOf(step)[0]?.changes ?? [];
+  const originals = nodes.filter((node) => !node.gone && node.sharing !== "blank" && changes.some((change) => change.from === node.first));
+  return [...edges.filter((edge) => edge.onPath).map((edge) => edge.to), ...originals.map((node) => node.key)];
 }
 
 /** @param {Scenario|undefined} file @returns {[unknown, string, string][]} */
