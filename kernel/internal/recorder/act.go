@@ -116,7 +116,6 @@ func (p *program) sendSum() bool {
 	}
 	p.act = act{kind: tracelog.Summed, number: uint64(p.sum.why), ended: clock.Now()}
 	p.acts++
-	p.log().n = 0
 	p.end()
 	return true
 }

@@ -52,6 +52,7 @@ function tellAct(act, step) {
     faults > 0 && `${counted(faults, "fault")}, and ${counted(copied, "frame")} copied.`,
     faults === 0 && act.kind !== Action.print && (copied > 0 ? `Copied: ${counted(copied, "frame")}.` : "No frame was copied."),
     freed > 0 && `Freed: ${counted(freed, "frame")}.`,
+    act.kind === Action.summed && faults === 0 && copied > 0 && "A call such as mmap or mprotect copies shared tables before it changes them.",
     ...(act.kind === Action.summed ? summedBecause.filter((_, bit) => n & (1 << bit)) : []),
   ].filter(Boolean).join(" ");
 }
