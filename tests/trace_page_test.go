@@ -30,6 +30,7 @@ func TestTracePage(t *testing.T) {
 		{"small screens", pageFitsSmallScreens},
 		{"one set of numbers", pageAgreesWithTheCounters},
 		{"printed", pageShowsWhatWasPrinted},
+		{"a program", pageShowsAProgram},
 		{"hostile names", pageKeepsNamesAsText},
 		{"dropped and unfinished", pageSaysWhatIsMissing},
 	} {
@@ -210,7 +211,7 @@ func pageFitsSmallScreens(t *testing.T, b *browser, tour string) {
 const disagreements = `trace.files.flatMap((file, f) => (file.steps ?? []).flatMap((step, s) => {
 	show(f, s);
 	const story = byID("story").textContent.replace(/Meanwhile.*/, ""), counter = document.querySelector("#costs .faults b")?.textContent ?? "0";
-	const told = /([\d,]+) faults?/.exec(story)?.[1] ?? (story.includes("faulted") ? "1" : "0");
+	const told = /(\d[\d,]*) faults?\b/.exec(story)?.[1] ?? (story.includes("faulted") ? "1" : "0");
 	return step.meta || step.dropped || step.error || told === counter ? [] : file.name + ":" + step.line + ": " + counter + ", but " + story;
 }))`
 
@@ -230,7 +231,8 @@ func pageAgreesWithTheCounters(t *testing.T, b *browser, tour string) {
 		}
 	}
 	recorded, _ := readPage(t, filepath.Join(dir, "a.html"))
-	step, onCPUs := recorded.Files[0].Steps[0], uint64(0)
+	steps := recorded.Files[0].Steps
+	step, onCPUs := steps[slices.Index(stepTexts(recorded.Files[0]), "exec a")], uint64(0)
 	for _, l := range step.Logs {
 		onCPUs += l.Totals[tracelog.Fault]
 	}

@@ -45,6 +45,7 @@ function openFile(index) {
   showNotices(trace, file);
   if (!file) return;
   document.title = `${file.name} · pathcopy trace`;
+  byID("listed").style.textTransform = file.program ? "none" : "";
   showScript(file, goToLine);
 }
 
@@ -69,8 +70,9 @@ function show(fileIndex, stepIndex) {
   const drawn = steps.slice(0, view.step + 1).findLast((s) => s.graph);
   showStep(step, drawn);
   showCPUs(trace.files[index], step, drawn?.graph);
-  slideTo(layOut(drawn?.graph ?? { frames: 0 }, view.plan), drawn ?? step);
-  markLine(step);
+  slideTo(layOut((drawn && graphToDraw(drawn)) ?? { frames: 0 }, view.plan, drawn ? cardsOfStore(drawn) : []), drawn ?? step);
+  if (trace.files[index].program) showSource(trace.files[index], view.step, go);
+  else markLine(step.line, !step.dropped);
 }
 
 /** @param {number} step */

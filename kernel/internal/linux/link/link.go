@@ -46,6 +46,9 @@ type Link struct {
 	Used        bool          // something has been posted since the last Poll
 	News        wait.Queue    // of the standard streams
 
+	// Tap, if set, is shown all that is written to the outputs.
+	Tap interface{ Printed(p []byte) }
+
 	// Scratch is for putting together a payload.
 	Scratch [relay.Window]byte
 
