@@ -295,3 +295,8 @@ func TestExecTellsTheTimeInAScenario(t *testing.T) {
 		t.Errorf("the program's clock says %v", told)
 	}
 }
+
+func TestALongLivedProcessFreesAllBeforeItIsReported(t *testing.T) {
+	t.Parallel()
+	scenarioWithTool(t, "exec TOOL long_life", "-cpus", "2").want(t, 0, "status 7, 0 MiB lost")
+}

@@ -151,6 +151,30 @@ static void busy_job(void)
 	_exit(0);
 }
 
+/* A child that has run for long gives its memory back in steps, and all of it before it is reported. */
+static void long_life_job(void)
+{
+	enum { SIZE = 256 << 20 };
+	struct sysinfo before, after;
+	int status;
+
+	sysinfo(&before);
+	if (fork() == 0) {
+		char *p = map(SIZE, PRIVATE);
+
+		for (long at = 0; at < SIZE; at += PAGE)
+			poke(p + at);
+		while (clock() < CLOCKS_PER_SEC / 2)
+			for (volatile int i = 0; i < 1000000; i++)
+				;
+		_exit(7);
+	}
+	while (waitpid(-1, &status, WNOHANG) == 0)
+		;
+	sysinfo(&after);
+	printf("status %d, %ld MiB lost\n", WEXITSTATUS(status), (long)(before.freeram - after.freeram) * after.mem_unit / (1 << 20));
+}
+
 static void fork_cost_job(void)
 {
 	long size = atol(args[0]) * MIB;
@@ -191,7 +215,7 @@ int main(int argc, char **argv)
 #define JOB(name) {#name, name##_job}
 	static const struct { const char *name; void (*run)(void); } jobs[] = {
 		JOB(tee), JOB(answer), JOB(yes), JOB(echo), JOB(crash), JOB(pause), JOB(orphans),
-		JOB(unsupported), JOB(bomb), JOB(hog), JOB(busy), JOB(fork_cost), JOB(merge), JOB(time), JOB(grow),
+		JOB(unsupported), JOB(bomb), JOB(hog), JOB(busy), JOB(long_life), JOB(fork_cost), JOB(merge), JOB(time), JOB(grow),
 		JOB(crowd), JOB(self_read),
 	};
 

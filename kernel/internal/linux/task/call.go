@@ -60,7 +60,9 @@ func (t *Task) Prepare(dispatch func(*Task) Result) bool {
 		case t.dead:
 			t.Park()
 		case p.exiting:
-			t.end()
+			if !t.shedSome() {
+				t.end()
+			}
 		case halter == t:
 			t.try(dispatch)
 		case halter != nil:

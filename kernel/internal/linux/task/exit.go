@@ -66,6 +66,27 @@ func (t *Task) Exit(status Status) {
 	}
 }
 
+// shedSome frees a part of a dying process's memory, and reports whether it has
+// parked t to go on later. Freeing a GiB takes milliseconds, for which the calls of
+// other CPUs would wait. A process that has hardly run seldom has much of its own.
+func (t *Task) shedSome() bool {
+	const longLife, work, rest = 100 * abi.Millisecond, 800 * abi.Microsecond, 200 * abi.Microsecond
+	s, p := t.System, t.Process
+	if t.Usage.User < longLife || p.Threads > 1 || p.Memory.Shared() || p.starved || s.Scheduler.All() == 1 {
+		return false
+	}
+	t.letGoOfMemory(false)
+	p.MeasureBeforeFreeing()
+	for until := s.Clock.After(work); p.Memory.Shed(); {
+		if s.Clock.Now() >= until {
+			s.Clock.Start(&t.Call.timer, s.Clock.Time+rest, &t.Thread)
+			t.Park()
+			return true
+		}
+	}
+	return false
+}
+
 func (t *Task) end() {
 	t.letGoOfMemory(t.Process.Threads > 1)
 	t.dead = true

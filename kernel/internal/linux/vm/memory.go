@@ -84,6 +84,20 @@ func (mem *Memory) Release() {
 	heap.Free(m.heap, mem)
 }
 
+// Shed frees a few MiB of a memory that is never to be used again, and reports whether it could.
+func (mem *Memory) Shed() bool {
+	const piece = 16 << 20
+	c := mem.machine.heap.CPU()
+	for s := range mem.space.Segments {
+		if off := s.NextPopulated(c, 0); off < s.Size() {
+			return s.Reset(c, off-off%piece, piece, cow.None) == nil
+		}
+		s.Drop(c)
+		return true
+	}
+	return false
+}
+
 // Enter switches the calling CPU to mem.
 func (mem *Memory) Enter() { mem.space.Enter(mem.machine.heap.CPU()) }
 
