@@ -11,6 +11,7 @@ import (
 	"cmp"
 	"debug/dwarf"
 	"debug/elf"
+	"encoding/binary"
 	"slices"
 	"sort"
 	"strings"
@@ -23,6 +24,8 @@ const pageSize = 4096
 
 // A File is a program or a library. Its addresses are those that the linker gave it.
 type File struct {
+	Unpacked int64 // the size of its sections, once they are decompressed
+
 	data                 []byte
 	segments             []elf.ProgHeader
 	functions, variables []elf.Symbol // by address
@@ -34,9 +37,33 @@ type File struct {
 // survive ends a panic in debug/elf or debug/dwarf, which are not hardened against bad files.
 func survive() { _ = recover() }
 
-// Parse returns nil if data is not an ELF file that can be read.
-func Parse(data []byte) (f *File) {
+// fewNames reports whether the names of a file's sections are few and short.
+// debug/elf copies each of them before anything else can be checked.
+func fewNames(data []byte) bool {
+	const mostSections, mostBytes = 256, 16 << 10
+	var header elf.Header64
+	var names elf.Section64
+	if _, err := binary.Decode(data, binary.LittleEndian, &header); err != nil || !bytes.HasPrefix(data, []byte(elf.ELFMAG+"\x02\x01")) {
+		return false
+	}
+	if header.Shoff == 0 {
+		return header.Shnum == 0
+	}
+	at := header.Shoff + uint64(header.Shstrndx)*uint64(header.Shentsize)
+	if header.Shnum > mostSections || header.Shstrndx >= header.Shnum || at > uint64(len(data)) {
+		return false
+	}
+	_, err := binary.Decode(data[at:], binary.LittleEndian, &names)
+	return err == nil && names.Size <= mostBytes && elf.SectionFlag(names.Flags)&elf.SHF_COMPRESSED == 0
+}
+
+// Parse returns nil if data is not an ELF file that can be read. A file whose
+// sections come to more than room gives no names.
+func Parse(data []byte, room int64) (f *File) {
 	defer survive()
+	if !fewNames(data) {
+		return nil
+	}
 	file, err := elf.NewFile(bytes.NewReader(data))
 	if err != nil || file.Machine != elf.EM_X86_64 {
 		return nil
@@ -52,10 +79,11 @@ func Parse(data []byte) (f *File) {
 		if s.Type != elf.SHT_NOBITS {
 			size += min(s.Size, MaxSize+1)
 		}
-		if size > MaxSize || strings.HasPrefix(s.Name, ".zdebug") { // the old compression states no size
+		if int64(size) > min(room, MaxSize) || strings.HasPrefix(s.Name, ".zdebug") { // the old compression states no size
 			return f
 		}
 	}
+	f.Unpacked = int64(size)
 	f.readSymbols(file)
 	if s := file.Section(".eh_frame"); s != nil {
 		table, _ := s.Data()
@@ -65,10 +93,27 @@ func Parse(data []byte) (f *File) {
 	return f
 }
 
+// symbols reads a table of them. debug/elf would copy a name for each symbol that points at it.
+func symbols(file *elf.File, kind elf.SectionType) (all []elf.Symbol) {
+	const longestName = 256
+	section := file.SectionByType(kind)
+	if section == nil || int(section.Link) >= len(file.Sections) {
+		return nil
+	}
+	table, _ := section.Data()
+	text, _ := file.Sections[section.Link].Data()
+	names, entries := string(text), make([]elf.Sym64, len(table)/elf.Sym64Size)
+	binary.Decode(table, binary.LittleEndian, entries)
+	for _, e := range entries {
+		rest := names[min(int(e.Name), len(names)):]
+		name, _, _ := strings.Cut(rest[:min(len(rest), longestName)], "\x00")
+		all = append(all, elf.Symbol{Name: name, Info: e.Info, Section: elf.SectionIndex(e.Shndx), Value: e.Value, Size: e.Size})
+	}
+	return all
+}
+
 func (f *File) readSymbols(file *elf.File) {
-	all, _ := file.Symbols()
-	exported, _ := file.DynamicSymbols()
-	for _, s := range append(all, exported...) {
+	for _, s := range append(symbols(file, elf.SHT_SYMTAB), symbols(file, elf.SHT_DYNSYM)...) {
 		s.Name, _, _ = strings.Cut(s.Name, "@")
 		switch kind := elf.ST_TYPE(s.Info); {
 		case s.Section == elf.SHN_UNDEF || s.Size == 0:
@@ -79,11 +124,11 @@ func (f *File) readSymbols(file *elf.File) {
 		}
 	}
 	// Of several names for one thing, such as fork and __libc_fork, the shortest is the one that people write.
-	for _, symbols := range []*[]elf.Symbol{&f.functions, &f.variables} {
-		slices.SortFunc(*symbols, func(a, b elf.Symbol) int {
+	for _, list := range []*[]elf.Symbol{&f.functions, &f.variables} {
+		slices.SortFunc(*list, func(a, b elf.Symbol) int {
 			return cmp.Or(cmp.Compare(a.Value, b.Value), len(a.Name)-len(b.Name), strings.Compare(a.Name, b.Name))
 		})
-		*symbols = slices.CompactFunc(*symbols, func(a, b elf.Symbol) bool { return a.Value == b.Value })
+		*list = slices.CompactFunc(*list, func(a, b elf.Symbol) bool { return a.Value == b.Value })
 	}
 }
 

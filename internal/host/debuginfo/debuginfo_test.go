@@ -1,6 +1,8 @@
 package debuginfo
 
 import (
+	"bytes"
+	"debug/elf"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -34,7 +36,7 @@ func compile(t *testing.T) []byte {
 }
 
 func TestNamesAndCallers(t *testing.T) {
-	f := Parse(compile(t))
+	f := Parse(compile(t), MaxSize)
 	work, total := f.functions[0], f.variables[0]
 	if name, offset := f.Variable(total.Value + 8); name != "total" || offset != 8 {
 		t.Errorf("want total+8, got %s+%d", name, offset)
@@ -63,13 +65,13 @@ func TestNamesAndCallers(t *testing.T) {
 
 func TestDamagedFilesNeverPanic(t *testing.T) {
 	whole, random, read := compile(t), rand.New(rand.NewPCG(1, 2)), 0
-	work := Parse(whole).functions[0]
+	work := Parse(whole, MaxSize).functions[0]
 	for range 3000 {
 		data := slices.Clone(whole)
 		for range 8 {
 			data[random.IntN(len(data))] = byte(random.Uint32())
 		}
-		if f := Parse(data); f != nil {
+		if f := Parse(data, MaxSize); f != nil {
 			read++
 			pc := work.Value + random.Uint64N(work.Size)
 			f.Caller(pc, Registers{RIP: pc, RSP: 8, RBP: 8}, Stack{8, []uint64{pc, pc, pc}})
@@ -80,5 +82,24 @@ func TestDamagedFilesNeverPanic(t *testing.T) {
 	}
 	if read < 1000 {
 		t.Errorf("only %d damaged files were read at all", read)
+	}
+}
+
+func TestAFileCannotAskForMuchMemory(t *testing.T) {
+	data := compile(t)
+	whole := Parse(data, MaxSize)
+	if tight := Parse(data, whole.Unpacked-1); len(whole.functions) == 0 || len(tight.functions) != 0 || tight.Unpacked != 0 {
+		t.Errorf("%d functions with room, and %d without", len(whole.functions), len(tight.functions))
+	}
+	file, _ := elf.NewFile(bytes.NewReader(data))
+	names := file.Section(".strtab")
+	copy(data[names.Offset:], bytes.Repeat([]byte("x"), int(names.Size)-1))
+	for _, s := range Parse(data, MaxSize).functions {
+		if len(s.Name) > 256 {
+			t.Fatalf("a name has %d bytes", len(s.Name))
+		}
+	}
+	if names.Size <= 256 {
+		t.Errorf("%d bytes of names are too few to show it", names.Size)
 	}
 }

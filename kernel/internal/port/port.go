@@ -121,17 +121,18 @@ func (p *Port) reclaim() {
 }
 
 // Push implements link.Port.
-func (p *Port) Push(urgent bool) {
+func (p *Port) Push(urgent bool) (held bool) {
 	if p.filled == 0 {
-		return
+		return false
 	}
 	if p.reclaim(); p.inFlight > 0 && !urgent {
-		return
+		return true
 	}
 	p.transmit.Post(0, []virtio.Buffer{virtio.Out(physical(&p.out[p.filling]), uint32(p.filled))}, 0)
 	p.transmit.Notify()
 	p.filling, p.filled = (p.filling+1)%outboxes, 0
 	p.inFlight++
+	return false
 }
 
 // Receive implements link.Port.

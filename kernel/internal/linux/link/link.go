@@ -19,7 +19,8 @@ type Port interface {
 	// Send takes all of p, and may hold it back until Push.
 	Send(p []byte)
 	// Push sends what is held back. Unless urgent, it may wait for what it sent before.
-	Push(urgent bool)
+	// It reports whether anything is still held back.
+	Push(urgent bool) bool
 	// Receive returns bytes that have come, if any. They last until it is next called.
 	Receive() []byte
 	// Await is one turn, counted from 0, of a loop that waits for bytes.
@@ -43,7 +44,7 @@ type Link struct {
 	Connections Listener      // for the messages about them
 	Signals     abi.SignalSet // those that the terminal has sent; the caller clears them
 	Tight       bool          // see relay.Tight
-	Used        bool          // something has been posted since the last Poll
+	Used        bool          // something has been posted that Poll has yet to pass on
 	News        wait.Queue    // of the standard streams
 
 	// Tap, if set, is shown all that is written to the outputs.
@@ -143,8 +144,7 @@ func (l *Link) Poll() {
 	if l.port != nil {
 		for l.receive() {
 		}
-		l.port.Push(false)
-		l.Used = false
+		l.Used = l.port.Push(false)
 	}
 }
 

@@ -55,7 +55,7 @@ func (h *Host) Await(int) {
 }
 
 // Push implements link.Port.
-func (h *Host) Push(bool) {}
+func (h *Host) Push(bool) bool { return false }
 
 // Listen implements link.Port.
 func (h *Host) Listen(bool) {}
