@@ -3,6 +3,7 @@ package debuginfo
 import (
 	"bytes"
 	"debug/elf"
+	"encoding/binary"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -23,7 +24,7 @@ func compile(t *testing.T) []byte {
 	if err := os.WriteFile(filepath.Join(dir, "a.c"), []byte(source), 0o666); err != nil {
 		t.Fatal(err)
 	}
-	gcc := exec.Command("gcc", "-g", "-shared", "-fPIC", "-nostdlib", "-fcf-protection=none", "-Wl,-z,noseparate-code", "-o", "a.so", "a.c")
+	gcc := exec.Command("gcc", "-g", "-fdebug-prefix-map="+dir+"=/source", "-shared", "-fPIC", "-nostdlib", "-fcf-protection=none", "-Wl,-z,noseparate-code", "-o", "a.so", "a.c")
 	gcc.Dir = dir
 	if out, err := gcc.CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, out)
@@ -92,14 +93,22 @@ func TestAFileCannotAskForMuchMemory(t *testing.T) {
 		t.Errorf("%d functions with room, and %d without", len(whole.functions), len(tight.functions))
 	}
 	file, _ := elf.NewFile(bytes.NewReader(data))
-	names := file.Section(".strtab")
-	copy(data[names.Offset:], bytes.Repeat([]byte("x"), int(names.Size)-1))
-	for _, s := range Parse(data, MaxSize).functions {
-		if len(s.Name) > 256 {
-			t.Fatalf("a name has %d bytes", len(s.Name))
-		}
+	// The table of section names is the last section, and grows.
+	header := binary.LittleEndian.Uint64(data[0x28:]) + uint64(len(file.Sections)-1)*64
+	large := append(slices.Clone(data), make([]byte, 1<<20)...)
+	binary.LittleEndian.PutUint64(large[header+32:], 1<<20)
+	if Parse(large, MaxSize) != nil {
+		t.Error("a file with 1 MiB of section names was read")
 	}
-	if names.Size <= 256 {
-		t.Errorf("%d bytes of names are too few to show it", names.Size)
+}
+
+func TestAUnitThatEndsInMidNumberEnds(t *testing.T) {
+	data := compile(t)
+	file, _ := elf.NewFile(bytes.NewReader(data))
+	info := file.Section(".debug_info")
+	data[info.Offset+info.Size-1] = 0x80
+	f := Parse(data, MaxSize)
+	if got := f.Positions(f.functions[0].Value); got[0].Line == 0 {
+		t.Errorf("got %+v", got)
 	}
 }

@@ -80,11 +80,15 @@ func rowAt(lines *dwarf.LineReader, pc uint64) dwarf.LineEntry {
 
 // inlinedAt returns the inlined calls that hold pc, outermost first. entries is at the start of a unit.
 func (f *File) inlinedAt(entries *dwarf.Reader, pc uint64) (calls []*dwarf.Entry) {
-	const deepest = 32
-	for len(calls) < deepest {
+	// A unit that ends in the middle of a number reads as empty entries for ever.
+	const deepest, mostEmpty = 32, 1000
+	for empty := 0; len(calls) < deepest && empty < mostEmpty; {
 		e, err := entries.Next()
 		if err != nil || e == nil || e.Tag == dwarf.TagCompileUnit {
 			break
+		}
+		if empty++; e.Tag != 0 {
+			empty = 0
 		}
 		if e.Tag != dwarf.TagInlinedSubroutine {
 			continue
