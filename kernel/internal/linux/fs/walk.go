@@ -150,8 +150,7 @@ func (v *Volume) Path(ino Ino) []byte {
 	if ino >= FirstSynthetic {
 		return v.Synthetic.Path(ino)
 	}
-	path := v.spell(&v.paths[0], ino, nil, false)
-	return path[:max(0, len(path)-1)]
+	return v.PathIn(&v.paths[0], ino)
 }
 
 // PathIn is Path for a caller that may have interrupted another use of the volume.
