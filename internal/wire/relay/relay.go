@@ -1,6 +1,7 @@
 // Package relay is the protocol between "pathcopy exec" and the kernel: the
 // request in the boot archive (request.go), and the messages that carry a run's
-// streams (this file), its terminal (terminal.go) and the host's files (files.go).
+// streams (this file), its terminal (terminal.go), the host's files (files.go) and
+// the commands of "pathcopy ctl" (control.go).
 //
 // Messages cross on a virtio serial port, which loses nothing and keeps their
 // order. The host always goes on reading it, whoever is slow to take its data,
@@ -43,7 +44,7 @@ const (
 // and Stderr keep their order, and so share one window, which is Stdout's. Stdin
 // has none. A message about a connection that has been closed is ignored.
 const (
-	Connect Kind = iota + 0x30 // a client of the host has come; Value is the program's port, with the client's in bits 16 to 31
+	Connect Kind = iota + 0x30 // a client of the host has come; Value is the program's port, with the client's in bits 16 to 31 and a SystemID above
 	Data                       // the payload is the channel's next bytes
 	Taken                      // Value more bytes have been passed on
 	Shut                       // the sender has no more Data, and goes on receiving
@@ -108,5 +109,6 @@ type Settings struct {
 	Verbose  bool
 
 	PipedInput bool // the end of standard input is a hang-up, as a pipe's is
-	_          [7]byte
+	Control    bool // commands may come, so the run lasts until one says Stop
+	_          [6]byte
 }
