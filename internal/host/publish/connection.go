@@ -16,6 +16,7 @@ const readSize = relay.Window / 2
 // another writes to it, but only while the client is behind.
 type connection struct {
 	relay   *Relay
+	system  relay.SystemID
 	channel relay.Channel
 	client  *net.TCPConn
 	eager   eager.Writer
@@ -31,8 +32,8 @@ type connection struct {
 	clientShut, kernelShut, kernelClosed, ended bool
 }
 
-func newConnection(r *Relay, channel relay.Channel, client *net.TCPConn) *connection {
-	c := &connection{relay: r, channel: channel, client: client, eager: eager.For(client), credit: relay.Window}
+func newConnection(r *Relay, system relay.SystemID, channel relay.Channel, client *net.TCPConn) *connection {
+	c := &connection{relay: r, system: system, channel: channel, client: client, eager: eager.For(client), credit: relay.Window}
 	c.credited.L = &c.mu
 	return c
 }
@@ -131,6 +132,12 @@ func (c *connection) closeBy(deadline time.Time) {
 	c.client.SetWriteDeadline(deadline)
 	c.closedByKernel()
 	c.settle()
+}
+
+func (c *connection) reset() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.abort()
 }
 
 // The methods below need c.mu.

@@ -13,7 +13,6 @@ import (
 	"strconv"
 	"strings"
 	"sync"
-	"syscall"
 	"time"
 
 	"pathcopy/internal/wire/relay"
@@ -61,48 +60,29 @@ type Link interface {
 	AwaitRoom()                          // blocks while much is waiting to be sent
 }
 
-type listener struct {
-	*net.TCPListener
-	program Port
-}
-
-// A Relay is a set of listeners and their connections.
+// A Relay is the listeners of each system, and their connections.
 type Relay struct {
-	listeners []listener
-	link      Link
-	slots     chan struct{} // holds a token for each connection
-	closed    chan struct{}
-	closing   sync.Once
-	accepting sync.WaitGroup
-	open      sync.WaitGroup
+	link    Link
+	slots   chan struct{} // holds a token for each connection
+	closing sync.Once
+	open    sync.WaitGroup
 
 	mu          sync.Mutex
+	ports       map[relay.SystemID][]*Reservation // nil after Close
 	connections map[relay.Channel]*connection
 	next        relay.Channel
 }
 
-// Listen takes the host's ports. Clients wait until Start.
+// Listen takes the host's ports for the first system. Clients wait until Start.
 func Listen(mappings []Mapping) (*Relay, error) {
-	r := &Relay{
-		slots: make(chan struct{}, maxConnections), closed: make(chan struct{}),
+	first, err := Reserve(mappings)
+	if err != nil {
+		return nil, err
+	}
+	return &Relay{
+		slots: make(chan struct{}, maxConnections), ports: map[relay.SystemID][]*Reservation{0: {first}},
 		connections: map[relay.Channel]*connection{}, next: relay.FirstConnection,
-	}
-	for i, m := range mappings {
-		l, err := net.ListenTCP("tcp4", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: int(m.Host)})
-		if err == nil {
-			r.listeners = append(r.listeners, listener{l, m.Program})
-			continue
-		}
-		r.Close(0)
-		switch {
-		case slices.ContainsFunc(mappings[:i], func(earlier Mapping) bool { return earlier.Host == m.Host }):
-			err = fmt.Errorf("the host's port %d is published twice", m.Host)
-		case errors.Is(err, syscall.EADDRINUSE):
-			err = fmt.Errorf("port %d of 127.0.0.1 is in use; choose another with -publish HOSTPORT:%d", m.Host, m.Program)
-		}
-		return nil, fmt.Errorf("-publish %v: %w", m, err)
-	}
-	return r, nil
+	}, nil
 }
 
 // Start lets clients in.
@@ -110,50 +90,90 @@ func (r *Relay) Start(link Link) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.link = link
-	select {
-	case <-r.closed:
-	default:
-		for _, l := range r.listeners {
-			r.accepting.Go(func() { r.accept(l) })
+	for _, ports := range r.ports[0] {
+		r.letIn(0, ports)
+	}
+}
+
+// Add passes the clients of further ports to a system. It must follow Start.
+func (r *Relay) Add(system relay.SystemID, ports *Reservation) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.ports == nil || len(ports.listeners) == 0 {
+		ports.Release()
+		return
+	}
+	r.ports[system] = append(r.ports[system], ports)
+	r.letIn(system, ports)
+}
+
+// Remove gives back a system's ports, and resets the connections that it still has.
+func (r *Relay) Remove(system relay.SystemID) {
+	r.mu.Lock()
+	reserved := r.ports[system]
+	delete(r.ports, system)
+	r.mu.Unlock()
+	for _, ports := range reserved {
+		ports.Release()
+	}
+	for _, c := range r.current() {
+		if c.system == system {
+			c.reset()
 		}
 	}
 }
 
-func (r *Relay) accept(l listener) {
+func (r *Relay) current() []*connection {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Collect(maps.Values(r.connections))
+}
+
+func (r *Relay) letIn(system relay.SystemID, ports *Reservation) {
+	for _, l := range ports.listeners {
+		ports.accepting.Go(func() { r.accept(system, l, ports.released) })
+	}
+}
+
+// accept takes a slot only once it has a client, or the idle listeners of many
+// branches would hold them all.
+func (r *Relay) accept(system relay.SystemID, l listener, released <-chan struct{}) {
 	for {
-		select {
-		case r.slots <- struct{}{}:
-		case <-r.closed:
-			return
+		if client, err := l.AcceptTCP(); err == nil { // which sets TCP_NODELAY
+			select {
+			case r.slots <- struct{}{}:
+			case <-released:
+				client.Close()
+				return
+			}
+			if r.admit(client, system, l.program) {
+				continue
+			}
+			<-r.slots
 		}
-		client, err := l.AcceptTCP() // which sets TCP_NODELAY
-		if err == nil && r.admit(client, l.program) {
-			continue
-		}
-		<-r.slots
 		select {
 		case <-time.After(acceptPause):
-		case <-r.closed:
+		case <-released:
 			return
 		}
 	}
 }
 
-func (r *Relay) admit(client *net.TCPConn, port Port) bool {
+func (r *Relay) admit(client *net.TCPConn, system relay.SystemID, port Port) bool {
 	r.mu.Lock()
 	if r.next < relay.FirstConnection { // every number has been used
 		r.mu.Unlock()
 		client.Close()
 		return false
 	}
-	c := newConnection(r, r.next, client)
+	c := newConnection(r, system, r.next, client)
 	r.next++
 	r.connections[c.channel] = c
 	r.open.Add(1)
 	r.mu.Unlock()
 
 	from := client.RemoteAddr().(*net.TCPAddr).Port
-	c.send(relay.Connect, uint64(from)<<16|uint64(port), nil)
+	c.send(relay.Connect, uint64(system)<<32|uint64(from)<<16|uint64(port), nil)
 	go c.receive()
 	return true
 }
@@ -185,17 +205,16 @@ func (r *Relay) Serve(h relay.Header, payload []byte) error {
 func (r *Relay) Close(grace time.Duration) {
 	r.closing.Do(func() {
 		r.mu.Lock()
-		close(r.closed)
+		all := r.ports
+		r.ports = nil
 		r.mu.Unlock()
-		for _, l := range r.listeners {
-			l.Close()
+		for _, reserved := range all {
+			for _, ports := range reserved {
+				ports.Release()
+			}
 		}
-		r.accepting.Wait()
-		r.mu.Lock()
-		left := slices.Collect(maps.Values(r.connections))
-		r.mu.Unlock()
 		deadline := time.Now().Add(grace)
-		for _, c := range left {
+		for _, c := range r.current() {
 			c.closeBy(deadline)
 		}
 		r.open.Wait()
