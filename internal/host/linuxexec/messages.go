@@ -94,6 +94,10 @@ func (r *run) act(h relay.Header, payload []byte) error {
 		return r.onChannel(h, payload)
 	case relay.GetTerminal, relay.SetTerminal:
 		return r.onTerminal(h, payload)
+	case relay.Part, relay.Done, relay.JobOutput, relay.JobWant, relay.JobEnd:
+		if r.Control == nil || !r.Control.Serve(h, payload) {
+			return garbled(h)
+		}
 	default:
 		err := r.files.Serve(h, payload)
 		if err == hostfs.ErrMalformed {
@@ -124,6 +128,7 @@ func (r *run) greet(h relay.Header) error {
 	settings := relay.Settings{
 		Now: time.Now().UnixNano(), Interval: int64(r.Interval),
 		UID: uint32(os.Getuid()), GID: uint32(os.Getgid()), Umask: umask, Verbose: r.Verbose,
+		Control: r.Control != nil,
 	}
 	if err := binary.Read(rand.Reader, binary.LittleEndian, &settings.Seed); err != nil {
 		return err
@@ -138,6 +143,9 @@ func (r *run) greet(h relay.Header) error {
 	if !r.greeted.Swap(true) {
 		r.files.Start()
 		r.ports.Start(r.outbox)
+		if r.Control != nil {
+			r.Control.Start(r.outbox, r.ports)
+		}
 	}
 	return nil
 }

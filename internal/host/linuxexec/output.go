@@ -4,13 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"strconv"
 	"strings"
 	"sync"
 	"syscall"
-	"unicode"
-	"unicode/utf8"
 
+	"pathcopy/internal/host/escape"
 	"pathcopy/internal/wire/relay"
 )
 
@@ -188,17 +186,5 @@ func (o *output) account(s step) {
 
 // printable escapes whatever in a line from the machine a terminal might obey.
 func printable(line string) string {
-	line = strings.TrimSuffix(line[:min(len(line), maxNotice)], "\n")
-	var b strings.Builder
-	for len(line) > 0 {
-		r, size := utf8.DecodeRuneInString(line)
-		if char := line[:size]; r == '\t' || unicode.IsGraphic(r) && r != utf8.RuneError {
-			b.WriteString(char)
-		} else {
-			quoted := strconv.QuoteToASCII(char)
-			b.WriteString(quoted[1 : len(quoted)-1])
-		}
-		line = line[size:]
-	}
-	return b.String()
+	return escape.Unprintable(strings.TrimSuffix(line[:min(len(line), maxNotice)], "\n"))
 }

@@ -1,6 +1,6 @@
 // Package linuxexec is the host's half of "pathcopy exec": it packs a request
 // for the kernel, and then serves the run: its standard streams and signals here,
-// and its files, ports and terminal through the packages beside this one.
+// and its files, ports, terminal and control socket through the packages beside this one.
 //
 // It may import qemu, the tool's other parts, and the packages that it shares
 // with the kernel.

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"pathcopy/internal/host/control"
 	"pathcopy/internal/host/hostfs"
 	"pathcopy/internal/host/publish"
 	"pathcopy/internal/host/terminal"
@@ -28,9 +29,10 @@ const (
 // A Session is what the host gives a run.
 type Session struct {
 	Files    [relay.Streams]*os.File
-	View     *view.View     // as in the Request
-	Ports    *publish.Relay // nil for none; the session closes it
-	Interval time.Duration  // between checkpoints
+	View     *view.View      // as in the Request
+	Ports    *publish.Relay  // nil for none; the session closes it
+	Control  *control.Server // nil for none; the caller closes it, once the machine has gone
+	Interval time.Duration   // between checkpoints
 	Verbose  bool
 
 	// JobControl lets the session take over the process's SIGINT, SIGQUIT,
@@ -109,6 +111,9 @@ func (s *Session) serve(ctx context.Context, port io.ReadWriter) (status int, er
 		r.terminal.Return() // at once, for a second signal kills the tool
 		r.output.close()
 		end.err = context.Cause(ctx)
+	}
+	if s.Control != nil {
+		s.Control.End()
 	}
 	if end.err != nil {
 		select {
