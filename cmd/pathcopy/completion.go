@@ -7,9 +7,12 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"pathcopy/internal/host/completion"
+	"pathcopy/internal/host/control"
 	"pathcopy/internal/host/disk"
+	"pathcopy/internal/wire/relay"
 )
 
 func completionCommand() command {
@@ -56,7 +59,11 @@ func offer(ctx context.Context, before []string, current string) completion.Offe
 		}
 		return offerByUsage(c.args, len(given))
 	}
-	return completion.Command{Flags: flags, Ordered: c.ordered, Argument: argument}.Complete(before[1:], current)
+	line := completion.Command{Flags: flags, FlagsEnd: c.flagsEnd, Argument: argument}
+	if c.completeFlag != nil {
+		line.Value = func(name string, given []string) completion.Offer { return c.completeFlag(ctx, name, given) }
+	}
+	return line.Complete(before[1:], current)
 }
 
 var usageArgument = regexp.MustCompile(`\[[^]]*\]|\S+`)
@@ -106,6 +113,56 @@ func offerLayers(ctx context.Context, path string) (o completion.Offer) {
 			if !layer.Replaced {
 				o.Words = append(o.Words, completion.Word{Text: layer.Name})
 			}
+		}
+	}
+	return o
+}
+
+func offerForCtl(ctx context.Context, given []string) (o completion.Offer) {
+	switch len(given) {
+	case 0:
+		return completion.ForPlaceholder("SOCKET")
+	case 1:
+		for _, v := range ctlVerbs() {
+			o.Words = append(o.Words, completion.Word{Text: v.name, Help: v.summary})
+		}
+		return o
+	}
+	v, _ := findCtlVerb(given[1])
+	switch first := len(given) == 2; {
+	case first && strings.HasPrefix(v.args, "SNAPSHOT"):
+		return offerItems(listBriefly(ctx, given[0]).Snapshots)
+	case first && v.name == "drop":
+		l := listBriefly(ctx, given[0])
+		return offerItems(slices.DeleteFunc(append(l.Systems, l.Snapshots...), func(i control.Item) bool { return i.Name == relay.Main }))
+	}
+	return offerByUsage(v.args, len(given)-2)
+}
+
+func offerForCtlFlag(ctx context.Context, name string, given []string) completion.Offer {
+	switch {
+	case len(given) > 0 && name == "in":
+		return offerItems(listBriefly(ctx, given[0]).Systems)
+	case len(given) > 0 && name == "from":
+		return offerItems(listBriefly(ctx, given[0]).Snapshots)
+	}
+	return completion.Offer{}
+}
+
+// listBriefly gives nothing if the run is slow to answer, for someone is typing.
+func listBriefly(ctx context.Context, socket string) control.Listing {
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
+	client := control.NewClient(socket)
+	defer client.Close()
+	listing, _ := client.List(ctx)
+	return listing
+}
+
+func offerItems(items []control.Item) (o completion.Offer) {
+	for _, item := range items {
+		if control.CheckName(item.Name) == nil {
+			o.Words = append(o.Words, completion.Word{Text: item.Name})
 		}
 	}
 	return o

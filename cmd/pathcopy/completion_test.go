@@ -27,6 +27,7 @@ func TestWhatIsOffered(t *testing.T) {
 		"exec ": "files", "exec -cpus 2 ./a.out -": "files", "exec ./a.out -accel ": "files", "shell a b ": "files",
 		"iso ": "files", "iso out.iso a.cow ": "scenarios", "bench ": "", "version ": "", "nothing ": "",
 		"store list ": "files", "store list d ": "", "store -json export d layer ": "files", "store delete absent ": "",
+		"ctl ": "files", "ctl s run -in b ./a.out -": "files", "ctl absent rollback ": "", "ctl absent -in ": "",
 		"help run ": "", "completion ": "bash zsh fish",
 	} {
 		if paths, words := offered(t, line); string(paths)+strings.Join(words, " ") != want {
@@ -50,6 +51,10 @@ func TestEveryCommandAndFlagIsOffered(t *testing.T) {
 			want(c.name+" -", "-"+f.Name)
 			want(c.name+" --", "--"+f.Name)
 		})
+	}
+	for _, v := range ctlVerbs() {
+		want("ctl s ", v.name)
+		want("ctl s "+v.name+" -", "-in")
 	}
 	for _, v := range storeVerbs() {
 		want("store ", v.name)

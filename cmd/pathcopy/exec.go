@@ -9,6 +9,7 @@ import (
 	"os"
 	"strings"
 
+	"pathcopy/internal/host/control"
 	"pathcopy/internal/host/hostfs"
 	"pathcopy/internal/host/linuxexec"
 	"pathcopy/internal/host/publish"
@@ -17,10 +18,10 @@ import (
 
 func execCommand() command {
 	return command{
-		name:    "exec",
-		args:    "[flags] PROGRAM [ARG ...]",
-		summary: "Run an x86-64 Linux program or script",
-		ordered: true,
+		name:     "exec",
+		args:     "[flags] PROGRAM [ARG ...]",
+		summary:  "Run an x86-64 Linux program or script",
+		flagsEnd: func([]string) bool { return true },
 		details: `
 PROGRAM is a path, a file in the working directory, or a name on PATH. It gets
 this command's standard streams, terminal and environment.
@@ -35,6 +36,9 @@ three in quick succession stop it.
 With -disk and -checkpoint, all its processes are saved while they run. After
 a crash, "pathcopy exec -disk FILE -resume" goes on from the last checkpoint.
 Give -dir, -out, -root and -publish again: a disk grants nothing.
+
+With -control, "pathcopy ctl" can snapshot, roll back and branch all that runs.
+The run then outlasts the program, until "pathcopy ctl SOCKET stop" or a signal.
 
 With -trace, each fork and each store that faults after it is a step. The
 program then has one CPU. Compile it with -g to see the lines, and show its
@@ -54,6 +58,12 @@ program succeeded but one of its writes under -out did not reach the host.`,
 				mapping, err := publish.ParseMapping(text)
 				f.ports = append(f.ports, mapping)
 				return err
+			})
+			flags.Func("control", "serve \"pathcopy ctl\" on the Unix socket `SOCKET`, and run until told to stop", func(path string) error {
+				if f.socket = path; path == "" {
+					return errors.New("want the path of a socket")
+				}
+				return nil
 			})
 			flags.Var(&f.interval, "checkpoint", "write a checkpoint to the disk every `TIME`")
 			flags.BoolVar(&f.resume, "resume", false, "go on from the disk's checkpoint; give no program")
@@ -75,6 +85,7 @@ type execFlags struct {
 	files    []string
 	view     view.Options
 	ports    []publish.Mapping
+	socket   string
 	interval duration
 	resume   bool
 }
@@ -96,6 +107,12 @@ func (f *execFlags) exec(ctx context.Context, args []string) (err error) {
 	}
 	if err := f.checkMachineFiles(session.View); err != nil {
 		return withStatus(statusUsage, err)
+	}
+	if f.socket != "" {
+		if session.Control, err = control.Listen(f.socket); err != nil {
+			return usagef("-control %s: %w", f.socket, err)
+		}
+		defer session.Control.Close()
 	}
 	archive, err := linuxexec.Request{
 		Args: args, Env: os.Environ(), Files: f.files, View: session.View, Memory: uint64(f.machine.memory),
@@ -143,10 +160,11 @@ func (f *execFlags) boot(ctx context.Context, archive []byte, session *linuxexec
 	return status(code)
 }
 
-// checkMachineFiles keeps a link in an -out from choosing the files that QEMU is given.
+// checkMachineFiles keeps a link in an -out from choosing the files that QEMU is
+// given, or the place of the socket.
 func (f *execFlags) checkMachineFiles(v *view.View) error {
 	for _, file := range []struct{ flag, name string }{
-		{"-disk", f.machine.disk}, {"-kernel", namedKernel(f.machine.kernel)},
+		{"-disk", f.machine.disk}, {"-kernel", namedKernel(f.machine.kernel)}, {"-control", f.socket},
 	} {
 		if file.name == "" {
 			continue
@@ -165,6 +183,8 @@ func (f *execFlags) check(args []string) error {
 		return errors.New("-checkpoint needs a time above 0, such as 200ms")
 	case f.machine.disk == "" && (f.resume || f.interval.given):
 		return errors.New("-checkpoint and -resume need a disk; add -disk FILE")
+	case f.socket != "" && f.tracing.path != "":
+		return errors.New("-control cannot go with -trace, which follows one system from its start to its end")
 	case f.resume && len(args)+len(f.files) > 0:
 		return errors.New("-resume takes no program and no -file: they are in the checkpoint")
 	case f.resume:

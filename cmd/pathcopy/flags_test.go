@@ -34,7 +34,7 @@ func TestFlagsAmongArguments(t *testing.T) {
 	} {
 		flags := flag.NewFlagSet("", flag.ContinueOnError)
 		machine := addMachineFlags(flags, 0)
-		rest, err := parseFlags(flags, strings.Fields(test.args), test.ordered)
+		rest, err := parseFlags(flags, strings.Fields(test.args), func([]string) bool { return test.ordered })
 		if got := fmt.Sprint(machine.cpus, rest); got != test.want || err != nil {
 			t.Errorf("%s: got %s (%v), want %s", test.args, got, err, test.want)
 		}

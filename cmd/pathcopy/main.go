@@ -24,9 +24,9 @@ type command struct {
 	summary string
 	details string // further paragraphs for "pathcopy help NAME"
 
-	// ordered says that flags end at the first argument, because the words
-	// after it belong to someone else. Otherwise flags may stand anywhere.
-	ordered bool
+	// flagsEnd reports whether the words after these arguments belong to someone
+	// else. Most commands leave it out, and then flags may stand anywhere.
+	flagsEnd func(given []string) bool
 
 	// setup declares the command's flags, and gives the function to call once
 	// they are parsed.
@@ -35,6 +35,9 @@ type command struct {
 	// complete offers the argument that follows those given. Most commands
 	// leave it out, and then the placeholders in args decide.
 	complete func(ctx context.Context, given []string) completion.Offer
+
+	// completeFlag offers the values of a flag whose placeholder does not say them.
+	completeFlag func(ctx context.Context, name string, given []string) completion.Offer
 }
 
 // An action does a command's work. The context ends on Ctrl-C or SIGTERM, and
@@ -46,6 +49,7 @@ func commands() []command {
 	return []command{
 		runCommand(),
 		execCommand(),
+		ctlCommand(),
 		shellCommand(),
 		storeCommand(),
 		labCommand(),
@@ -73,7 +77,7 @@ func dispatch(ctx context.Context, args []string) error {
 	flags := flag.NewFlagSet(c.name, flag.ContinueOnError)
 	flags.SetOutput(io.Discard)
 	act := c.setup(flags)
-	rest, err := parseFlags(flags, args[1:], c.ordered)
+	rest, err := parseFlags(flags, args[1:], c.flagsEnd)
 	switch {
 	case errors.Is(err, flag.ErrHelp):
 		printUsage(os.Stdout, c)
@@ -85,17 +89,19 @@ func dispatch(ctx context.Context, args []string) error {
 }
 
 // parseFlags gives the arguments that are not flags. After "--" none is a flag.
-func parseFlags(flags *flag.FlagSet, args []string, ordered bool) (rest []string, err error) {
+func parseFlags(flags *flag.FlagSet, args []string, end func([]string) bool) (rest []string, err error) {
 	for {
 		if err := flags.Parse(args); err != nil {
 			return nil, err
 		}
 		left := flags.Args()
 		used := len(args) - len(left)
-		if ordered || len(left) == 0 || used > 0 && args[used-1] == "--" {
+		if len(left) == 0 || used > 0 && args[used-1] == "--" {
 			return append(rest, left...), nil
 		}
-		rest, args = append(rest, left[0]), left[1:]
+		if rest, args = append(rest, left[0]), left[1:]; end != nil && end(rest) {
+			return append(rest, args...), nil
+		}
 	}
 }
 

@@ -78,11 +78,16 @@ func (o Offer) Write(w io.Writer) error {
 
 // A Command is what completion needs to know of one.
 type Command struct {
-	Flags   *flag.FlagSet
-	Ordered bool // flags end at the first argument
+	Flags *flag.FlagSet
+
+	// FlagsEnd, if not nil, reports whether no flag can follow these arguments.
+	FlagsEnd func(given []string) bool
 
 	// Argument offers the argument that follows those given.
 	Argument func(given []string) Offer
+
+	// Value, if not nil, offers the value of a flag in place of its placeholder.
+	Value func(name string, given []string) Offer
 }
 
 // Complete offers what may replace current, which follows the words before.
@@ -96,7 +101,8 @@ func (c Command) Complete(before []string, current string) Offer {
 		case awaited != nil:
 			awaited = nil
 		case flagsEnded || word == "-" || !strings.HasPrefix(word, "-"):
-			args, flagsEnded = append(args, word), flagsEnded || c.Ordered
+			args = append(args, word)
+			flagsEnded = flagsEnded || c.FlagsEnd != nil && c.FlagsEnd(args)
 		case word == "--":
 			flagsEnded = true
 		default:
@@ -108,11 +114,11 @@ func (c Command) Complete(before []string, current string) Offer {
 	name, _, hasValue := strings.Cut(current, "=")
 	switch {
 	case awaited != nil:
-		return valuesOf(awaited)
+		return c.valuesOf(awaited, args)
 	case flagsEnded || !strings.HasPrefix(current, "-"):
 		return c.Argument(args)
 	case hasValue:
-		return valuesOf(c.lookup(name))
+		return c.valuesOf(c.lookup(name), args)
 	}
 	dashes := "-"
 	if strings.HasPrefix(current, "--") {
@@ -133,9 +139,12 @@ func isSwitch(f *flag.Flag) bool {
 	return ok && value.IsBoolFlag()
 }
 
-func valuesOf(f *flag.Flag) Offer {
+func (c Command) valuesOf(f *flag.Flag, given []string) Offer {
 	if f == nil || isSwitch(f) {
 		return Offer{}
+	}
+	if c.Value != nil {
+		return c.Value(f.Name, given)
 	}
 	placeholder, _ := flag.UnquoteUsage(f)
 	return ForPlaceholder(placeholder)
