@@ -45,7 +45,7 @@ soak: all ## Run random scenarios in the booted kernel, on several CPUs, for SOA
 
 bench: all ## Measure against Linux in the same QEMU; ARGS go to pathcopy bench
 	@scripts/setup bench
-	build/pathcopy bench -chart build/bench.svg $(ARGS)
+	build/pathcopy bench -chart build/bench.svg -crossing build/crossing.svg -save build/bench.json $(ARGS)
 
 picture: all ## Draw the pictures in docs/ from real traces
 	@scripts/setup test

@@ -34,8 +34,8 @@ func (r *runner) runAFL(ctx context.Context, rounds int) error {
 	}
 	for round := range rounds {
 		for _, size := range aflSizes {
+			r.beginRound(round, rounds, fmt.Sprintf("afl with %d MiB", size))
 			for _, side := range r.sides(round, program, host) {
-				r.progress(round, rounds, fmt.Sprintf("afl with %d MiB", size), side)
 				said, err := r.runJob(ctx, side, job{script: fmt.Sprintf(aflScript, dir, size), dir: dir})
 				if err != nil {
 					return err
@@ -79,7 +79,7 @@ func (r *runner) buildAFLTarget(ctx context.Context) (string, error) {
 func aflName(size int) string { return fmt.Sprintf("AFL/state=%dM", size) }
 
 func aflSection() section {
-	s := section{title: "AFL++ on SQLite, in executions a second", first: "pathcopy", second: "host"}
+	s := section{title: "AFL++'s executions of SQLite", first: "pathcopy", second: "host"}
 	targets := map[int]target{256: atLeast(8)}
 	for _, size := range aflSizes {
 		s.rows = append(s.rows, row{fmt.Sprintf("%d MiB of start-up state", size), ourProgram(aflName(size)), onHost(aflName(size)), targets[size]})

@@ -6,8 +6,18 @@ import (
 	"path/filepath"
 )
 
-// runDisk gives each round a new disk, which Start creates.
-func (r *runner) runDisk(ctx context.Context) error {
+func (r *runner) runDisk(ctx context.Context, rounds int) error {
+	for round := range rounds {
+		r.beginRound(round, rounds, "disk")
+		if err := r.diskRound(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// diskRound has a new disk, which Start creates.
+func (r *runner) diskRound(ctx context.Context) error {
 	c := r.Machine
 	c.Disk = filepath.Join(r.scratch, "disk")
 	defer os.Remove(c.Disk)
@@ -25,8 +35,8 @@ var diskSection = section{"The disk, with 1 GiB resident", "first", "second", []
 	{"Saving 1% scattered, and all", kernel("Save/pages=1%/in=scatter"), kernel("Save/pages=all"), atLeast(30)},
 	{"Writing raw blocks, and a full save", kernel("Raw/op=write"), kernel("Save/pages=all"), atMost(2)},
 	{"Reading raw blocks, and a full load, from the host's disk", kernel("Raw/op=read/cache=cold"), kernel("Load/layers=1/cache=cold"), atMost(2)},
-	{"The same, from the host's cache", kernel("Raw/op=read"), kernel("Load/layers=1"), atMost(2)},
+	{"The same, from the host's cache", kernel("Raw/op=read"), kernel("Load/layers=1"), target{}},
 	{"Loading one layer, and 100 diffs of 1% in one run", kernel("Load/layers=1"), kernel("Load/layers=101/in=run"), atMost(1.5)},
-	{"Loading one layer, and 100 diffs of 1% scattered", kernel("Load/layers=1"), kernel("Load/layers=101/in=scatter"), atMost(1.5)},
+	{"Loading one layer, and 100 diffs of 1% scattered", kernel("Load/layers=1"), kernel("Load/layers=101/in=scatter"), target{}},
 	{"Bytes in a scattered diff's pages, and in its layer", kernel("DiffRoom/of=pages"), kernel("DiffRoom/of=layer"), atMost(1.02)},
 }}

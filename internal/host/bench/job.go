@@ -3,13 +3,11 @@ package bench
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
-	"io"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
-	"syscall"
 
 	"pathcopy/internal/host/linuxexec"
 	"pathcopy/internal/host/publish"
@@ -43,53 +41,45 @@ func (r *runner) sides(round int, all ...system) []system {
 	return slices.Concat(all[first:], all[:first])
 }
 
-// runJob runs a job to its end, or until ctx ends, and gives all that it printed.
-func (r *runner) runJob(ctx context.Context, side system, j job) ([]byte, error) {
+func (r *runner) jobProcess(side system, j job) process {
 	j.script = jobEnvironment + j.script
-	run := map[system]func(context.Context, job, *os.File) error{program: r.jobHere, linux: r.jobOnLinux, host: r.jobOnHost}[side]
-	output, err := os.CreateTemp(r.scratch, "output")
+	switch side {
+	case host:
+		return r.hostProcess(bash, "-c", j.script)
+	case linux:
+		return func(ctx context.Context, input, output *os.File) error { return r.jobOnLinux(ctx, j, input, output) }
+	}
+	return func(ctx context.Context, input, output *os.File) error { return r.jobHere(ctx, j, input, output) }
+}
+
+// runJob runs a job with no input to its end, or until ctx ends, and gives all that it printed.
+func (r *runner) runJob(ctx context.Context, side system, j job) (said []byte, err error) {
+	input, err := os.Open(os.DevNull)
 	if err != nil {
 		return nil, err
 	}
-	defer output.Close()
-	failure := run(ctx, j, output)
-	said, err := os.ReadFile(output.Name())
-	if failure != nil {
-		return nil, fmt.Errorf("on %s: %w; it said:\n%s", side, failure, bytes.TrimSpace(said[max(0, len(said)-4096):]))
-	}
+	defer input.Close()
+	err = r.untilLinuxBoots(func() error {
+		output, err := os.CreateTemp(r.scratch, "output")
+		if err != nil {
+			return err
+		}
+		defer output.Close()
+		failure := r.jobProcess(side, j)(ctx, input, output)
+		said, err = os.ReadFile(output.Name())
+		if failure == nil && side == linux && !bytes.Contains(said, []byte("job status 0")) {
+			failure = errors.New("the job did not finish")
+		}
+		if failure != nil {
+			const tail = 16 << 10 // holds the whole of a crash of Linux
+			return fmt.Errorf("on %s: %w; it said:\n%s", side, failure, bytes.TrimSpace(said[max(0, len(said)-tail):]))
+		}
+		return err
+	})
 	return said, err
 }
 
-func (r *runner) jobOnHost(ctx context.Context, j job, output *os.File) (err error) {
-	ctx, cancel := r.bounded(ctx)
-	defer cancel()
-	cmd := exec.CommandContext(ctx, bash, "-c", j.script)
-	cmd.Env, cmd.Stdout, cmd.Stderr = []string{}, output, output
-	// A server's children must end with it.
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
-	if cmd.Dir, err = os.MkdirTemp(r.scratch, "job"); err != nil {
-		return err
-	}
-	defer os.RemoveAll(cmd.Dir)
-	return cmd.Run()
-}
-
-// bounded gives work on the host the time that a boot has.
-func (r *runner) bounded(ctx context.Context) (context.Context, context.CancelFunc) {
-	if r.Timeout == 0 {
-		return context.WithCancel(ctx)
-	}
-	return context.WithTimeout(ctx, r.Timeout)
-}
-
-// jobHere does what "pathcopy exec" does, but with the QEMU options that Linux gets.
-func (r *runner) jobHere(ctx context.Context, j job, output *os.File) error {
-	input, err := os.Open(os.DevNull)
-	if err != nil {
-		return err
-	}
-	defer input.Close()
+func (r *runner) jobHere(ctx context.Context, j job, input, output *os.File) (err error) {
 	var shown view.Options
 	var ports []publish.Mapping
 	if j.dir != "" {
@@ -106,27 +96,10 @@ func (r *runner) jobHere(ctx context.Context, j job, output *os.File) error {
 		return err
 	}
 	defer session.Ports.Close(0)
-
-	c := r.Machine
-	c.CommandLine = "exec"
-	request := linuxexec.Request{Args: []string{bash, "-c", "cd /tmp\n" + j.script}, View: session.View, Memory: c.Memory}
-	if c.Initrd, err = request.Pack(); err != nil {
-		return err
-	}
-	linuxexec.Attach(&c)
-	m, stop, err := r.Start(ctx, c)
-	if err != nil {
-		return err
-	}
-	defer stop()
-	status, err := session.Run(ctx, m, c.Kernel)
-	if err == nil && status != 0 {
-		err = fmt.Errorf("exit status %d", status)
-	}
-	return err
+	return r.runSession(ctx, &session, linuxexec.Request{Args: []string{bash, "-c", "cd /tmp\n" + j.script}, View: session.View, Memory: r.Machine.Memory})
 }
 
-func (r *runner) jobOnLinux(ctx context.Context, j job, output *os.File) (err error) {
+func (r *runner) jobOnLinux(ctx context.Context, j job, input, output *os.File) (err error) {
 	c := r.Machine
 	c.Kernel, c.CommandLine = r.Linux, linuxSettings
 	if c.Initrd, err = r.initramfs(ctx, j); err != nil {
@@ -137,29 +110,7 @@ func (r *runner) jobOnLinux(ctx context.Context, j job, output *os.File) (err er
 			"-netdev", fmt.Sprintf("user,id=net,restrict=on,hostfwd=tcp:127.0.0.1:%d-:%[1]d", j.port),
 			"-device", "virtio-net-pci,netdev=net,romfile=")
 	}
-	return r.untilLinuxBoots(func() error {
-		m, stop, err := r.Start(ctx, c)
-		if err != nil {
-			return err
-		}
-		defer stop()
-		said, _ := io.ReadAll(m.Console) // what is missing shows below
-		if err := m.Wait(); err != nil || !bytes.Contains(said, []byte("job status 0")) {
-			return fmt.Errorf("the job did not finish (%v):\n%s", err, said)
-		}
-		_, err = output.Write(said)
-		return err
-	})
-}
-
-// measureJob runs a job that prints samples, and adds them as one round.
-func (r *runner) measureJob(ctx context.Context, side system, j job) error {
-	j.script += "\necho done"
-	said, err := r.runJob(ctx, side, j)
-	if err != nil {
-		return err
-	}
-	return r.results.read(side, bytes.NewReader(said))
+	return r.consoleProcess(c)(ctx, input, output)
 }
 
 // need checks for programs of the system, each named with its Debian package.

@@ -25,15 +25,15 @@ var latencyPanels = []struct {
 	side          system
 	label, colour string
 }{
-	{linux, "Linux in QEMU", "#b3411c"},
-	{program, "pathcopy in QEMU", "#1d5fbf"},
+	{linux, "Linux in QEMU", red},
+	{program, "pathcopy in QEMU", blue},
 }
 
-func (r *Results) addSave(side system, s save) {
-	if r.saves == nil {
-		r.saves = map[system][]save{}
+func (r *run) addSave(side system, s save) {
+	if r.Saves == nil {
+		r.Saves = map[system][]save{}
 	}
-	r.saves[side] = append(r.saves[side], s)
+	r.Saves[side] = append(r.Saves[side], s)
 }
 
 // middleSave gives the save whose worst wait is the median, so that the picture agrees with the table.
@@ -48,10 +48,17 @@ func (r *Results) WriteLatency(w io.Writer) error {
 	shown := map[system]save{}
 	var span time.Duration
 	for _, p := range latencyPanels {
-		if saves := r.saves[p.side]; saves != nil {
-			shown[p.side] = middleSave(saves)
-			span = max(span, shown[p.side].length+probeMargin)
+		var saves []save
+		for _, run := range r.runs {
+			saves = append(saves, run.Saves[p.side]...)
 		}
+		if saves != nil {
+			shown[p.side] = middleSave(saves)
+			span = max(span, shown[p.side].Length+probeMargin)
+		}
+	}
+	if len(shown) == 0 {
+		return ErrNothingToDraw
 	}
 	x := func(at time.Duration) int {
 		return panelLeft + int(min(at+probeMargin, span+probeMargin)*(panelRight-panelLeft)/(span+probeMargin))
@@ -76,8 +83,8 @@ func (r *Results) WriteLatency(w io.Writer) error {
 			return float64(foot) - min(max(math.Log10(microseconds(wait)/100), 0), decades)*panelHeight/decades
 		}
 		add(`<text x="%d" y="%d" font-weight="bold" fill="%s">%s: fork takes %s ms, and the worst wait is %s ms</text>`, panelLeft, top-10,
-			p.colour, p.label, rounded(microseconds(s.fork)/1000), rounded(microseconds(s.worstWait())/1000))
-		add(`<rect x="%d" y="%d" width="%d" height="%d" fill="#f2f2f2"/>`, x(0), top, x(s.length)-x(0), panelHeight)
+			p.colour, p.label, rounded(microseconds(s.Fork)/1000), rounded(microseconds(s.worstWait())/1000))
+		add(`<rect x="%d" y="%d" width="%d" height="%d" fill="#f2f2f2"/>`, x(0), top, x(s.Length)-x(0), panelHeight)
 		for i, label := range latencyTicks {
 			at := foot - i*panelHeight/int(decades)
 			add(`<path d="M%d %dH%d" stroke="#ddd"/><text x="%d" y="%d" text-anchor="end">%s</text>`, panelLeft, at, panelRight, panelLeft-10, at+4, label)
@@ -86,8 +93,8 @@ func (r *Results) WriteLatency(w io.Writer) error {
 			add(`<text x="%d" y="%d" text-anchor="middle">%d s</text>`, x(at), foot+18, at/time.Second)
 		}
 		longest := map[int]time.Duration{}
-		for _, w := range s.waits {
-			longest[x(w.at)] = max(longest[x(w.at)], w.length)
+		for _, w := range s.Waits {
+			longest[x(w.At)] = max(longest[x(w.At)], w.Length)
 		}
 		var strokes strings.Builder
 		for _, at := range slices.Sorted(maps.Keys(longest)) {

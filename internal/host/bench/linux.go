@@ -19,10 +19,24 @@ import (
 
 // linuxSettings are Linux's best for this work: no speculation barriers, no
 // clearing of pages that are about to be overwritten, and huge pages on request.
-// Its check of the timer fails on a busy host. When init exits it panics, which
-// resets the machine and so ends QEMU.
+// Its checks of the timer and the TSC can fail under emulation, and without the TSC
+// its vDSO is slow. When init exits it panics, which resets the machine and so ends QEMU.
 const linuxSettings = "mitigations=off init_on_alloc=0 transparent_hugepage=madvise " +
-	"console=ttyS0 quiet no_timer_check panic=-1"
+	"console=ttyS0 quiet no_timer_check tsc=reliable panic=-1"
+
+// untilLinuxBoots tries again after one kind of crash. Linux patches its own code
+// as it boots. Now and then QEMU 7.2 lets the other CPU run the breakpoint that
+// marked the place after it has gone, and Linux dies.
+func (r *runner) untilLinuxBoots(boot func() error) error {
+	const tries = 3
+	for try := 1; ; try++ {
+		err := boot()
+		if err == nil || try == tries || !strings.Contains(err.Error(), "Oops: int3") {
+			return err
+		}
+		fmt.Fprintln(r.Log, "Linux crashed while patching its own code; booting it again")
+	}
+}
 
 var linuxPackage = regexp.MustCompile(`(?m)^linux-image-6\.12\.\d+\+\w+-cloud-amd64-unsigned\b`)
 

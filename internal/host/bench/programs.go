@@ -42,18 +42,37 @@ func (r *runner) runPrograms(ctx context.Context, rounds int) error {
 			return err
 		}
 	}
+	if err := r.timeScripts(ctx, rounds, strings.Fields(string(read))); err != nil {
+		return err
+	}
 	for round := range rounds {
-		for _, side := range r.sides(round, program, linux, host) {
-			r.progress(round, rounds, "programs", side)
-			j := job{script: programsScript + "start_programs", programs: []string{python, "/bin/true"}, files: strings.Fields(string(read))}
-			if side == program {
-				j.script += "\ncopy_a_file"
-			}
-			if err := r.measureJob(ctx, side, j); err != nil {
-				return err
+		r.beginRound(round, rounds, "starting the tool")
+		if err := r.timeStarts(ctx, one, many); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// timeScripts keeps a shell up on every side, and has them take turns at the functions of programs.sh.
+func (r *runner) timeScripts(ctx context.Context, rounds int, pythonReads []string) error {
+	j := job{script: programsScript, programs: []string{python, "/bin/true"}, files: pythonReads}
+	shells, err := r.hire(ctx, r.sides(0, program, linux, host), func(side system) process { return r.jobProcess(side, j) })
+	if err != nil {
+		return err
+	}
+	defer shells.stop()
+	for round := range rounds {
+		r.beginRound(round, rounds, "programs")
+		for turn, function := range append(slices.Repeat([]string{"start_python"}, 8), "shell_loop") {
+			r.results.nextTurn()
+			for _, side := range r.sides(round+turn, program, linux, host) {
+				if err := shells[side].ask(function); err != nil {
+					return err
+				}
 			}
 		}
-		if err := r.timeStarts(ctx, one, many); err != nil {
+		if err := shells[program].ask("copy_a_file"); err != nil {
 			return err
 		}
 	}
@@ -63,25 +82,23 @@ func (r *runner) runPrograms(ctx context.Context, rounds int) error {
 // timeStarts times the whole tool, as a user's shell would.
 func (r *runner) timeStarts(ctx context.Context, one, many string) error {
 	starts := []struct {
-		name    string
-		args    []string
-		samples []float64
+		name string
+		args []string
 	}{
-		{name: "Start/of=python", args: []string{python, "-c", "pass"}},
-		{name: "Start/dir=one", args: []string{"-dir", one, "/bin/cat", filepath.Join(one, "0")}},
-		{name: "Start/dir=many", args: []string{"-dir", many, "/bin/cat", filepath.Join(many, "0")}},
+		{"Start/of=python", []string{python, "-c", "pass"}},
+		{"Start/dir=one", []string{"-dir", one, "/bin/cat", filepath.Join(one, "0")}},
+		{"Start/dir=many", []string{"-dir", many, "/bin/cat", filepath.Join(many, "0")}},
 	}
-	for range 3 {
-		for i, s := range starts {
+	for range 2 {
+		r.results.nextTurn()
+		for _, s := range starts {
 			began := time.Now()
 			if _, err := runTool(ctx, r.scratch, r.Exec[0], slices.Concat(r.Exec[1:], s.args)...); err != nil {
 				return err
 			}
-			starts[i].samples = append(s.samples, microseconds(time.Since(began)))
+			r.results.add(ourProgram(s.name), inMicroseconds, microseconds(time.Since(began)))
 		}
-	}
-	for _, s := range starts {
-		r.results.add(ourProgram(s.name), "us", s.samples...)
+		slices.Reverse(starts)
 	}
 	return nil
 }
@@ -108,15 +125,11 @@ func fillDirectory(ctx context.Context, dir string, files int) error {
 }
 
 var programsSections = []section{
-	{"Starting programs, in µs", "pathcopy", "Linux", []row{
+	{"Starting programs", "pathcopy", "Linux", []row{
 		{"A second python3 -c pass", ourProgram("Python"), onLinux("Python"), atLeast(2)},
 		{"A shell loop of 200 fork and execve", ourProgram("ShellLoop"), onLinux("ShellLoop"), atLeast(2)},
 	}},
-	{"The same against the host itself, in µs", "pathcopy", "host", []row{
-		{"A second python3 -c pass", ourProgram("Python"), onHost("Python"), target{}},
-		{"A shell loop of 200 fork and execve", ourProgram("ShellLoop"), onHost("ShellLoop"), target{}},
-	}},
-	{"Files, in µs", "first", "second", []row{
+	{"Files", "first", "second", []row{
 		{"A whole run with -dir of one file, and of very many", ourProgram("Start/dir=one"), ourProgram("Start/dir=many"), atMost(1.2)},
 		{"cp of 1 GiB with --reflink=always, and a real copy", ourProgram("Copy/by=reflink"), ourProgram("Copy/by=bytes"), atLeast(100)},
 	}},

@@ -18,8 +18,9 @@ const (
 	valueSize = 1000
 
 	loadClients = 50 // as redis-benchmark has
-	loadWarmUp  = 500 * time.Millisecond
-	loadLength  = 1500 * time.Millisecond
+	loadWarmUp  = 50 * time.Millisecond
+	loadLength  = 150 * time.Millisecond
+	loadTurns   = 8 // in a round
 
 	probePause    = time.Millisecond       // between the requests of the client that watches a save
 	probeMargin   = 500 * time.Millisecond // for which it also watches before and after
@@ -86,22 +87,29 @@ func (c *redisClient) request(conn redis.Conn, command string) error {
 	return err
 }
 
-// throughput gives requests a second. Unlike redis-benchmark it connects before
-// it starts the clock: QEMU's user network is slow to accept many clients at once.
-func (c *redisClient) throughput(ctx context.Context, command string) (float64, error) {
-	ctx, hangUp := context.WithCancel(ctx)
-	defer hangUp()
-	conns, failures := make([]redis.Conn, loadClients), make([]error, loadClients)
-	for i := range conns {
-		var err error
-		if conns[i], err = c.dial(ctx); err != nil {
-			return 0, err
-		}
+// A crowd is many connections to one server.
+type crowd struct {
+	*redisClient
+	conns [loadClients]redis.Conn
+}
+
+// gather connects before any clock starts, unlike redis-benchmark: QEMU's user
+// network is slow to accept many clients at once. They hang up when ctx ends.
+func (c *redisClient) gather(ctx context.Context) (_ *crowd, err error) {
+	all := &crowd{redisClient: c}
+	for i := 0; i < len(all.conns) && err == nil; i++ {
+		all.conns[i], err = c.dial(ctx)
 	}
+	return all, err
+}
+
+// throughput gives requests a second.
+func (c *crowd) throughput(command string) (float64, error) {
+	failures := make([]error, len(c.conns))
 	var answered atomic.Int64
 	var over atomic.Bool
 	var clients sync.WaitGroup
-	for i, conn := range conns {
+	for i, conn := range c.conns {
 		clients.Go(func() {
 			for ; failures[i] == nil && !over.Load(); answered.Add(1) {
 				failures[i] = c.request(conn, command)
@@ -118,18 +126,18 @@ func (c *redisClient) throughput(ctx context.Context, command string) (float64, 
 }
 
 // A wait is one request: when it was sent, counted from BGSAVE, and how long its answer took.
-type wait struct{ at, length time.Duration }
+type wait struct{ At, Length time.Duration }
 
 // A save is one BGSAVE as a client saw it.
 type save struct {
-	fork, length time.Duration
-	waits        []wait
+	Fork, Length time.Duration
+	Waits        []wait
 }
 
 func (s save) worstWait() (worst time.Duration) {
-	for _, w := range s.waits {
-		if w.at >= 0 && w.at <= s.length {
-			worst = max(worst, w.length)
+	for _, w := range s.Waits {
+		if w.At >= 0 && w.At <= s.Length {
+			worst = max(worst, w.Length)
 		}
 	}
 	return worst
@@ -148,7 +156,7 @@ func (c *redisClient) save(ctx context.Context) (s save, err error) {
 	timed := func(request func() error) {
 		if sent := time.Now(); err == nil {
 			err = request()
-			s.waits = append(s.waits, wait{sent.Sub(origin), time.Since(sent)})
+			s.Waits = append(s.Waits, wait{sent.Sub(origin), time.Since(sent)})
 			time.Sleep(probePause)
 		}
 	}
@@ -169,7 +177,7 @@ func (c *redisClient) save(ctx context.Context) (s save, err error) {
 		}
 		timed(func() (err error) { info, err = readInfo(conn, "persistence"); return err })
 	}
-	s.length = time.Since(origin) - began
+	s.Length = time.Since(origin) - began
 	margin()
 	if err != nil {
 		return s, err
@@ -177,11 +185,11 @@ func (c *redisClient) save(ctx context.Context) (s save, err error) {
 	if info["rdb_last_bgsave_status"] != "ok" {
 		return s, errors.New("BGSAVE failed")
 	}
-	for i := range s.waits {
-		s.waits[i].at -= began
+	for i := range s.Waits {
+		s.Waits[i].At -= began
 	}
 	if info, err = readInfo(conn, "stats"); err == nil {
-		s.fork, err = time.ParseDuration(info["latest_fork_usec"] + "us")
+		s.Fork, err = time.ParseDuration(info["latest_fork_usec"] + "us")
 	}
 	return s, err
 }

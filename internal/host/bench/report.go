@@ -3,124 +3,137 @@ package bench
 import (
 	"fmt"
 	"io"
-	"math"
 	"slices"
 	"strings"
 
 	"github.com/dustin/go-humanize"
 )
 
-// WriteReport writes the ratios as Markdown tables that also read well as text.
-// A row that was not measured is left out.
-func (r *Results) WriteReport(w io.Writer) {
+// WriteReport writes the ratios as Markdown tables that also read well as text. What
+// was not measured is left out. With targets, it judges each ratio that has one.
+func (r *Results) WriteReport(w io.Writer, targets bool) {
+	fmt.Fprintf(w, "With %s. A ratio says how many times as good the first column is.\n", r.runs[0].Machine)
+	if len(r.runs) == 1 {
+		fmt.Fprint(w, "It is the median over the turns of one run, and its range is the middle half of those turns.\n\n")
+	} else {
+		fmt.Fprintf(w, "It is the median of %d separate runs, and its range is from the lowest run to the highest.\n\n", len(r.runs))
+	}
 	for _, s := range sections {
-		table := [][]string{{s.title, s.first, "p99", s.second, "p99", "ratio", "spread", "target"}}
+		table := [][]string{{s.title, s.first, s.second, "ratio", "range", "host", "ratio", "range", "target"}}
 		for _, row := range s.rows {
-			over, under := row.second, row.first
-			if r.isRate(over) {
-				over, under = under, over
+			ratio, overHost := r.ratio(row.first, row.second), r.ratio(row.first, row.onHost())
+			if !ratio.measured() && !overHost.measured() {
+				continue
 			}
-			if ratio, ok := r.ratio(over, under); ok {
-				table = append(table, slices.Concat([]string{row.title}, r.cells(row.first), r.cells(row.second), []string{
-					rounded(ratio.median) + "×", rounded(ratio.low) + "–" + rounded(ratio.high), row.target.judge(ratio.median),
-				}))
+			verdict := ""
+			if targets {
+				verdict = row.target.judge(ratio, overHost)
 			}
+			table = append(table, slices.Concat([]string{row.title, r.quantity(row.first)},
+				r.cells(row.second, ratio), r.cells(row.onHost(), overHost), []string{verdict}))
 		}
-		if len(table) > 1 {
-			writeTable(w, table)
-		}
+		writeTable(w, table)
 	}
-	if m := ourProgram("Start/of=python"); r.rounds[m] != nil {
-		all := spreadOf(slices.Concat(r.rounds[m]...))
-		fmt.Fprintf(w, "From starting the tool to the end of python3 -c pass takes %.2f s (%.2f–%.2f s).\n", all.median/1e6, all.low/1e6, all.high/1e6)
+	for _, remark := range r.remarks() {
+		fmt.Fprintln(w, remark)
 	}
-	if share, ok := r.breakEven(); ok {
-		fmt.Fprintf(w, "The eager copy of 1 GiB wins once %.0f%% of its pages are written (%.0f–%.0f%%).\n", share.median, share.low, share.high)
-	}
-	if m := kernel("Bookkeeping/resident=10G"); r.rounds[m] != nil {
-		fmt.Fprintf(w, "With 10 GiB resident, bookkeeping and the kernel's own frames take %.2f%% of RAM.\n", r.typical(m)/10_000)
-	}
+	r.writeAgreement(w)
 }
 
-// cells gives a measure's median and its bad end, which for a rate is the lowest.
-func (r *Results) cells(m measure) []string {
-	tail := percentile99
-	if r.isRate(m) {
-		tail = slices.Min
+func (r *Results) cells(baseline measure, ratio estimate) []string {
+	if !ratio.measured() {
+		return []string{"", "", ""}
 	}
-	return []string{rounded(r.typical(m)), rounded(tail(slices.Concat(r.rounds[m]...)))}
+	return []string{r.quantity(baseline), rounded(ratio.median) + "×", ratio.span()}
 }
 
-func (t target) judge(ratio float64) string {
-	bound, met := "≥ "+humanize.Commaf(t.atLeast), ratio >= t.atLeast
-	if t.atMost != 0 {
-		bound, met = "≤ "+humanize.Commaf(t.atMost), ratio <= t.atMost
+func (r *Results) quantity(m measure) string {
+	e, u := r.typical(m)
+	return u.format(e.median)
+}
+
+// remarks gives the figures that are not ratios.
+func (r *Results) remarks() (remarks []string) {
+	remark := func(e estimate, format string, args ...any) {
+		if e.measured() {
+			remarks = append(remarks, fmt.Sprintf(format, args...))
+		}
+	}
+	for _, line := range crossingLines {
+		size := r.crossing(line.operation)
+		remark(size, "Emulated, %s beats the host's own fork server %s.", line.what, size.fromSize())
+	}
+	for _, writer := range []struct{ name, what string }{
+		{"RandomTouch", "A first touch of a random page"},
+		{"StridedTouch", "A first touch 64 KiB from the last"},
+		{"RandomStore", "A store to a random page after a fork"},
+	} {
+		taken, _ := r.typical(ourProgram(writer.name + "/of=memory"))
+		remark(taken, "%s takes %s of pathcopy's memory, with its share of the tables.", writer.what, inBytes.format(taken.median))
+	}
+	share := r.breakEven()
+	remark(share, "The eager copy of 1 GiB wins once %s%% of its pages are written (%s%%).", rounded(share.median), share.span())
+	kept, _ := r.typical(kernel("Bookkeeping/resident=10G"))
+	remark(kept, "With 10 GiB resident, bookkeeping and the kernel's own frames take %s%% of RAM.", rounded(kept.median/10_000))
+	start, u := r.typical(ourProgram("Start/of=python"))
+	remark(start, "From starting the tool to the end of python3 -c pass takes %s (%s to %s).", u.format(start.median), u.format(start.low), u.format(start.high))
+	return remarks
+}
+
+// fromSize words a crossing.
+func (e estimate) fromSize() string {
+	switch {
+	case e.median <= float64(heapSizes[0]):
+		return fmt.Sprintf("at every size from %d MiB", heapSizes[0])
+	case e.median >= float64(gibibyte):
+		return "at no size up to 1 GiB"
+	case e.runs == 1:
+		return "from " + rounded(e.median) + " MiB"
+	}
+	return fmt.Sprintf("from %s MiB (%s)", rounded(e.median), e.span())
+}
+
+// writeAgreement names each ratio that several runs have measured, and on which they differ.
+func (r *Results) writeAgreement(w io.Writer) {
+	compared, differing := 0, []string{}
+	for _, s := range sections {
+		for _, row := range s.rows {
+			for _, baseline := range []measure{row.second, row.onHost()} {
+				ratio := r.ratio(row.first, baseline)
+				if ratio.runs < 2 {
+					continue
+				}
+				if compared++; !ratio.repeats() {
+					differing = append(differing, fmt.Sprintf("- %s on %s, against %s on %s: %s, or %.0f%%\n",
+						row.first.Name, row.first.System, baseline.Name, baseline.System, ratio.span(), 100*(ratio.high/ratio.low-1)))
+				}
+			}
+		}
 	}
 	switch {
-	case t == target{}:
-		return ""
-	case met:
-		return bound + " met"
+	case len(differing) > 0:
+		fmt.Fprintf(w, "\nThe runs agree within %.0f%% on %d of %d ratios. They differ on:\n\n%s", 100*tolerance, compared-len(differing), compared, strings.Join(differing, ""))
+	case compared > 0:
+		fmt.Fprintf(w, "\nThe runs agree within %.0f%% on all %d ratios.\n", 100*tolerance, compared)
 	}
-	return bound + " MISSED"
 }
 
-// rounded gives three significant digits, which is more than the noise allows.
-func rounded(x float64) string {
-	if x <= 0 || math.IsInf(x, 0) || math.IsNaN(x) {
-		return fmt.Sprint(x)
+func (t target) judge(ratio, overHost estimate) string {
+	var verdicts []string
+	check := func(e estimate, format string, bound float64, met bool) {
+		if bound != 0 && e.measured() {
+			verdicts = append(verdicts, fmt.Sprintf(format, humanize.Commaf(bound))+verdict(met))
+		}
 	}
-	exponent := int(math.Floor(math.Log10(x)))
-	if exponent < 2 {
-		return fmt.Sprintf("%.*f", 2-exponent, x)
-	}
-	unit := math.Pow10(exponent - 2)
-	return humanize.Comma(int64(math.Round(x/unit) * unit))
+	check(ratio, "≥ %s ", t.atLeast, ratio.median >= t.atLeast)
+	check(ratio, "≤ %s ", t.atMost, ratio.median <= t.atMost)
+	check(overHost, "host ≥ %s ", t.overHost, overHost.median >= t.overHost)
+	return strings.Join(verdicts, ", ")
 }
 
-func writeTable(w io.Writer, table [][]string) {
-	widths, rule := make([]int, len(table[0])), make([]string, len(table[0]))
-	for _, cells := range table {
-		for i, cell := range cells {
-			widths[i] = max(widths[i], len([]rune(cell)))
-		}
+func verdict(met bool) string {
+	if met {
+		return "met"
 	}
-	for i, width := range widths {
-		rule[i] = strings.Repeat("-", width-1) + ":"
-	}
-	rule[0], widths[0] = strings.Repeat("-", widths[0]), -widths[0]
-	for _, cells := range slices.Insert(table, 1, rule) {
-		for i, cell := range cells {
-			fmt.Fprintf(w, "| %*s ", widths[i], cell)
-		}
-		fmt.Fprintln(w, "|")
-	}
-	fmt.Fprintln(w)
-}
-
-// breakEven returns the percentage of pages written at which a snapshot's whole
-// cycle costs what an eager copy's does, between the two measured points around it.
-func (r *Results) breakEven() (spread, bool) {
-	const step = 25
-	written := func(by string, percent int) [][]float64 {
-		return r.rounds[kernel(fmt.Sprintf("Written/by=%s/percent=%d", by, percent))]
-	}
-	var shares []float64
-	for round := range written("copy", 0) {
-		saving := func(percent int) float64 {
-			return median(written("copy", percent)[round]) - median(written("snapshot", percent)[round])
-		}
-		share := 100.0
-		for percent := step; percent <= 100; percent += step {
-			if before, after := saving(percent-step), saving(percent); after < 0 {
-				share = float64(percent-step) + step*before/(before-after)
-				break
-			}
-		}
-		shares = append(shares, share)
-	}
-	if len(shares) == 0 {
-		return spread{}, false
-	}
-	return spreadOf(shares), true
+	return "MISSED"
 }

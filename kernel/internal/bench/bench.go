@@ -1,8 +1,11 @@
 // Package bench is the kernel's half of the benchmark. It times operations with
-// the TSC and prints every sample; internal/host/bench does the statistics.
+// the TSC and prints the samples; internal/host/bench does the statistics.
 //
 //	sample NAME UNIT VALUE ...
 //	done
+//
+// The suites scale and disk run straight through. The suite core waits for the
+// host to ask for each burst of samples, so that it can take turns with Linux.
 //
 // Each measurement checks its own premise against the counters or the data, and
 // ends the run if that does not hold.
@@ -11,6 +14,7 @@ package bench
 import (
 	"pathcopy/cow"
 	"pathcopy/internal/bare/text"
+	"pathcopy/kernel/internal/clock"
 	"pathcopy/kernel/internal/console"
 	"pathcopy/kernel/internal/cpu"
 	"pathcopy/kernel/internal/memory"
@@ -36,9 +40,11 @@ func (serial) Print(text []byte) { console.Write(text) }
 func Run(c *cpu.CPU, suite string) {
 	out.Sink = serial{}
 	b := bench{c}
+	const cycles = 1e9
+	report(series{name: "Frequency", unit: "Hz"}, cycles*uint64(clock.Second)/uint64(clock.FromCycles(cycles)))
 	switch suite {
 	case "core":
-		b.core()
+		b.serve()
 	case "scale":
 		b.scale()
 	case "disk":
@@ -118,15 +124,25 @@ func (b bench) fill(s *cow.Segment, size cow.Offset, word uint64) {
 	}
 }
 
-// A series collects the samples of one measurement, and prints them in bulk so
-// that the console stays out of the way.
+// A series collects the samples of one measurement, and prints them afterwards so
+// that the console stays out of the way. Of more samples than it has room for, it
+// keeps a random choice in which each is as likely as any other.
 type series struct {
 	name    string
 	where   string // if set, a last part of the name: a format for of
 	of      uint64
 	unit    string // cycles if empty
-	n       int
-	samples [512]uint64
+	n       uint64 // how many were added
+	random  random
+	samples [300]uint64
+}
+
+// A random is Knuth's MMIX generator.
+type random uint64
+
+func (r *random) below(n uint64) uint64 {
+	*r = *r*6364136223846793005 + 1442695040888963407
+	return uint64(*r) >> 32 % n
 }
 
 // since adds the time that has passed since start, and returns the time now.
@@ -136,9 +152,13 @@ func (s *series) since(start uint64) uint64 {
 }
 
 func (s *series) add(sample uint64) {
-	s.samples[s.n] = sample
-	if s.n++; s.n == len(s.samples) {
-		s.print()
+	const room = uint64(len(s.samples))
+	at := s.n
+	if s.n++; at >= room {
+		at = s.random.below(s.n)
+	}
+	if at < room {
+		s.samples[at] = sample
 	}
 }
 
@@ -154,7 +174,7 @@ func (s *series) print() {
 		s.unit = "cycles"
 	}
 	out.Printf(" %s", s.unit)
-	for _, sample := range s.samples[:s.n] {
+	for _, sample := range s.samples[:min(s.n, uint64(len(s.samples)))] {
 		out.Printf(" %d", sample)
 	}
 	out.EndLine()

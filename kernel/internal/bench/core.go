@@ -6,36 +6,14 @@ import (
 	"pathcopy/mmu"
 )
 
-// rounds is how often a quick operation is timed.
-const rounds = 300
-
-// core measures the mechanism, on the same work as internal/host/bench/guest.c does on Linux.
-func (b bench) core() {
-	for size := cow.Offset(mib); size < gib; size *= 4 {
-		s := b.resident(size)
-		b.snapshotAfter(s, "Snapshot", size, 2*mmu.InvlpgCeiling)
-		b.release(s)
-	}
-	s := b.resident(gib)
-	b.snapshotAfter(s, "Snapshot", gib, 2*mmu.InvlpgCeiling)
-	b.snapshotAfter(s, "SnapshotInvlpg", gib, 1)
-	b.faults(s)
-	b.scatteredFaults(s)
-	b.cycle(s)
-	b.ceiling(s)
-	b.snapshotWithIPI(s)
-	b.eager(s)
-	b.release(s)
-	b.populateAndFree()
-	b.twoCPUs()
-}
+// These measure the mechanism, on the same work as internal/host/bench/guest/guest.c does on Linux.
 
 // snapshotAfter times snapshots that each follow stores to so many pages. Past
 // the ceiling, that takes a write of CR3.
-func (b bench) snapshotAfter(s *cow.Segment, name string, resident cow.Offset, pages int) {
+func (b bench) snapshotAfter(s *cow.Segment, w window, name string, resident cow.Offset, pages int) (rounds uint64) {
 	times := series{name: name, where: "resident=%z", of: uint64(resident)}
 	snap := b.snapshot(s)
-	for range rounds {
+	for end := w.end(); end.allows(rounds); rounds++ {
 		b.fill(s, cow.Offset(pages)*page, 2)
 		b.drop(snap)
 		before, start := b.Counters, x86.TSC()
@@ -51,25 +29,41 @@ func (b bench) snapshotAfter(s *cow.Segment, name string, resident cow.Offset, p
 	}
 	b.drop(snap)
 	times.print()
+	return rounds
 }
 
-// faults times the first store after a snapshot, and the stores to the pages that follow.
-func (b bench) faults(s *cow.Segment) {
+// Pages that were copied before lie side by side in memory, so each burst takes other pages.
+var places random
+
+// faults times the first store after a snapshot, and the stores to 32 more pages of
+// the same table. next gives the number of each page from that of the one before.
+func (b bench) faults(s *cow.Segment, w window, first, later *series, next func(cow.Offset) cow.Offset) {
 	const laterPages = 32
-	first, later := series{name: "FirstStore"}, series{name: "LaterFault"}
-	for round := range cow.Offset(rounds) {
-		base := round * 2 * mib
+	for round, end := uint64(0), w.end(); end.allows(round); round++ {
+		base, word := cow.Offset(places.below(gib/(2*mib)))*2*mib, x86.TSC()
 		snap := b.snapshot(s)
 		before := b.Counters
-		first.add(b.timeStore(s, base, 3))
-		for i := range cow.Offset(laterPages) {
-			later.add(b.timeStore(s, base+(1+i)*page, 3))
+		first.add(b.timeStore(s, base, word))
+		for i, at := 0, next(0); i < laterPages; i, at = i+1, next(at) {
+			later.add(b.timeStore(s, base+at*page, word))
 		}
 		require(b.Counters.Copied == before.Copied+3+laterPages, "the stores did not copy what they should")
-		require(b.load(snap, base) != 3, "a store reached the snapshot")
+		require(b.load(snap, base) != word, "a store reached the snapshot")
 		b.drop(snap)
 	}
+}
+
+func (b bench) faultsInOrder(s *cow.Segment, w window) {
+	first, later := series{name: "FirstStore"}, series{name: "LaterFault"}
+	b.faults(s, w, &first, &later, func(at cow.Offset) cow.Offset { return at + 1 })
 	first.print()
+	later.print()
+}
+
+// faultsOutOfOrder visits even pages only, so that no two are neighbours, and none twice.
+func (b bench) faultsOutOfOrder(s *cow.Segment, w window) {
+	first, later := series{}, series{name: "UnorderedFault"}
+	b.faults(s, w, &first, &later, func(at cow.Offset) cow.Offset { return (at*77 + 182) % 512 })
 	later.print()
 }
 
@@ -77,8 +71,9 @@ func (b bench) faults(s *cow.Segment) {
 func (b bench) scatteredFaults(s *cow.Segment) {
 	times := series{name: "ScatteredFault"}
 	snap := b.snapshot(s)
-	b.store(s, 0, 4)
-	for off := cow.Offset(2 * mib); off < gib; off += 2 * mib {
+	first := cow.Offset(places.below(2*mib/page)) * page
+	b.store(s, first, 4)
+	for off := first + 2*mib; off < gib; off += 2 * mib {
 		times.add(b.timeStore(s, off, 4))
 	}
 	b.drop(snap)
@@ -87,29 +82,29 @@ func (b bench) scatteredFaults(s *cow.Segment) {
 
 // cycle times snapshot, store and drop back to back, so that what one round puts
 // off, such as refilling the TLB, is paid for in the next.
-func (b bench) cycle(s *cow.Segment) {
+func (b bench) cycle(s *cow.Segment, w window) {
 	times := series{name: "Cycle"}
 	before, now := b.Counters, x86.TSC()
-	for round := range uint64(rounds) {
+	for end := w.end(); end.allows(times.n); {
 		snap := b.snapshot(s)
-		b.store(s, 0, round)
+		b.store(s, 0, times.n)
 		b.drop(snap)
 		now = times.since(now)
 	}
-	require(b.Counters.Freed == before.Freed+3*rounds, "a cycle did not free three frames")
+	require(b.Counters.Freed == before.Freed+3*times.n, "a cycle did not free three frames")
 	times.print()
 }
 
 // ceiling times a snapshot and one load from each of 64 pages, at the most
 // writable pages that are invalidated one by one, and at one more.
-func (b bench) ceiling(s *cow.Segment) {
+func (b bench) ceiling(s *cow.Segment, w window) {
 	for pages := cow.Offset(mmu.InvlpgCeiling); pages <= mmu.InvlpgCeiling+1; pages++ {
 		times := series{name: "Ceiling/by=invlpg"}
 		if pages > mmu.InvlpgCeiling {
 			times.name = "Ceiling/by=cr3"
 		}
 		snap := b.snapshot(s)
-		for range rounds {
+		for end := (w / 2).end(); end.allows(times.n); {
 			b.fill(s, pages*page, 5)
 			b.drop(snap)
 			b.touch(s)

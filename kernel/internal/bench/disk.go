@@ -102,13 +102,13 @@ func (b bench) save(st *store.Store, s *cow.Segment, name []byte) store.Saved {
 
 // chain saves diffs of 1% each, in runs of the given length at random places.
 func (b bench) chain(st *store.Store, s *cow.Segment, letter byte, name string, run uint64) {
-	times, random := series{name: name}, uint64(1)
+	times, random := series{name: name}, random(1)
 	var worst uint64
 	for depth := range byte(chainDepth) {
 		for faults := b.Counters.Faults; b.Counters.Faults-faults < diffPages; {
-			random = random*6364136223846793005 + 1442695040888963407 // Knuth's MMIX generator
+			first := random.below(gibPages - run + 1)
 			for i := range run {
-				b.store(s, cow.Offset(random>>32%(gibPages-run+1)+i)*page, 1)
+				b.store(s, cow.Offset(first+i)*page, 1)
 			}
 		}
 		start := x86.TSC()

@@ -36,11 +36,11 @@ func (b bench) startSecond(s *cow.Segment, size cow.Offset) {
 }
 
 // snapshotWithIPI times snapshots of a space that another CPU is in, halted.
-func (b bench) snapshotWithIPI(s *cow.Segment) {
+func (b bench) snapshotWithIPI(s *cow.Segment, w window) {
 	b.startSecond(s, 0)
 	b.Serve(&second.done)
 	before := b.Counters.IPIs
-	b.snapshotAfter(s, "SnapshotIPI", gib, 1)
+	rounds := b.snapshotAfter(s, w, "SnapshotIPI", gib, 1)
 	require(b.Counters.IPIs >= before+rounds, "the snapshots sent no interrupts")
 
 	b.startSecond(s, page) // so that it leaves
@@ -48,14 +48,14 @@ func (b bench) snapshotWithIPI(s *cow.Segment) {
 }
 
 // twoCPUs times the faults of two segments in two spaces: taken by one CPU, and
-// by a CPU each. They take turns, so that a change in the host's speed falls on both.
+// then by a CPU each.
 func (b bench) twoCPUs() {
 	const size = 64 * mib
-	theirs, ours := b.resident(size), b.resident(size)
+	theirs, ours := b.resident(size), b.heap(size)
 	one, two := series{name: "Faults/cpus=1"}, series{name: "Faults/cpus=2"}
-	for round := range 22 {
+	for round := range 2 {
 		theirSnap, ourSnap := b.snapshot(theirs), b.snapshot(ours)
-		if start := x86.TSC(); round%2 == 0 {
+		if start := x86.TSC(); round == 0 {
 			theirs.Space().Enter(&b.CPU.CPU)
 			b.fill(theirs, size, 7)
 			ours.Space().Enter(&b.CPU.CPU)
@@ -71,7 +71,6 @@ func (b bench) twoCPUs() {
 		b.drop(ourSnap)
 	}
 	b.release(theirs)
-	b.release(ours)
 	one.print()
 	two.print()
 }

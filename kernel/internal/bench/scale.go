@@ -54,6 +54,7 @@ func (b bench) checkAndRelease(s *cow.Segment) {
 
 // probe times each operation on s, and leaves it as it was.
 func (b bench) probe(s *cow.Segment, where string, of uint64) {
+	const rounds = 300
 	c := &b.CPU.CPU
 	var times [5]series
 	for i, name := range [...]string{"Scale/op=snapshot", "Scale/op=store", "Scale/op=diff", "Scale/op=restore", "Scale/op=drop"} {

@@ -1,4 +1,4 @@
-# The suite "programs". Its samples are in microseconds.
+# The suite "programs". Each line of input names a function to run. Its samples are in microseconds.
 set -e
 
 timed() {
@@ -12,10 +12,11 @@ loop() {
 	for ((n = 0; n < 200; n++)); do /bin/true; done
 }
 
-start_programs() {
-	/usr/bin/python3 -c pass
-	for _ in 1 2 3 4 5; do timed Python /usr/bin/python3 -c pass; done
-	/bin/true
+start_python() {
+	timed Python /usr/bin/python3 -c pass
+}
+
+shell_loop() {
 	timed ShellLoop loop
 }
 
@@ -30,4 +31,9 @@ with open("big", "wb") as big:
 		rm clone
 	done
 	timed Copy/by=bytes cp --reflink=never --sparse=never big copy
+	rm big copy
 }
+
+/usr/bin/python3 -c pass
+/bin/true
+while echo done && read -r function; do "$function"; done
