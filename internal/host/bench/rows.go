@@ -73,10 +73,10 @@ var headlineSections = []section{
 		againstLinux("fork, 1 MiB", "Fork/resident=1M", atLeast(1)),
 		againstLinux("fork, store, exit, wait, 1 GiB", "Cycle", target{}),
 		againstLinux("A fork server's round of 16 pages, 1 GiB", "ForkServer/resident=1G", target{}),
-		{"Rollback and 16 pages, against that fork server", ourProgram("Rollback/resident=1G"), onLinux("ForkServer/resident=1G"), atLeast(1500)},
+		{"Rollback and 16 pages, against a fork server, 1 GiB", ourProgram("Rollback/resident=1G"), onLinux("ForkServer/resident=1G"), atLeast(1500)},
 		{"The same, keeping pages", ourProgram("RollbackKeep/resident=1G"), onLinux("ForkServer/resident=1G"), atLeast(2000)},
 		againstLinux("A fork server's round of 16 pages, 1 MiB", "ForkServer/resident=1M", target{}),
-		{"Rollback and 16 pages, against that fork server", ourProgram("Rollback/resident=1M"), onLinux("ForkServer/resident=1M"), atLeast(10)},
+		{"Rollback and 16 pages, against a fork server, 1 MiB", ourProgram("Rollback/resident=1M"), onLinux("ForkServer/resident=1M"), atLeast(10)},
 		{"The same, keeping pages", ourProgram("RollbackKeep/resident=1M"), onLinux("ForkServer/resident=1M"), atLeast(10)},
 	}},
 	{"One binary: stores after a fork", "pathcopy", "Linux", []row{
