@@ -62,6 +62,36 @@ func (t *tree) private(lost []uint64) (n int) {
 	return n
 }
 
+// A Tally counts the frames that dropping several spaces together would free. No
+// segment may change meanwhile, and none of theirs is shared live.
+type Tally struct {
+	m    *Memory
+	lost []uint64
+}
+
+// NewTally returns one that has no spaces. It lasts until the next Stats, Check or Merge.
+func (m *Memory) NewTally() Tally { return Tally{m, m.frames.Scratch()} }
+
+// Add returns how many more frames would be freed if sp were dropped too.
+func (t Tally) Add(sp *Space) int {
+	n := 2 + 2*sp.opened // itself, its PML4, and each PDPT with its owners
+	for s := range sp.segments.All {
+		for off := Offset(0); off < s.Size(); off += GiB {
+			n += t.m.wouldFree(*s.root(off), mmu.Directory, t.lost)
+		}
+	}
+	return n
+}
+
+// Remove undoes Add. Every space is to be removed before the next is added.
+func (t Tally) Remove(sp *Space) {
+	for s := range sp.segments.All {
+		for off := Offset(0); off < s.Size(); off += GiB {
+			t.m.forgetLost(*s.root(off), mmu.Directory, t.lost)
+		}
+	}
+}
+
 func (m *Memory) wouldFree(e mmu.Entry, level mmu.Level, lost []uint64) int {
 	lost[e.Frame()]++
 	if mmu.Count(lost[e.Frame()]) < m.frames.Count(e.Frame()) {

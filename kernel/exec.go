@@ -26,7 +26,7 @@ import (
 // for a scenario. A run that is traced has one CPU, so that its steps have an order.
 
 var (
-	system   linux.System
+	system   linux.Run
 	hostLink link.Link
 	hostPort port.Port
 	helping  helperJob

@@ -150,3 +150,13 @@ func (t *Tree[T]) All(yield func(*T) bool) {
 		}
 	}
 }
+
+// Hash returns the 64-bit FNV-1a hash of a name, for a key.
+func Hash(name []byte) uint64 {
+	const basis, prime = 0xcbf2_9ce4_8422_2325, 0x100_0000_01b3
+	hash := uint64(basis)
+	for _, b := range name {
+		hash = (hash ^ uint64(b)) * prime
+	}
+	return hash
+}

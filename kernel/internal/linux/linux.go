@@ -12,12 +12,10 @@ import (
 	"pathcopy/cow"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/arch"
-	"pathcopy/kernel/internal/linux/device"
-	"pathcopy/kernel/internal/linux/file"
+	"pathcopy/kernel/internal/linux/catalog"
+	"pathcopy/kernel/internal/linux/control"
 	"pathcopy/kernel/internal/linux/link"
-	"pathcopy/kernel/internal/linux/procfs"
 	"pathcopy/kernel/internal/linux/sched"
-	"pathcopy/kernel/internal/linux/socket"
 	"pathcopy/kernel/internal/linux/task"
 	"pathcopy/mmu"
 )
@@ -29,64 +27,75 @@ const (
 	ErrLeak     cow.Error = "corrupt: a record of the Linux layer outlived its run"
 )
 
-// A System is one run. It must not move.
-type System struct {
-	task.System
-	Observer Observer // nil, unless it is set after Open
+// A Run is a first system, and any that commands make from it. It must not move.
+type Run struct {
+	task.Machine
+	Catalog  catalog.Catalog
+	Observer Observer    // nil, unless it is set after Open
+	Status   task.Status // of the first process of the first system, after Close
 
-	proc   procfs.FS
-	memory *cow.Memory
+	control control.Server
 	saver
 
-	over    bool
-	failure error
-	stuck   bool // a deadlock has been reported
+	pauses      int  // how many CPUs need that no task runs
+	obeying     bool // a CPU is about to carry out a command
+	interrupted bool // by the terminal, since the last command
+	over        bool
+	failure     error
+	stuck       bool // a deadlock has been reported
 }
 
 // Open begins a run on c, which then holds the lock. The caller adds any other
 // CPUs to the scheduler, and starts or resumes a program. It lets go of the lock
 // while each CPU does its Work, and in any case calls Close.
-func (s *System) Open(c arch.CPU, machine arch.Machine, memory *cow.Memory, host *link.Link) error {
-	*s = System{}
-	s.Heap.Acquire(c.Paging())
-	s.Arch, s.Features, s.Link, s.memory = machine, machine.Features(), host, memory
-	s.Clock.Source = machine
-	s.Clock.Epoch = abi.Nanos(host.Settings.Now) - s.Clock.Now()
-	s.Scheduler.Heap, s.Scheduler.Clock = &s.Heap, &s.Clock
-	s.Scheduler.Add(c)
-	s.VM.Open(&s.Heap, memory, machine, s)
+func (r *Run) Open(c arch.CPU, machine arch.Machine, memory *cow.Memory, host *link.Link) error {
+	*r = Run{}
+	r.Heap.Acquire(c.Paging())
+	r.Arch, r.Features, r.Link = machine, machine.Features(), host
+	r.Clock.Source = machine
+	r.Clock.Epoch = abi.Nanos(host.Settings.Now) - r.Clock.Now()
+	r.Scheduler.Heap, r.Scheduler.Clock = &r.Heap, &r.Clock
+	r.Scheduler.Add(c)
+	r.Memories.Open(&r.Scheduler, memory, machine, r)
 	for _, word := range &host.Settings.Seed {
-		s.Random.Mix(word)
+		r.Random.Mix(word)
 	}
-	s.proc.System, s.Proc, s.describer.System = &s.System, &s.proc, &s.System
 
-	v := &s.Volume
-	v.Heap, v.Link, v.Clock, v.Mappers, v.Synthetic = &s.Heap, host, &s.Clock, &s.VM, &s.proc
-	s.Files = file.Set{Heap: &s.Heap, Volume: v, Objects: &s.describer}
-	s.Devices = device.Set{Link: host, Random: &s.Random, Volume: v}
-	s.Network = socket.Network{Heap: &s.Heap, Link: host, Files: &s.Files}
-	if host.Connections = &s.Network; !v.Open(memory) {
+	r.Volumes.Heap, r.Volumes.Link, r.Volumes.Clock = &r.Heap, host, &r.Clock
+	r.Volumes.Open(memory)
+	r.Switchboard.Heap, r.Switchboard.Link = &r.Heap, host
+	r.control.Machine, r.control.Catalog, r.describer.Catalog = &r.Machine, &r.Catalog, &r.Catalog
+	if !r.Catalog.Open(&r.Machine, memory) {
 		return ErrNoMemory
 	}
+	host.Files, host.Connections = &r.Main().Volume, &r.control
 	return nil
 }
 
+// Main returns the first system. A rollback replaces it.
+func (r *Run) Main() *task.System { return &r.Catalog.Main.System.System }
+
 // Close gives back every frame of the run, and the lock. It returns why the run
 // failed, if it did. After a Resume that has failed, it must not be called.
-func (s *System) Close() error {
-	s.Link.Connections = nil
-	s.Clear()
-	s.Volume.Close()
-	s.VM.Close()
-	if s.Heap.Close() != 0 && s.failure == nil {
-		s.failure = ErrLeak
+func (r *Run) Close() error {
+	if r.Link.Connections != nil {
+		r.Status = r.Main().Status
 	}
-	s.Heap.Release()
-	return s.failure
+	r.Link.Connections = nil
+	r.control.Close()
+	r.Catalog.Close()
+	r.Link.Files = nil
+	r.Volumes.Close()
+	r.Memories.Close()
+	if r.Heap.Close() != 0 && r.failure == nil {
+		r.failure = ErrLeak
+	}
+	r.Heap.Release()
+	return r.failure
 }
 
-func (s *System) worker(c *mmu.CPU) *sched.Worker {
-	workers := s.Scheduler.Workers()
+func (r *Run) worker(c *mmu.CPU) *sched.Worker {
+	workers := r.Scheduler.Workers()
 	i := 0
 	for workers[i].Paging() != c {
 		i++
@@ -96,10 +105,10 @@ func (s *System) worker(c *mmu.CPU) *sched.Worker {
 
 // Relieve implements vm.Reliever. A checkpoint holds old frames while it is written,
 // and needs no lock to let them go.
-func (s *System) Relieve() bool {
+func (r *Run) Relieve() bool {
 	waited := false
-	for turn := 0; s.pinning.Load(); turn, waited = turn+1, true {
-		s.worker(s.Heap.CPU()).Relax(turn)
+	for turn := 0; r.pinning.Load(); turn, waited = turn+1, true {
+		r.worker(r.Heap.CPU()).Relax(turn)
 	}
-	return waited || s.Volume.Evict()
+	return waited || r.Catalog.Evict()
 }

@@ -11,4 +11,4 @@ type Observer interface {
 	Exit(t *task.Task)
 }
 
-func (s *System) dispatchObserved(t *task.Task) task.Result { return s.Observer.Call(t, dispatch) }
+func (r *Run) dispatchObserved(t *task.Task) task.Result { return r.Observer.Call(t, dispatch) }

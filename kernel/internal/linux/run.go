@@ -17,70 +17,74 @@ const (
 )
 
 // Work is the life of one CPU. It returns when the run is over.
-func (s *System) Work(c *mmu.CPU) {
-	s.Heap.Acquire(c)
-	w := s.worker(c)
-	s.Clock.Now()
-	for s.attend(w); !s.finished(); s.attend(w) {
-		switch next := s.Scheduler.Next(w); {
-		case s.checkpointDue():
-			s.checkpoint(w)
-		case next != nil && !s.paused:
-			s.run(w, task.Of(next))
+func (r *Run) Work(c *mmu.CPU) {
+	r.Heap.Acquire(c)
+	w := r.worker(c)
+	r.Clock.Now()
+	for r.attend(w); !r.finished(); r.attend(w) {
+		switch next := r.Scheduler.Next(w); {
+		case r.checkpointDue():
+			r.checkpoint(w)
+		case r.commandDue():
+			r.obey(w)
+		case next != nil && r.pauses == 0:
+			r.run(w, task.Of(next))
 		default:
-			s.Link.Push()
-			s.Scheduler.Idle(w, s.nextTimer())
+			r.Link.Push()
+			r.Scheduler.Idle(w, r.nextTimer())
 		}
 	}
-	s.Scheduler.InterruptAll()
+	r.Scheduler.InterruptAll()
 	c.Enter(nil)
 	w.SetAlarm(0)
-	s.Heap.Release()
+	r.Heap.Release()
 }
 
 // finished reports whether the run is over. Like a shell's pipeline, it outlasts
 // the first process while another may still write to the user.
-func (s *System) finished() bool {
-	switch {
-	case s.over:
-	case s.Ended && s.Devices.Outputs == 0:
-		s.over = true
-	case s.Scheduler.Busy > 0 || s.Scheduler.AnyReady() || s.saving:
-	case s.Clock.Pending() || s.Link.Expecting() || s.Network.Expecting() || s.Volume.Syncing():
-	case s.Ended:
-		s.over = true
-	case !s.Link.HasHost():
-		s.over, s.failure = true, ErrDeadlock
-	case !s.stuck && s.Link.Settings.Verbose: // it waits for ever, as Linux does
-		s.stuck = true
-		s.Link.Tell("every process is blocked for ever")
+func (r *Run) finished() bool {
+	switch main := r.Main(); {
+	case r.over:
+	case r.Link.Settings.Control:
+		r.over = r.control.Stopped || r.interrupted && main.Ended
+	case main.Ended && main.Devices.Outputs == 0:
+		r.over = true
+	case r.Scheduler.Busy > 0 || r.Scheduler.AnyReady() || r.saving:
+	case r.Clock.Pending() || r.Link.Expecting() || main.Network.Expecting() || main.Volume.Syncing():
+	case main.Ended:
+		r.over = true
+	case !r.Link.HasHost():
+		r.over, r.failure = true, ErrDeadlock
+	case !r.stuck && r.Link.Settings.Verbose: // it waits for ever, as Linux does
+		r.stuck = true
+		r.Link.Tell("every process is blocked for ever")
 	}
-	return s.over
+	return r.over
 }
 
 // run gives w to t until t blocks, ends or has had its turn.
-func (s *System) run(w *sched.Worker, t *task.Task) {
-	scheduler, p := &s.Scheduler, t.Process
+func (r *Run) run(w *sched.Worker, t *task.Task) {
+	scheduler, p := &r.Scheduler, t.Process
 	call := dispatch
-	if s.Observer != nil {
-		call = s.dispatchObserved
+	if r.Observer != nil {
+		call = r.dispatchObserved
 	}
 	scheduler.Begin(w, &t.Thread)
 	for why := arch.Syscall; t.Prepare(call); {
 		t.Stirred = false
 		p.Spend(scheduler.Charge(w, &t.Usage.System), false)
 		// Timers and news from the host come with an interrupt, so most calls need not look.
-		if why != arch.Syscall || s.Link.Used {
-			s.attend(w)
+		if why != arch.Syscall || r.Link.Used {
+			r.attend(w)
 		}
-		if s.paused || s.over || s.checkpointDue() || scheduler.MustYield(w) {
+		if r.pauses > 0 || r.over || r.checkpointDue() || r.commandDue() || scheduler.MustYield(w) {
 			break
 		}
 		if t.Stirred {
 			continue // a signal has just come
 		}
 		p.Memory.Enter()
-		exit := scheduler.Run(w, s.nextTimer())
+		exit := scheduler.Run(w, r.nextTimer())
 		p.Spend(scheduler.Charge(w, &t.Usage.User), true)
 		switch why = exit.Reason; why {
 		case arch.Syscall:
@@ -89,8 +93,8 @@ func (s *System) run(w *sched.Worker, t *task.Task) {
 			t.Exception(exit.Fault)
 		}
 	}
-	if scheduler.End(w); s.Observer != nil && t.EndsProcess() {
-		s.Observer.Exit(t)
+	if scheduler.End(w); r.Observer != nil && t.EndsProcess() {
+		r.Observer.Exit(t)
 	} else {
 		t.Descheduled()
 	}
@@ -99,43 +103,76 @@ func (s *System) run(w *sched.Worker, t *task.Task) {
 // dispatch makes a call once more if memory was short, and the cache of the host's files had some.
 func dispatch(t *task.Task) task.Result {
 	const short = 64 // frames
-	r := calls.Dispatch(t)
-	if s := t.System; r == task.Fail(abi.ENOMEM) && s.Heap.Usage().Free < short && s.Volume.Evict() {
+	result := calls.Dispatch(t)
+	if result == task.Fail(abi.ENOMEM) && t.System.Heap.Usage().Free < short && t.System.Volume.Evict() {
 		return calls.Dispatch(t)
 	}
-	return r
+	return result
 }
 
 // attend does whatever has come due.
-func (s *System) attend(w *sched.Worker) {
-	newest := s.Scheduler.Newest()
-	s.Clock.Ring()
-	for s.Link.Poll(); s.Link.Signals != 0; {
-		which := signal.First(s.Link.Signals)
-		s.Link.Signals &^= which.Set()
-		if s.RaiseInGroup(s.Devices.Foreground, which); which == abi.SIGCONT {
-			s.RaiseInGroup(task.FirstPID, which)
-		}
+func (r *Run) attend(w *sched.Worker) {
+	newest := r.Scheduler.Newest()
+	r.Clock.Ring()
+	for r.Link.Poll(); r.control.Pump(); {
+		r.Link.Poll()
 	}
-	if woken := s.Scheduler.Newest(); woken != newest && woken != nil && w.Thread != nil {
-		s.Scheduler.WakeFor(woken) // this CPU's task did not wake it, so is not about to block
+	for r.Link.Signals != 0 {
+		which, main := signal.First(r.Link.Signals), r.Main()
+		r.Link.Signals &^= which.Set()
+		if main.RaiseInGroup(main.Devices.Foreground, which); which == abi.SIGCONT {
+			main.RaiseInGroup(task.FirstPID, which)
+		}
+		r.interrupted = r.interrupted || which == abi.SIGINT || which == abi.SIGQUIT
+	}
+	if woken := r.Scheduler.Newest(); woken != newest && woken != nil && w.Thread != nil {
+		r.Scheduler.WakeFor(woken) // this CPU's task did not wake it, so is not about to block
 	}
 	// A merge changes shared tables in place, and a checkpoint reads some.
-	if s.due(s.MergeAt) && !s.saving {
-		start := s.Clock.Time
-		if s.MergeAt = 0; s.VM.Merge() {
-			s.MergeAt = s.Clock.After(max(mergePeriod, mergeShare*(s.Clock.Now()-start)))
+	if r.due(r.MergeAt) && !r.saving {
+		start := r.Clock.Time
+		if r.MergeAt = 0; r.Catalog.Mergeable() {
+			r.Memories.Merge()
+			r.MergeAt = r.Clock.After(max(mergePeriod, mergeShare*(r.Clock.Now()-start)))
 		}
 	}
 }
 
-// due reports whether a time has come. 0 is never.
-func (s *System) due(at abi.Nanos) bool { return at != 0 && at <= s.Clock.Time }
+// pause returns once no task has a CPU. None gets one until the caller lowers pauses.
+func (r *Run) pause(w *sched.Worker) {
+	c := w.Paging()
+	c.Enter(nil)
+	r.pauses++
+	r.Scheduler.InterruptBusy()
+	for turn := 0; r.Scheduler.Busy > 0; turn++ {
+		r.Heap.Release()
+		w.Relax(turn)
+		r.Heap.Acquire(c)
+	}
+}
 
-func (s *System) nextTimer() abi.Nanos {
-	next := s.Clock.Next()
-	for _, at := range [...]abi.Nanos{s.MergeAt, s.checkpointAt} {
-		if at != 0 && !s.saving {
+// commandDue leaves a command waiting until a run that keeps checkpoints has its first.
+func (r *Run) commandDue() bool { return r.control.Due() && !r.obeying && (r.store == nil || r.saved) }
+
+// obey carries out a command of the host's, between one instruction of every task and the next.
+func (r *Run) obey(w *sched.Worker) {
+	r.obeying = true
+	r.pause(w)
+	if r.control.Obey() {
+		r.interrupted = false
+	}
+	r.obeying = false
+	r.pauses--
+	r.Scheduler.WakeForOthers(w)
+}
+
+// due reports whether a time has come. 0 is never.
+func (r *Run) due(at abi.Nanos) bool { return at != 0 && at <= r.Clock.Time }
+
+func (r *Run) nextTimer() abi.Nanos {
+	next := r.Clock.Next()
+	for _, at := range [...]abi.Nanos{r.MergeAt, r.checkpointAt} {
+		if at != 0 && !r.saving {
 			next = min(next, at)
 		}
 	}

@@ -156,7 +156,7 @@ func TestStoresToAMappedFileReachTheHost(t *testing.T) {
 	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Machine) {
 		onHost := &linuxtest.HostFile{Data: make([]byte, 2*page)}
 		m.Host.Files["/out"], m.Host.Files["/out/f"] = &linuxtest.HostFile{Directory: true}, onHost
-		m.OK(m.System.Volume.Show([]byte("/out"), true))
+		m.OK(m.System.Main().Volume.Show([]byte("/out"), true))
 		m.Run(func(p *thread) {
 			fd := p.Call("open", "/out/f", abi.ReadWrite)
 			view := p.Call("mmap", 0, 2*page, readWrite, abi.MapShared, fd, 0)

@@ -85,7 +85,7 @@ func (p *program) begin(t *task.Task, kind tracelog.Action) {
 	if kind == tracelog.Rollback || kind == tracelog.Release {
 		handle = task.SnapshotID(t.Registers.RDI)
 	}
-	changed := p.cast.choose(p.system, t.Process, handle)
+	changed := p.cast.choose(p.system.Main(), t.Process, handle)
 	if kind == tracelog.Fork || kind == tracelog.Snapshot {
 		changed = p.cast.makeRoom() || changed
 	}
@@ -193,7 +193,7 @@ func (p *program) sendGraph(as tracelog.Record, compare bool) {
 		segment *cow.Segment
 		pins    = p.r.pins[:0]
 	)
-	p.r.folder.Only = p.cast.spaces(p.system)
+	p.r.folder.Only = p.cast.spaces(p.system.Main())
 	if a := &p.act; a.open && a.kind == tracelog.Store {
 		segment, pins = p.cast.subject().SegmentAt(a.address), p.r.pins[:2*len(cow.Path{})]
 		for level, e := 0, &p.log().events[0]; level < len(e.before); level++ {

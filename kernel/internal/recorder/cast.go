@@ -5,7 +5,6 @@ import (
 
 	"pathcopy/cow"
 	"pathcopy/internal/bare/text"
-	"pathcopy/kernel/internal/linux"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/task"
 	"pathcopy/kernel/internal/linux/vm"
@@ -35,7 +34,7 @@ func (m member) is(other member) bool { return m.pid == other.pid && m.snapshot 
 
 // choose makes the cast that of p, which may be nil, and reports whether that is a change.
 // The snapshot with the given handle, if any, comes before others.
-func (c *cast) choose(s *linux.System, p *task.Process, handle task.SnapshotID) (changed bool) {
+func (c *cast) choose(s *task.System, p *task.Process, handle task.SnapshotID) (changed bool) {
 	was, n := c.members, c.n
 	if c.n = 0; p != nil {
 		c.add(p.PID(), 0)
@@ -79,7 +78,7 @@ func (c *cast) makeRoom() bool {
 }
 
 // spaces finds the members that still exist, and returns their spaces, the oldest process first.
-func (c *cast) spaces(s *linux.System) []*cow.Space {
+func (c *cast) spaces(s *task.System) []*cow.Space {
 	n := 0
 	for i := range c.members[:c.n] {
 		m := &c.members[i]

@@ -17,7 +17,7 @@ import (
 type program struct {
 	r      *Recorder
 	cpu    *mmu.CPU // nil unless a run is being recorded
-	system *linux.System
+	system *linux.Run
 	cast   cast
 	site   site
 
@@ -40,7 +40,7 @@ type watch struct {
 
 // BeginProgram records a run that has just been opened on c, unless it is a
 // command of a scenario that is being dropped.
-func (r *Recorder) BeginProgram(c *mmu.CPU, s *linux.System) {
+func (r *Recorder) BeginProgram(c *mmu.CPU, s *linux.Run) {
 	if r.running != nil && !r.sent {
 		return
 	}
@@ -59,7 +59,7 @@ func (r *Recorder) EndProgram() {
 		return
 	}
 	p.settle()
-	p.cast.choose(p.system, p.system.Processes.Front(), 0)
+	p.cast.choose(p.system.Main(), p.system.Main().Processes.Front(), 0)
 	p.sendSum()
 	p.sendReads()
 	p.log().earn(&p.earned)

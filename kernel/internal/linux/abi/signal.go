@@ -6,6 +6,8 @@ type Signal int32
 // The signals that the kernel raises or treats specially.
 const (
 	SIGHUP    Signal = 1
+	SIGINT    Signal = 2
+	SIGQUIT   Signal = 3
 	SIGILL    Signal = 4
 	SIGTRAP   Signal = 5
 	SIGBUS    Signal = 7

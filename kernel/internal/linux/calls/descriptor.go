@@ -66,10 +66,7 @@ func sysPipe2(t *task.Task, a args) result {
 	}
 	reader, writer := newFile(t, abi.ReadOnly, flags), newFile(t, abi.WriteOnly|flags&abi.Direct, flags)
 	if reader != nil && writer != nil {
-		if p := pipe.Attach(reader, nil); p != nil {
-			pipe.Attach(writer, p)
-			writer.Inode = reader.Inode
-		}
+		pipe.Join(reader, writer)
 	}
 	return installPair(t, reader, writer, flags, a[0].address())
 }

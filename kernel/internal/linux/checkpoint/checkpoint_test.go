@@ -9,11 +9,14 @@ import (
 
 	"pathcopy/cow"
 	"pathcopy/internal/testkit/sim"
+	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/arch"
+	"pathcopy/kernel/internal/linux/catalog"
 	"pathcopy/kernel/internal/linux/checkpoint"
 	"pathcopy/kernel/internal/linux/fs"
 	"pathcopy/kernel/internal/linux/linuxtest"
+	"pathcopy/kernel/internal/linux/state"
 	"pathcopy/kernel/internal/linux/vm"
 	"pathcopy/mmu"
 )
@@ -22,10 +25,25 @@ var record = flag.Bool("record", false, "write the golden files of the present v
 
 // summary prints the fields that can be seen from outside. Two fields that had changed
 // places in the format would survive a round trip, but not this.
-func (s *system) summary() string {
+func (s *system) summary() (text string) {
+	for item := range s.Catalog.All {
+		if item != s.Catalog.Main {
+			text += fmt.Sprintln("item", string(item.Name.Bytes()), item.Snapshot != nil)
+		}
+		if item.System != nil {
+			text += s.summaryOf(item.System)
+			continue
+		}
+		thawed := s.Catalog.Thaw(item.Snapshot, true)
+		text += s.summaryOf(thawed)
+		thawed.Free()
+	}
+	return text
+}
+
+func (s *system) summaryOf(sys *catalog.System) string {
 	var b strings.Builder
 	line := func(values ...any) { fmt.Fprintln(&b, values...) }
-	sys := s.Describer.System
 	line("system", sys.Clock.Epoch, s.Interval, sys.LastPID, sys.Ended, sys.Status)
 	for ino := fs.Root; ino < 100; ino++ {
 		if i := sys.Volume.Inode(ino); i != nil {
@@ -76,18 +94,21 @@ func same[T comparable](t *testing.T, what string, got, want []T) {
 	}
 }
 
-// readsBack fails unless words give a system with that summary, which writes the same words.
+// readsBack fails unless words give a system with that summary, which writes the same words
+// if they are of its version.
 func readsBack(t *testing.T, words stream, summary string) {
 	t.Helper()
 	s := open(t, sim.Config{})
 	s.Must(s.read(words))
 	same(t, "line", strings.Split(s.summary(), "\n"), strings.Split(summary, "\n"))
-	same(t, "word", s.write(), words)
+	if words[0] == state.Version {
+		same(t, "word", s.write(), words)
+	}
 	s.Finish()
 }
 
 func TestRoundTrip(t *testing.T) {
-	s := busy(t)
+	s := crowded(t)
 	readsBack(t, s.write(), s.summary())
 	s.Finish()
 }
@@ -109,17 +130,19 @@ func readGolden(t testing.TB, version int) (stream, string) {
 
 // If this fails, the format has changed: raise the version, and record its files beside these.
 func TestGoldenStream(t *testing.T) {
-	if path := golden(checkpoint.Version); *record {
+	if path := golden(state.Version); *record {
 		if _, err := os.Stat(path + ".words"); err == nil {
 			t.Fatalf("%s.words pins a format, and is not to be replaced", path)
 		}
-		s := busy(t)
+		s := crowded(t)
 		s.Must(os.WriteFile(path+".words", s.write().encode(), 0o666))
 		s.Must(os.WriteFile(path+".txt", []byte(s.summary()), 0o666))
 		s.Finish()
 	}
-	words, summary := readGolden(t, checkpoint.Version)
-	readsBack(t, words, summary)
+	for version := 2; version <= state.Version; version++ {
+		words, summary := readGolden(t, version)
+		readsBack(t, words, summary)
+	}
 }
 
 func TestAResumedProgramFindsAllItsObjects(t *testing.T) {
@@ -137,19 +160,43 @@ func TestAResumedProgramFindsAllItsObjects(t *testing.T) {
 	first.Finish()
 }
 
+func TestAResumedRunHasItsSnapshotsAndBranches(t *testing.T) {
+	first := crowded(t)
+	second := open(t, sim.Config{})
+	second.resume(first.save())
+	second.Inherit(first.Machine)
+	for item := range first.Catalog.All {
+		twin := second.Catalog.Find(item.Name.Bytes())
+		was, is := item.Private(first.Memory.NewTally()), twin.Private(second.Memory.NewTally())
+		if is > was+4*mmu.PageSize { // a space may have kept a window that it no longer uses
+			t.Errorf("%s had %d bytes to itself, and now has %d", item.Name.Bytes(), was, is)
+		}
+	}
+	second.wake()
+	second.Command(relay.Branch, "fsnap", "nlater")
+	second.Pass(200 * abi.Second)
+	for item := range second.Catalog.All {
+		if s := item.System; s != nil && (!s.Ended || s.Status != 0) {
+			t.Errorf("%s: ended %v, with status %#x", item.Name.Bytes(), s.Ended, s.Status)
+		}
+	}
+	first.Finish()
+	second.Finish()
+}
+
 func TestACPUThatLacksAFeatureIsRefusedByName(t *testing.T) {
-	words, _ := readGolden(t, checkpoint.Version)
+	words, _ := readGolden(t, state.Version)
 	s := open(t, sim.Config{})
 	const aes, avx, bmi2 = 1 << 25, 1 << 28, 1 << 8
-	s.Describer.System.Features[arch.Leaf1ECX] &^= aes | avx // no program can have used AVX
-	s.Describer.System.Features[arch.Leaf7EBX] &^= bmi2
+	s.System.Features[arch.Leaf1ECX] &^= aes | avx // no program can have used AVX
+	s.System.Features[arch.Leaf7EBX] &^= bmi2
 	if err := s.read(words); err == nil || !strings.Contains(err.Error(), "lacks instructions that the checkpoint's had: aes bmi2;") {
 		t.Errorf("got %v", err)
 	}
 }
 
 func TestANewerVersionIsRefused(t *testing.T) {
-	if err := open(t, sim.Config{}).read(stream{checkpoint.Version + 1}); err != checkpoint.ErrNewer {
+	if err := open(t, sim.Config{}).read(stream{state.Version + 1}); err != checkpoint.ErrNewer {
 		t.Errorf("got %v", err)
 	}
 }
@@ -170,4 +217,38 @@ func TestVersion1LeavesNoLivePage(t *testing.T) {
 		}
 	}
 	s.Finish()
+}
+
+// A starved source takes all free memory once so many words are left.
+type starved struct {
+	source
+	at int
+}
+
+func (s *starved) Word() uint64 {
+	if len(s.words) == s.at {
+		s.m.Squeeze(0, 0)
+	}
+	return s.source.Word()
+}
+
+// A rollback that finds no memory frees what it has built, so that must be possible after any word.
+func TestWhatIsReadCanBeFreedWhereverMemoryEnds(t *testing.T) {
+	first := busy(t)
+	words := first.write()
+	first.Finish()
+	failures := 0
+	for at := len(words); at > 0; failures++ {
+		s := open(t, sim.Config{RAM: 2 << 20})
+		from := starved{source{m: s.Machine, words: words}, at}
+		err := s.Read(&from, s.LayOut)
+		if s.Relent(); err != cow.ErrNoMemory && len(from.words) > 0 {
+			t.Fatalf("with %d words left: %v", at, err)
+		}
+		s.Finish()
+		at = min(at-1, len(from.words))
+	}
+	if failures < 200 {
+		t.Errorf("memory ran out at only %d places", failures)
+	}
 }

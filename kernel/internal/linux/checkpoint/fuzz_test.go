@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"pathcopy/internal/testkit/sim"
-	"pathcopy/kernel/internal/linux/checkpoint"
+	"pathcopy/kernel/internal/linux/state"
 	"pathcopy/kernel/internal/linux/task"
 )
 
@@ -29,9 +29,14 @@ func try(t sim.Test, words stream) (accepted bool) {
 	s.write()
 	s.wake()
 	s.RunUntilIdle()
-	for p := range s.Describer.System.Processes.All {
-		if !p.Zombie() {
-			p.Exit(task.ExitedWith(0))
+	for item := range s.Catalog.All {
+		if item.System == nil {
+			continue
+		}
+		for p := range item.System.Processes.All {
+			if !p.Zombie() {
+				p.Exit(task.ExitedWith(0))
+			}
 		}
 	}
 	s.RunUntilIdle()
@@ -40,7 +45,7 @@ func try(t sim.Test, words stream) (accepted bool) {
 }
 
 func seeds(t testing.TB) []stream {
-	s := busy(t)
+	s := crowded(t)
 	all := []stream{s.write()}
 	s.Finish()
 	for _, name := range []string{"checkpoint-v1", "checkpoint-v1-busy", "checkpoint-v1-start"} {
@@ -79,8 +84,8 @@ func (t damaged) try(what string, words stream) (accepted bool) {
 
 // A fuzzer takes long to reach every field of so large an input. This changes each in turn.
 func TestDamagedWords(t *testing.T) {
-	pinned, _ := readGolden(t, checkpoint.Version)
-	t.Run("version 2", func(t *testing.T) { damageEachWord(t, pinned) })
+	pinned, _ := readGolden(t, state.Version)
+	t.Run("version 3", func(t *testing.T) { damageEachWord(t, pinned) })
 	t.Run("version 1", func(t *testing.T) { damageEachWord(t, released(t, "checkpoint-v1")) })
 	t.Run("version 1, busy", func(t *testing.T) { damageEachWord(t, released(t, "checkpoint-v1-busy")) })
 }

@@ -11,6 +11,7 @@ import (
 	"pathcopy/cow"
 	"pathcopy/internal/testkit/sim"
 	"pathcopy/internal/testkit/simdisk"
+	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/checkpoint"
 	"pathcopy/kernel/internal/linux/linuxtest"
@@ -81,7 +82,7 @@ type system struct {
 
 func open(t sim.Test, config sim.Config) *system {
 	m := linuxtest.Open(t, config)
-	return &system{m, checkpoint.Describer{System: &m.System.System, Interval: abi.Second}}
+	return &system{m, checkpoint.Describer{Catalog: &m.System.Catalog, Interval: abi.Second}}
 }
 
 // busy returns a system that holds every kind of object.
@@ -93,21 +94,35 @@ func busy(t sim.Test) *system {
 	return s
 }
 
+// crowded is busy with a snapshot and a branch, and with files in which the three differ.
+func crowded(t sim.Test) *system {
+	s := busy(t)
+	s.Must(s.System.AddFile([]byte("/tmp/lost"), []byte("lost"), false))
+	s.Command(relay.Snapshot, "nsnap")
+	s.Must(s.System.AddFile([]byte("/tmp/lost"), []byte("replaced"), false))
+	s.Command(relay.Branch, "fsnap", "nbranch")
+	return s
+}
+
 func (s *system) read(words stream) error {
 	return s.Read(&source{m: s.Machine, words: words}, s.LayOut)
 }
 
 func (s *system) write() (words stream) {
-	s.OK(s.Describer.System.Volume.Settle())
+	linuxtest.Equal(s.Machine, "settled", s.Catalog.Settle(), true)
 	s.Write(&words)
 	return words
 }
 
 // wake is what a resume does once it has read the stream.
 func (s *system) wake() {
-	clock := &s.Describer.System.Clock
+	clock := &s.System.Main().Clock
 	clock.Offset = clock.Time
-	s.Describer.System.WakeAll()
+	for item := range s.Catalog.All {
+		if item.System != nil {
+			item.System.Begin()
+		}
+	}
 }
 
 const diskBlocks = 1 << 22
@@ -116,7 +131,7 @@ const diskBlocks = 1 << 22
 func (s *system) save() simdisk.Image {
 	c, disk, onDisk := s.CPU(0), simdisk.New(&s.Frames, diskBlocks, nil), new(store.Store)
 	s.Must(onDisk.OpenOrFormat(c, disk))
-	s.OK(s.Describer.System.Volume.Settle())
+	linuxtest.Equal(s.Machine, "settled", s.Catalog.Settle(), true)
 	frozen, err := onDisk.Freeze(c, &s.Memory, store.ProgramKind, func(to *store.Checkpoint) { s.Write(to) })
 	s.Must(err)
 	_, err = frozen.Commit(c)

@@ -92,7 +92,7 @@ func (v *converter) errno(e abi.Errno) bool {
 
 func (d *Describer) convert(c *state.Codec) {
 	var room [worldSize]byte
-	s, v, world := d.System, &d.converter, record(room[:])
+	s, v, world := &d.Catalog.Main.System.System, &d.converter, record(room[:])
 	*v = converter{Codec: c, s: s, forest: ordmap.Forest[any]{Heap: c.Heap}}
 	c.Bytes(world)
 	s.LastPID, s.Ended, s.Status = world.pid(0), world.flag(5), task.Status(world.half(8))

@@ -20,6 +20,8 @@ type Set struct {
 	Random *random.Generator
 	Volume *fs.Volume
 
+	// Branch says that the user's input and terminal are another system's.
+	Branch bool
 	// Outputs is how many open files lead to the host's stdout or stderr.
 	Outputs int
 	// Foreground is the process group that has the terminal.

@@ -64,6 +64,14 @@ func (s *Stream) reads() bool {
 	return s.Channel == relay.Stdin || s.IsTerminal() && s.set.Link.Settings.Terminal[relay.Stdin]
 }
 
+// input is Link.Input. A branch has only the end.
+func (s *Stream) input() (p []byte, end bool) {
+	if s.set.Branch {
+		return nil, true
+	}
+	return s.set.Link.Input()
+}
+
 // output returns where what is written to s goes.
 func (s *Stream) output() relay.Channel {
 	if s.Channel == relay.Stdout || s.Channel == relay.Stderr {
@@ -91,7 +99,7 @@ func (s *Stream) Waiting(*file.File) (int, abi.Errno) {
 	if !s.reads() {
 		return 0, 0
 	}
-	input, _ := s.set.Link.Input()
+	input, _ := s.input()
 	return len(input), 0
 }
 
@@ -106,7 +114,7 @@ func (s *Stream) Events(f *file.File) (events abi.Events) {
 	}
 	// Asking takes input from the host, so a wait for an output does not.
 	if f.Readable() && s.reads() && (s.Channel == relay.Stdin || s.Channel == anyTerminal) {
-		switch input, end := l.Input(); {
+		switch input, end := s.input(); {
 		case end && l.Settings.PipedInput:
 			events |= abi.PollHangUp
 		case end || len(input) > 0:
@@ -118,7 +126,7 @@ func (s *Stream) Events(f *file.File) (events abi.Events) {
 
 // Read implements file.Object.
 func (s *Stream) Read(_ *file.File, t *vm.Transfer) abi.Errno {
-	if t.Left == 0 || !s.reads() {
+	if t.Left == 0 || !s.reads() || s.set.Branch {
 		return 0
 	}
 	input, end := s.set.Link.Input()
@@ -172,6 +180,9 @@ func (s *Stream) Settings() (t relay.Terminal, e abi.Errno) {
 
 // Configure changes them.
 func (s *Stream) Configure(t *relay.Terminal) abi.Errno {
+	if s.set.Branch {
+		return 0
+	}
 	_, e := s.set.Link.Ask(relay.SetTerminal, s.hostTerminal(), heap.Bytes(t), nil, nil)
 	return e
 }
@@ -195,7 +206,7 @@ func (s *Set) Describe(c *state.Codec, f *file.File, kind file.Kind) {
 
 // DiscardInput forgets what has been typed, has reached the machine, and is unread.
 func (s *Stream) DiscardInput() {
-	if s.reads() {
+	if s.reads() && !s.set.Branch {
 		s.set.Link.Discard()
 	}
 }

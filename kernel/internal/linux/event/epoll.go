@@ -241,5 +241,7 @@ func (it *item) describe(c *state.Codec, files *file.Set, e *Epoll) {
 		if it.watch(); ready || it.file.Object.Kind() == file.KindStream {
 			it.Wake()
 		}
+	} else if c.Reading {
+		heap.Free(c.Heap, it)
 	}
 }

@@ -224,3 +224,11 @@ func (s *Set) DescribeRest(c *state.Codec) {
 		c.Check(f.users > 0 && f.ID <= s.lastID)
 	}
 }
+
+// Close frees the files that a stream has mentioned, and that it did not get to
+// give to anything. Whatever held the others has let go.
+func (s *Set) Close() {
+	for s.files.First != nil {
+		s.files.Front().close()
+	}
+}

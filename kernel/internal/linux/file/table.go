@@ -199,7 +199,7 @@ func (s *Set) DescribeTable(c *state.Codec, p **Table) {
 	if state.Shared(c, p) {
 		(*p).describe(c, s)
 	}
-	if c.Reading && c.Check(*p != nil) {
+	if c.Check(*p != nil); c.Reading && *p != nil {
 		(*p).Hold()
 	}
 }

@@ -33,11 +33,10 @@ type chunk struct {
 
 // The arena is a space that no CPU enters, with a segment for each GiB in use.
 type arena struct {
-	memory *cow.Memory
-	space  *cow.Space
-	top    mmu.Virt             // no address from here on has been used
-	next   [chunkOrder]mmu.Virt // for each order, within a table that it is filling
-	free   table[struct{}]      // by order and address
+	space *cow.Space
+	top   mmu.Virt             // no address from here on has been used
+	next  [chunkOrder]mmu.Virt // for each order, within a table that it is filling
+	free  table[struct{}]      // by order and address
 }
 
 func chunkKey(ino Ino, off Offset) ordmap.Key {

@@ -2,39 +2,88 @@ package fs
 
 import (
 	"pathcopy/cow"
-	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
-	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/kernel/internal/linux/ordmap"
 	"pathcopy/kernel/internal/linux/state"
 	"pathcopy/mmu"
 )
 
-func describeTable[V any](c *state.Codec, t *table[V], describe func(ordmap.Key, *V)) {
-	var empty ordmap.Map[V]
-	state.Map(c, &t.forest, &empty, &t.Map, nil, describe)
+func describeTable[V comparable](c *state.Codec, t, base *table[V], describe func(ordmap.Key, *V)) {
+	state.Map(c, t.forest, &base.Map, &t.Map, func(a, b *V) bool { return *a == *b }, describe)
 }
 
 // Describe writes a volume that is settled, or reads one into a volume just opened.
-func (v *Volume) Describe(c *state.Codec) {
-	state.Ints(c, &v.lastIno)
-	c.Check(v.lastIno < FirstSynthetic/2)
-	describeTable(c, &v.inodes, func(key ordmap.Key, i *Inode) {
+// Its tables are described by how they differ from those of base, which may be nil.
+func (v *Volume) Describe(c *state.Codec, base *Volume) {
+	var empty Volume
+	if base == nil {
+		base = &empty
+	}
+	last := v.lastIno
+	if state.Ints(c, &v.lastIno); c.Version >= 3 {
+		c.Flags(&v.Detached)
+	}
+	c.Check(v.lastIno >= last && v.lastIno < FirstSynthetic/2)
+	describeTable(c, &v.inodes, &base.inodes, func(key ordmap.Key, i *Inode) {
 		i.describe(c)
 		c.Check(key.Major == 0 && key.Minor > 0 && Ino(key.Minor) <= v.lastIno)
 	})
 	c.Check(v.Mode(Root).IsDir() && v.Mode(Keys).IsDir())
-	describeTable(c, &v.entries, func(_ ordmap.Key, e *entry) {
+	describeTable(c, &v.entries, &base.entries, func(_ ordmap.Key, e *entry) {
 		state.Ints(c, &e.ino)
 		c.Text(&e.name)
-		c.Check(len(e.name.Bytes()) <= abi.NameMax && (e.ino == 0 || e.ino >= FirstSynthetic || v.Inode(e.ino) != nil))
+		c.Check(len(e.name.Bytes()) <= abi.NameMax)
 	})
-	describeTable(c, &v.identities, func(key ordmap.Key, ino *Ino) {
-		state.Ints(c, ino)
-		c.Check(key != ordmap.Key{} && v.Inode(*ino) != nil && v.Inode(*ino).identity == key)
-	})
-	v.describeArena(c)
+	describeTable(c, &v.identities, &base.identities, func(_ ordmap.Key, ino *Ino) { state.Ints(c, ino) })
+	if v.describeArena(c, base); !c.Reading || !c.OK() {
+		return
+	}
+	// What base had was sound there, and is so here unless something that it leads to has gone.
+	if lost := v.findOutward(c, base); lost || v.top < base.top {
+		base = &empty
+	}
+	v.check(c, base)
 	v.evictable = true
+}
+
+// findOutward fills the table that is not described, and reports whether base has an inode that v lacks.
+func (v *Volume) findOutward(c *state.Codec, base *Volume) (lost bool) {
+	v.outward.Map = base.outward.Clone()
+	ordmap.Diff(&base.inodes.Map, &v.inodes.Map, func(old, n *ordmap.Node[Inode]) bool {
+		switch lost = lost || n == nil; {
+		case !c.Got(v.outward.reserve(1)):
+		case n != nil && n.Value.is(through):
+			v.outward.put(n.Key, struct{}{})
+		case old != nil:
+			v.outward.delete(old.Key)
+		}
+		return c.OK()
+	})
+	return lost
+}
+
+func checkTable[V any](c *state.Codec, t, base *table[V], sound func(ordmap.Key, *V) bool) {
+	ordmap.Diff(&base.Map, &t.Map, func(_, n *ordmap.Node[V]) bool { return n == nil || c.Check(sound(n.Key, &n.Value)) })
+}
+
+// check fails if a record that base lacks leads to nothing.
+func (v *Volume) check(c *state.Codec, base *Volume) {
+	checkTable(c, &v.entries, &base.entries, func(_ ordmap.Key, e *entry) bool {
+		return e.ino == 0 || e.ino >= FirstSynthetic || v.Inode(e.ino) != nil
+	})
+	checkTable(c, &v.identities, &base.identities, func(key ordmap.Key, ino *Ino) bool {
+		return key != ordmap.Key{} && v.Inode(*ino) != nil && v.Inode(*ino).identity == key
+	})
+	checkTable(c, &v.free, &base.free, func(key ordmap.Key, _ *struct{}) bool {
+		return key.Major <= chunkOrder && v.isExtent(mmu.Virt(key.Minor), order(key.Major))
+	})
+	checkTable(c, &v.chunks, &base.chunks, func(key ordmap.Key, k *chunk) bool {
+		return v.isExtent(k.at, k.order) && v.Inode(Ino(key.Major)) != nil && key.Minor <= uint64(MaxSize/chunkSize)
+	})
+}
+
+func (v *Volume) isExtent(at mmu.Virt, o order) bool {
+	return o <= chunkOrder && Offset(at)%o.size() == 0 && at < v.top
 }
 
 func (i *Inode) describe(c *state.Codec) {
@@ -51,30 +100,28 @@ func (i *Inode) describe(c *state.Codec) {
 	state.Ints(c, &i.version, &i.identity.Major, &i.identity.Minor)
 	c.Text(&i.Name)
 	c.Text(&i.Target)
-	c.Text(&i.origin)
+	if c.Text(&i.origin); c.Version >= 3 {
+		state.Ints(c, &i.exposures)
+	}
 	c.Check(i.Mode.Type() != 0 && i.Size <= MaxSize && i.hostSize <= i.Size)
 }
 
-func (v *Volume) describeArena(c *state.Codec) {
+func (v *Volume) describeArena(c *state.Codec, base *Volume) {
 	c.Space(v.space)
 	state.Ints(c, &v.top)
-	c.Check(v.top%chunkSize == 0 && v.top < mmu.LowerHalfEnd && (v.top%cow.GiB == 0 || v.space.SegmentAt(v.top) != nil))
-	extent := func(at mmu.Virt, o order) bool {
-		return o <= chunkOrder && Offset(at)%o.size() == 0 && at < v.top && v.space.SegmentAt(at) != nil
+	c.Check(v.top%chunkSize == 0 && v.top < mmu.LowerHalfEnd)
+	for at := mmu.Virt(0); at < v.top && c.Check(v.space.SegmentAt(at) != nil); at += cow.GiB {
 	}
 	for o := range v.next {
 		state.Ints(c, &v.next[o])
-		c.Check(v.next[o]%chunkSize == 0 || extent(v.next[o], order(o)))
+		c.Check(v.next[o]%chunkSize == 0 || v.isExtent(v.next[o], order(o)))
 	}
-	describeTable(c, &v.free, func(key ordmap.Key, _ *struct{}) {
-		c.Check(key.Major <= chunkOrder && extent(mmu.Virt(key.Minor), order(key.Major)))
-	})
-	describeTable(c, &v.chunks, func(key ordmap.Key, k *chunk) {
+	describeTable(c, &v.free, &base.free, func(ordmap.Key, *struct{}) {})
+	describeTable(c, &v.chunks, &base.chunks, func(_ ordmap.Key, k *chunk) {
 		state.Ints(c, &k.at)
 		state.Ints(c, &k.order)
 		c.Flags(&k.dirty)
 		state.Ints(c, &k.fetched)
-		c.Check(extent(k.at, k.order) && v.Inode(Ino(key.Major)) != nil && key.Minor <= uint64(MaxSize/chunkSize))
 	})
 }
 
@@ -116,52 +163,4 @@ func (n *Node) describeLocks(c *state.Codec) {
 			n.locks.Add(&l.node, l)
 		}
 	})
-}
-
-// Reconnect brings a volume that has been read up to date with the host. What
-// lies below an -out directory is never rolled back, so that is as the host has
-// it now. It returns the path of such a directory that the host no longer shows.
-func (v *Volume) Reconnect() (missing *heap.Text, e abi.Errno) {
-	for n := range v.inodes.All {
-		ino, i := Ino(n.Key.Minor), n.Value
-		if !i.is(through | shown) {
-			continue
-		}
-		a, _, e := attributes(v.ask(relay.Stat, ino, relay.FileArgs{}, nil))
-		switch {
-		case e != 0 && i.is(shown) && i.is(through):
-			return i.origin, e
-		case e != 0 && i.is(shown) && i.Mode.IsDir():
-			v.Link.Tell("the host no longer shows %s, so only what the checkpoint has of it can be read; give -dir again", i.origin.Bytes())
-		case !i.is(through):
-		case !v.reserve():
-			return nil, abi.ENOMEM
-		case e != 0 || i.Links == 0 || abi.Mode(a.Mode).Type() != i.Mode.Type() || i.is(pinned) && versionOf(&a) != i.version:
-			v.disown(ino)
-		case !i.is(pinned):
-			now := v.edit(ino)
-			now.adopt(&a)
-			now.flags &^= listed
-			if v.forget(ino); v.cut(ino, 0, MaxSize.Pages()) != 0 {
-				return nil, abi.ENOMEM
-			}
-		}
-	}
-	for n := range v.entries.All {
-		if i := v.Inode(n.Value.ino); n.Value.ino != 0 && n.Value.ino < FirstSynthetic && (i == nil || i.Links == 0) {
-			if !v.reserve() {
-				return nil, abi.ENOMEM
-			}
-			v.entries.delete(n.Key)
-		}
-	}
-	return nil, 0
-}
-
-// disown makes a file that the host no longer has one with no name, in memory alone.
-func (v *Volume) disown(ino Ino) {
-	i := v.edit(ino)
-	if i.Links, i.hostSize, i.flags = 0, 0, i.flags&^(fromHost|through)|pinned; v.Held(ino) == nil {
-		v.destroy(ino)
-	}
 }

@@ -1,6 +1,7 @@
 package fs
 
 import (
+	"pathcopy/internal/bare/index"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/kernel/internal/linux/ordmap"
@@ -23,14 +24,9 @@ const (
 	firstPosition = 2 // "." and ".." come before
 )
 
-// bucket returns the least key that a name can have. The hash is FNV-1a.
+// bucket returns the least key that a name can have.
 func bucket(dir Ino, name []byte) ordmap.Key {
-	const basis, prime = 0xcbf2_9ce4_8422_2325, 0x100_0000_01b3
-	hash := uint64(basis)
-	for _, b := range name {
-		hash = (hash ^ uint64(b)) * prime
-	}
-	return ordmap.Key{Major: uint64(dir), Minor: (hash%(1<<54) + 1) * bucketSize}
+	return ordmap.Key{Major: uint64(dir), Minor: (index.Hash(name)%(1<<54) + 1) * bucketSize}
 }
 
 // slot returns the key of a name and its entry, or else a key for it and nil.

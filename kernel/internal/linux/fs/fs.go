@@ -52,36 +52,70 @@ type Mappers interface {
 	Revoke(n *Node, from, to Offset, private bool) abi.Errno
 }
 
-// A Volume is one file system. It must not move.
-type Volume struct {
-	Heap      *heap.Heap
-	Link      *link.Link
-	Clock     *wait.Clock
-	Mappers   Mappers
-	Synthetic Synthetic
-
+// A Machine holds what the volumes of one run have in common. It must not move.
+type Machine struct {
+	Heap  *heap.Heap
+	Link  *link.Link
+	Clock *wait.Clock
 	// Keeping makes a mapped file of the host come whole and stay, for checkpoints.
 	Keeping bool
 
-	lastIno    Ino
-	inodes     table[Inode] // by Ino
-	entries    table[entry] // by directory and name
-	identities table[Ino]   // the host's files that have several names, by device and inode
-	chunks     table[chunk] // by Ino and position
-	arena
-	evictable bool // some of the host's bytes may be in the arena
-
-	nodes   index.Tree[Node]
-	syncing list.List[Node]
+	memory  *cow.Memory
+	lastIno Ino // so two volumes have the same Ino only for a file that they have both inherited
+	forests struct {
+		inodes     ordmap.Forest[Inode]
+		entries    ordmap.Forest[entry]
+		identities ordmap.Forest[Ino]
+		chunks     ordmap.Forest[chunk]
+		sets       ordmap.Forest[struct{}]
+	}
 
 	walked [4 * abi.PathMax]byte
 	paths  [2][abi.PathMax + 1]byte
 }
 
+// Open readies m, whose exported fields are set.
+func (m *Machine) Open(memory *cow.Memory) {
+	f, h := &m.forests, m.Heap
+	f.inodes = ordmap.Forest[Inode]{Heap: h, Hold: holdInode, Release: releaseInode}
+	f.entries = ordmap.Forest[entry]{Heap: h, Hold: holdEntry, Release: releaseEntry}
+	f.identities.Heap, f.chunks.Heap, f.sets.Heap, m.memory = h, h, h, memory
+}
+
+// Close ends a run whose volumes have all been closed.
+func (m *Machine) Close() {
+	f := &m.forests
+	f.inodes.Close()
+	f.entries.Close()
+	f.identities.Close()
+	f.chunks.Close()
+	f.sets.Close()
+}
+
+// A Volume is one file system. It must not move.
+type Volume struct {
+	*Machine
+	Mappers   Mappers
+	Synthetic Synthetic
+	// Detached says that its -out directories have become like those of -dir.
+	Detached bool
+
+	inodes     table[Inode]    // by Ino
+	entries    table[entry]    // by directory and name
+	identities table[Ino]      // the host's files that have several names, by device and inode
+	chunks     table[chunk]    // by Ino and position
+	outward    table[struct{}] // the files that are written through, by Ino
+	arena
+	evictable bool // some of the host's bytes may be in the arena
+
+	nodes   index.Tree[Node]
+	syncing list.List[Node]
+}
+
 // A table is a map with the forest that changes it.
 type table[V any] struct {
 	ordmap.Map[V]
-	forest ordmap.Forest[V]
+	forest *ordmap.Forest[V]
 }
 
 func (t *table[V]) reserve(changes int) bool { return t.forest.Reserve(&t.Map, changes) }
@@ -89,20 +123,36 @@ func (t *table[V]) put(key ordmap.Key, v V)  { t.forest.Put(&t.Map, key, v) }
 func (t *table[V]) edit(key ordmap.Key) *V   { return t.forest.Edit(&t.Map, key) }
 func (t *table[V]) delete(key ordmap.Key)    { t.forest.Delete(&t.Map, key) }
 
-func (t *table[V]) close() {
-	t.forest.Clear(&t.Map)
-	t.forest.Close()
+func (t *table[V]) close()         { t.forest.Clear(&t.Map) }
+func (t *table[V]) copy() table[V] { return table[V]{t.Clone(), t.forest} }
+
+// Open makes v empty, and reports whether there was memory for that. Format or
+// Describe comes next, and in any case Close.
+func (v *Volume) Open(m *Machine) bool {
+	f := &m.forests
+	v.Machine, v.inodes.forest, v.entries.forest, v.identities.forest = m, &f.inodes, &f.entries, &f.identities
+	v.chunks.forest, v.free.forest, v.outward.forest = &f.chunks, &f.sets, &f.sets
+	v.space, _ = m.memory.NewSpace(m.Heap.CPU())
+	return v.space != nil
 }
 
-// Open readies v, whose exported fields are set, and reports whether there was
-// memory for that. Format or Describe comes next.
-func (v *Volume) Open(memory *cow.Memory) bool {
-	v.inodes.forest = ordmap.Forest[Inode]{Heap: v.Heap, Hold: holdInode, Release: releaseInode}
-	v.entries.forest = ordmap.Forest[entry]{Heap: v.Heap, Hold: holdEntry, Release: releaseEntry}
-	v.identities.forest.Heap, v.chunks.forest.Heap, v.free.forest.Heap = v.Heap, v.Heap, v.Heap
-	v.Link.Files, v.memory = v, memory
-	v.space, _ = memory.NewSpace(v.Heap.CPU())
+// Copy is Open for a snapshot of a volume that is settled. It costs one entry for
+// each GiB of the arena, and one count for each table, whatever the files.
+func (v *Volume) Copy(from *Volume) bool {
+	v.Machine, v.Detached, v.evictable = from.Machine, from.Detached, from.evictable
+	v.inodes, v.entries, v.identities = from.inodes.copy(), from.entries.copy(), from.identities.copy()
+	v.chunks, v.outward = from.chunks.copy(), from.outward.copy()
+	v.arena = arena{top: from.top, next: from.next, free: from.free.copy()}
+	v.space, _ = from.space.Fork(v.Heap.CPU())
 	return v.space != nil
+}
+
+// Space returns the arena.
+func (v *Volume) Space() *cow.Space { return v.space }
+
+// Private returns the size of the records that no other volume shares.
+func (v *Volume) Private() uint64 {
+	return v.inodes.Private() + v.entries.Private() + v.identities.Private() + v.chunks.Private() + v.free.Private() + v.outward.Private()
 }
 
 // Format gives v an empty root, and reports whether there was memory for that.
@@ -110,9 +160,10 @@ func (v *Volume) Format() bool {
 	if !v.reserve() {
 		return false
 	}
-	for range Keys {
-		v.add(v.outline(abi.ModeDirectory|0o755), Root, nil)
-	}
+	i := v.outline(abi.ModeDirectory | 0o755)
+	i.Parent, v.lastIno = Root, max(v.lastIno, Keys)
+	v.inodes.put(Root.key(), i)
+	v.inodes.put(Keys.key(), i)
 	return true
 }
 
@@ -123,6 +174,7 @@ func (v *Volume) Close() {
 	v.identities.close()
 	v.chunks.close()
 	v.free.close()
+	v.outward.close()
 	if v.space != nil {
 		v.space.Drop(v.Heap.CPU())
 	}
@@ -130,7 +182,7 @@ func (v *Volume) Close() {
 
 // reserve makes sure that any one change to names and inodes cannot fail half way.
 func (v *Volume) reserve() bool {
-	return v.inodes.reserve(4) && v.entries.reserve(2) && v.identities.reserve(1)
+	return v.inodes.reserve(4) && v.entries.reserve(2) && v.identities.reserve(1) && v.outward.reserve(1)
 }
 
 // spare returns how many frames files may yet take. They leave some, so that a

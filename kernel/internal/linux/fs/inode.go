@@ -32,6 +32,8 @@ type Inode struct {
 	hostSize Offset     // the bytes that are the host's, where nothing covers them
 	version  uint64     // of the host's file; see versionOf
 	identity ordmap.Key // its key in identities, or zero
+
+	exposures uint32 // how often shared mappings have begun to store to it, which leaves no other trace
 }
 
 type flags uint8
@@ -102,7 +104,9 @@ func (v *Volume) outline(mode abi.Mode) Inode {
 func (v *Volume) add(i Inode, parent Ino, name *heap.Text) Ino {
 	v.lastIno++
 	i.Parent, i.Name = parent, name
-	v.inodes.put(v.lastIno.key(), i)
+	if v.inodes.put(v.lastIno.key(), i); i.is(through) {
+		v.outward.put(v.lastIno.key(), struct{}{})
+	}
 	return v.lastIno
 }
 

@@ -38,7 +38,13 @@ func (n *Node) MayBeLive() bool { return n.live }
 // Share makes a range's pages Live. With holes, each hole gets a page first.
 func (n *Node) Share(off, size Offset, holes bool) abi.Errno {
 	v, c := n.Volume, n.Volume.Heap.CPU()
-	n.live = true
+	if n.storable && !n.exposed {
+		if !v.inodes.reserve(1) {
+			return abi.ENOMEM
+		}
+		v.edit(n.Ino).exposures++
+	}
+	n.live, n.exposed = true, n.storable
 	for end := min(off+size, n.Size().Pages()); off < end; {
 		step := min(end-off, unitSize-off%unitSize)
 		if e := n.Fetch(off); e != 0 {
@@ -99,7 +105,7 @@ func (n *Node) endLive() abi.Errno {
 			return abi.ENOMEM
 		}
 	}
-	n.live, n.storable = false, n.storable && n.Mapped > 0
+	n.live, n.exposed, n.storable = false, false, n.storable && n.Mapped > 0
 	return 0
 }
 

@@ -254,5 +254,6 @@ func (v *Volume) destroy(ino Ino) {
 	if v.cut(ino, 0, MaxSize.Pages()) == 0 && v.reserve() {
 		v.identities.delete(v.Inode(ino).identity)
 		v.inodes.delete(ino.key())
+		v.outward.delete(ino.key())
 	}
 }

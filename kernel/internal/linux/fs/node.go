@@ -28,6 +28,7 @@ type Node struct {
 	locks    list.List[lock]
 	live     bool // it may have cow.Live pages
 	storable bool // a shared mapping may have stored to those
+	exposed  bool // and its inode has counted that
 	outward
 }
 

@@ -69,7 +69,7 @@ func TestRandomChangesMatchTheModel(t *testing.T) {
 	}
 	sim.Property(t, 150, func(t *rapid.T) {
 		m := linuxtest.New(t, sim.Config{Seed: rapid.Uint64().Draw(t, "seed")})
-		w := &world{Machine: m, t: t, v: &m.System.Volume, root: newDirectory()}
+		w := &world{Machine: m, t: t, v: &m.System.Main().Volume, root: newDirectory()}
 		m.Host.Files[top], m.Host.Files[top+"/c"] = &linuxtest.HostFile{Directory: true}, &linuxtest.HostFile{Directory: true}
 		w.root.names = map[string]*file{"a": w.onHost("/a", 140_000), "b": w.onHost("/b", 100), "c": newDirectory()}
 		w.root.names["c"].names["a"] = w.onHost("/c/a", 3*page)
@@ -98,7 +98,7 @@ func TestRandomChangesMatchTheModel(t *testing.T) {
 
 func TestEvictionFreesOnlyWhatTheHostHas(t *testing.T) {
 	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Machine) {
-		v, want := &m.System.Volume, noise(m.Random(), 3*page)
+		v, want := &m.System.Main().Volume, noise(m.Random(), 3*page)
 		var nodes []*fs.Node
 		for _, path := range [][]byte{[]byte("/clean"), []byte("/dirty")} {
 			m.Host.Files[string(path)] = &linuxtest.HostFile{Data: want}
@@ -125,7 +125,7 @@ func TestEvictionFreesOnlyWhatTheHostHas(t *testing.T) {
 // Punching a hole makes a file of the host's the volume's own, and so is its reflink.
 func TestEvictionSparesAReflinkOfWhatHasLeftTheHost(t *testing.T) {
 	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Machine) {
-		v := &m.System.Volume
+		v := &m.System.Main().Volume
 		m.Host.Files["/f"] = &linuxtest.HostFile{Data: bytes.Repeat([]byte("data"), page)}
 		m.OK(v.Show([]byte("/f"), false))
 		ino, e := v.Find(&root, fs.Root, []byte("/f"), fs.Follow)
@@ -144,7 +144,7 @@ func TestEvictionSparesAReflinkOfWhatHasLeftTheHost(t *testing.T) {
 
 func TestAnUnnamedFileWithRoomForItsLabelAlone(t *testing.T) {
 	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Machine) {
-		v, label := &m.System.Volume, []byte("label")
+		v, label := &m.System.Main().Volume, []byte("label")
 		room := v.Heap.NewText(label)
 		m.Squeeze(0, 0)
 		room.Release(v.Heap)

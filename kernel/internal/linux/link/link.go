@@ -41,7 +41,7 @@ type Listener interface {
 type Link struct {
 	Settings    relay.Settings
 	Files       Listener      // for Lost, and for the answers that nobody waits for
-	Connections Listener      // for the messages about them
+	Connections Listener      // for the messages about them, and for commands and jobs
 	Signals     abi.SignalSet // those that the terminal has sent; the caller clears them
 	Tight       bool          // see relay.Tight
 	Used        bool          // something has been posted that Poll has yet to pass on
@@ -181,12 +181,14 @@ func (l *Link) act(h relay.Header, payload []byte) {
 	case h.Kind == relay.Answer && h.ID == l.awaited:
 		l.awaited = 0
 	case h.Kind == relay.Answer || h.Kind == relay.Lost:
-		l.Files.Hear(h, payload)
+		if l.Files != nil {
+			l.Files.Hear(h, payload)
+		}
 	case h.Kind == relay.Tight:
 		l.Tight = h.Value != 0
 	case h.Kind == relay.Signal:
 		l.Signals |= abi.Signal(h.Value).Set()
-	case relay.Channel(h.ID) < relay.Streams:
+	case h.Kind < relay.Command && relay.Channel(h.ID) < relay.Streams:
 		l.hear(h, payload)
 	case l.Connections != nil:
 		l.Connections.Hear(h, payload)

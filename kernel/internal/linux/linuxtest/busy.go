@@ -22,7 +22,7 @@ func (m *Machine) Busy() func(*Thread) {
 	m.Host.Files["/host"] = &HostFile{Directory: true}
 	m.Host.Files["/host/f"] = &HostFile{Data: []byte("abcdefgh")}
 	m.Host.Files["/host/g"] = &HostFile{Data: []byte("abcdefgh")}
-	m.OK(m.System.Volume.Show([]byte("/host"), false))
+	m.OK(m.System.Main().Volume.Show([]byte("/host"), false))
 	m.Must(m.System.AddFile([]byte("/bin/script"), []byte("#!"+ProgramPath+"\n"), true))
 	return func(t *Thread) {
 		if t.Call("getpid") != int64(task.FirstPID) {

@@ -18,9 +18,16 @@ type Host struct {
 	Files   map[string]*HostFile // by absolute path
 	Reads   int                  // of their contents
 	Notices []string
+	Said    []Message // about commands and jobs
 
 	handles       map[relay.Handle]*HostFile
 	heard, unsent []byte
+}
+
+// A Message is one that the kernel has sent.
+type Message struct {
+	relay.Header
+	Payload []byte
 }
 
 // A HostFile is a regular file, a directory or a symbolic link.
@@ -63,7 +70,8 @@ func (h *Host) Listen(bool) {}
 // Deputize implements link.Port.
 func (h *Host) Deputize(*mmu.CPU) {}
 
-func (h *Host) post(header relay.Header, payload []byte) {
+// Post sends the kernel a message.
+func (h *Host) Post(header relay.Header, payload []byte) {
 	var b [relay.HeaderSize]byte
 	header.Size = len(payload)
 	header.Put(b[:])
@@ -79,10 +87,13 @@ func (h *Host) act(header relay.Header, payload []byte) {
 	case kind == relay.Notice:
 		h.Notices = append(h.Notices, string(payload))
 	case kind == relay.Data:
-		h.post(relay.Header{Kind: relay.Taken, ID: header.ID, Value: uint64(len(payload))}, nil)
+		h.Post(relay.Header{Kind: relay.Taken, ID: header.ID, Value: uint64(len(payload))}, nil)
 		return
 	case kind == relay.GetTerminal || kind == relay.SetTerminal:
 		e = abi.EIO
+	case kind >= relay.Command:
+		h.Said = append(h.Said, Message{header, slices.Clone(payload)})
+		return
 	case kind >= relay.Stat:
 		var args relay.FileArgs
 		name, data, _ := bytes.Cut(payload[copy(heap.Bytes(&args), payload):], []byte{0})
@@ -91,7 +102,7 @@ func (h *Host) act(header relay.Header, payload []byte) {
 		return
 	}
 	if header.ID != 0 {
-		h.post(relay.Header{Kind: relay.Answer, ID: header.ID, Value: uint64(e)}, answer)
+		h.Post(relay.Header{Kind: relay.Answer, ID: header.ID, Value: uint64(e)}, answer)
 	}
 }
 

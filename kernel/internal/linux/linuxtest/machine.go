@@ -22,7 +22,7 @@ import (
 // a test keeps it until Finish.
 type Machine struct {
 	*sim.Machine
-	System linux.System
+	System linux.Run
 	Host   Host
 
 	// Scarce, on a machine of one CPU, gives each Thread.Call no free memory at first,
@@ -30,14 +30,15 @@ type Machine struct {
 	Scarce   bool
 	Refusals map[string]int
 
-	test   sim.Test
-	link   link.Link
-	cpus   []*cpu
-	now    abi.Nanos
-	free   int // frames, before the run
-	hoard  hoard
-	code   code
-	pauses bool // the run is to stop once the CPU is idle
+	test    sim.Test
+	link    link.Link
+	cpus    []*cpu
+	now     abi.Nanos
+	free    int // frames, before the run
+	hoard   hoard
+	code    code
+	lastTag uint32 // of a command
+	pauses  bool   // the run is to stop once the CPU is idle
 }
 
 // Open returns a machine whose system has no file system yet, as before a resume.

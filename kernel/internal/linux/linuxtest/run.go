@@ -57,7 +57,7 @@ func (m *Machine) Work() {
 		m.Together(m.System.Work, slices.Repeat([]func(*mmu.CPU){m.System.Work}, len(m.cpus)-1)...)
 	})
 	m.Relent() // the last call has not returned
-	if s := &m.System; !s.Ended || s.Status != 0 {
+	if s := m.System.Main(); !s.Ended || s.Status != 0 {
 		m.Fatalf("ended: %v, with status %#x; the kernel said %q", s.Ended, s.Status, m.Host.Notices)
 	}
 }

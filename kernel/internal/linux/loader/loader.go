@@ -1,6 +1,6 @@
 // Package loader builds the memory of a program that is about to run: from an ELF
 // file and its dynamic linker, or from a script's interpreter. It imports mmu,
-// abi, arch, buffer, elfexe, fs, heap, task and vm.
+// abi, arch, buffer, elfexe, fs, heap, relay, task and vm.
 package loader
 
 import (

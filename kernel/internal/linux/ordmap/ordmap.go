@@ -168,3 +168,13 @@ func (f *Forest[V]) release(n *Node[V]) {
 		heap.Free(f.Heap, n)
 	}
 }
+
+// Private returns the size of the nodes that Clear would free.
+func (m *Map[V]) Private() uint64 { return m.Root.private() }
+
+func (n *Node[V]) private() uint64 {
+	if n == nil || n.users > 1 {
+		return 0
+	}
+	return uint64(len(heap.Bytes(n))) + n.Left.private() + n.Right.private()
+}

@@ -63,6 +63,16 @@ func Attach(f *file.File, p *Pipe) *Pipe {
 	return p
 }
 
+// Join makes two files the ends of a new pipe, and reports whether there was memory for that.
+func Join(a, b *file.File) bool {
+	p := Attach(a, nil)
+	if p != nil {
+		Attach(b, p)
+		b.Inode = a.Inode
+	}
+	return p != nil
+}
+
 func (p *Pipe) sidesOf(f *file.File) (sides [2]*side) {
 	if f.Readable() {
 		sides[0] = &p.reading
@@ -229,7 +239,7 @@ func Describe(c *state.Codec, f *file.File) {
 		p.Bytes.Describe(c)
 		c.Check(p.pages > 0 && p.pages <= maxPages)
 	}
-	if c.Reading && c.Check(p != nil && (f.Readable() || f.Writable())) {
+	if c.Check(p != nil && (f.Readable() || f.Writable())); c.Reading && p != nil {
 		p.count(f)
 	}
 }

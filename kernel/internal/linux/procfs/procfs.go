@@ -102,10 +102,14 @@ func (n name) ino() fs.Ino { return Root | fs.Ino(n.kind)<<48 | fs.Ino(n.pid)<<1
 
 func nameOf(ino fs.Ino) name { return name{kind(ino >> 48), abi.PID(ino >> 16), abi.FD(uint16(ino))} }
 
-// An FS is the /proc of one system. It must not be on a stack.
+// An FS is the /proc of one system.
 type FS struct {
 	System *task.System
+	*Room
+}
 
+// A Room is where texts are put together, for any number of systems. It must not be on a stack.
+type Room struct {
 	out    text.Writer
 	spool  spool
 	answer [abi.PathMax + 16]byte

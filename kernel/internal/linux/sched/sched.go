@@ -65,6 +65,14 @@ func (s *Scheduler) Workers() []Worker { return s.workers[:s.count] }
 // All returns the set of them.
 func (s *Scheduler) All() CPUSet { return 1<<s.count - 1 }
 
+// Allocated returns how many frames the run's CPUs have ever taken for pages and tables.
+func (s *Scheduler) Allocated() (frames uint64) {
+	for i := range s.count {
+		frames += s.workers[i].paging.Counters.Allocated
+	}
+	return frames
+}
+
 // AnyReady reports whether a thread waits for a CPU.
 func (s *Scheduler) AnyReady() bool { return s.ready.First != nil }
 
@@ -152,6 +160,22 @@ func (s *Scheduler) WakeFor(t *Thread) bool {
 		}
 	}
 	return false
+}
+
+// WakeForOthers wakes halted CPUs for the ready threads, but for one that w is about to take.
+func (s *Scheduler) WakeForOthers(w *Worker) {
+	mine := s.Next(w)
+	for n := s.ready.First; n != nil && (n.Member == mine || s.WakeFor(n.Member)); n = n.Next {
+	}
+}
+
+// InterruptBusy brings every other CPU that has a thread into the kernel.
+func (s *Scheduler) InterruptBusy() {
+	for i := range s.count {
+		if w := &s.workers[i]; w.Thread != nil {
+			s.interrupt(w)
+		}
+	}
 }
 
 // InterruptAll makes every other CPU look at the run again.

@@ -134,7 +134,7 @@ func DescribeActions(c *state.Codec, p **Actions) {
 			c.Got(a.Set(c.Heap, s, action))
 		}
 	}
-	if c.Reading && c.Check(*p != nil) {
+	if c.Check(*p != nil); c.Reading && *p != nil {
 		(*p).Hold()
 	}
 }

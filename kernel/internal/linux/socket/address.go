@@ -117,9 +117,5 @@ func portKey(port uint16) index.Key     { return index.Key{Minor: uint64(port)} 
 func acceptedKey(port uint16) index.Key { return index.Key{Minor: 1<<16 | uint64(port)} }
 
 func nameKey(name []byte, kind abi.SocketType) index.Key {
-	key := index.Key{Major: uint64(kind)}
-	for _, b := range name {
-		key.Minor = key.Minor*131 + uint64(b)
-	}
-	return key
+	return index.Key{Major: uint64(kind), Minor: index.Hash(name)}
 }

@@ -52,12 +52,17 @@ func (s *Socket) describe(c *state.Codec, n *Network) {
 		state.Ints(c, &s.values[i])
 	}
 	s.inbox.Describe(c)
-	if !c.Reading || !c.Check(s.sound()) {
+	if !c.Reading {
 		return
 	}
 	s.net, s.wantsRoom, s.reset = n, true, fromHost
 	n.sockets.Add(&s.inNetwork, s)
+	if s.unowned = s.phase != closed; s.unowned {
+		s.users++
+	}
 	switch {
+	case !c.Check(s.sound()):
+		return
 	case s.node != nil || bound && s.isUnix():
 		s.takeName()
 	case bound:
@@ -80,11 +85,10 @@ func refer(c *state.Codec, s **Socket) { c.Check(!state.Shared(c, s)) }
 
 // own records that a file or a backlog, of which it can have only one, has s.
 func (s *Socket) own(c *state.Codec) bool {
-	if !c.Check(s != nil && s.phase != closed && !s.owned) {
+	if !c.Check(s != nil && s.unowned) {
 		return false
 	}
-	s.owned = true
-	s.users++
+	s.unowned = false
 	return true
 }
 
@@ -116,14 +120,14 @@ func (n *Network) DescribeLinks(c *state.Codec) {
 		s.describeNotes(c)
 	}
 	for s := range n.sockets.All {
-		if !c.Reading || !c.Check(s.users > 0 && s.owned == (s.phase != closed)) {
+		if !c.Reading || !c.Check(s.users > 0 && !s.unowned) {
 			continue
 		}
 		c.Check(s.Type != abi.Packets || s.phase != connected || s.peer != nil || s.noMoreOut)
-		if s.reset { // its client was the last run's
+		if s.reset { // its client has been told so, or was the last run's
 			s.losePeer(true)
 		}
-		if s.Type == abi.Datagram && s.owned {
+		if s.Type == abi.Datagram && s.phase != closed {
 			s.stall()
 		}
 	}

@@ -4,9 +4,19 @@ import (
 	"pathcopy/internal/bare/index"
 	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/heap"
+	"pathcopy/kernel/internal/linux/link"
 	"pathcopy/kernel/internal/linux/vm"
 	"pathcopy/kernel/internal/linux/wait"
 )
+
+// A Switchboard has the connections from the host, to the sockets of every system.
+type Switchboard struct {
+	Heap *heap.Heap
+	Link *link.Link
+
+	channels index.Tree[Socket]
+}
 
 // fromHost is the part of a Socket whose other end is a client of the host's.
 type fromHost struct {
@@ -21,17 +31,12 @@ func (n *Network) Expecting() bool {
 	return n.Link.HasHost() && (n.listeners > 0 || n.channels.First() != nil)
 }
 
-// Hear implements link.Listener.
-func (n *Network) Hear(h relay.Header, payload []byte) {
-	key := index.Key{Minor: uint64(h.ID)}
-	if h.Kind == relay.Connect {
-		n.welcome(relay.Channel(h.ID), uint16(h.Value), uint16(h.Value>>16))
-		return
-	}
-	s := n.channels.Find(key)
+// Hear acts on a message about a connection that has been made.
+func (b *Switchboard) Hear(h relay.Header, payload []byte) {
+	s := b.channels.Find(index.Key{Minor: uint64(h.ID)})
 	switch {
 	case s == nil:
-	case h.Kind == relay.Data && s.inbox.Append(n.Heap, payload):
+	case h.Kind == relay.Data && s.inbox.Append(b.Heap, payload):
 		s.watchers.Notify(abi.PollIn)
 	case h.Kind == relay.Data:
 		s.closeChannel(true)
@@ -50,7 +55,15 @@ func (n *Network) Hear(h relay.Header, payload []byte) {
 	}
 }
 
-func (n *Network) welcome(channel relay.Channel, port, clientPort uint16) {
+// HangUp resets n's connections from the host, before n is closed.
+func (n *Network) HangUp() {
+	for s := range n.sockets.All {
+		s.closeChannel(true)
+	}
+}
+
+// Welcome lets in a client of the host, or turns it away.
+func (n *Network) Welcome(channel relay.Channel, port, clientPort uint16) {
 	here := ipv4(127, 0, 0, 1)
 	to := Address{IP: here, Port: port}
 	var end *Socket

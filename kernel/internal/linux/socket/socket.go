@@ -16,7 +16,6 @@ import (
 	"pathcopy/kernel/internal/linux/file"
 	"pathcopy/kernel/internal/linux/fs"
 	"pathcopy/kernel/internal/linux/heap"
-	"pathcopy/kernel/internal/linux/link"
 	"pathcopy/kernel/internal/linux/state"
 	"pathcopy/kernel/internal/linux/vm"
 	"pathcopy/kernel/internal/linux/wait"
@@ -24,13 +23,11 @@ import (
 
 // A Network is the sockets of a system.
 type Network struct {
-	Heap  *heap.Heap
-	Link  *link.Link
+	*Switchboard
 	Files *file.Set
 
 	sockets   list.List[Socket]
 	bound     index.Tree[Socket] // by portKey or nameKey
-	channels  index.Tree[Socket] // the connections from the host
 	stalled   list.List[Socket]  // those that wait for room at a socket that is not their peer
 	listeners int                // that the host could reach
 	lastPort  uint16
@@ -63,7 +60,7 @@ type Socket struct {
 	trouble             abi.Errno // to be reported once
 	wantsRoom           bool      // it is to be told when it can send again
 	self, other         abi.Ucred
-	owned, reset        bool // while a checkpoint is read: something has it; it came from the host
+	unowned, reset      bool // while it is read: no file or backlog has it yet; it came from the host
 
 	backlog          list.List[Socket] // of connections that are yet to be accepted
 	waiting, longest int
@@ -256,11 +253,14 @@ func (s *Socket) TakeError() (e abi.Errno) {
 }
 
 // Close lets go of the files that were on their way through sockets that only
-// those files keep open. Every descriptor has been closed.
+// those files keep open, and of the sockets that a stream did not get to give an
+// owner. Every descriptor has been closed.
 func (n *Network) Close() {
 	for s := n.sockets.Front(); s != nil; {
 		s.users++
-		s.purge()
+		if s.purge(); s.unowned {
+			s.close(false)
+		}
 		next := s.inNetwork.Next
 		s.release()
 		if s = nil; next != nil {

@@ -102,9 +102,9 @@ func Map[V any](c *Codec, f *ordmap.Forest[V], base, m *ordmap.Map[V], same func
 		}
 		if describe(key, value); c.Check(key.Major < 1<<63) {
 			f.Put(m, key, *value)
-			if f.Release != nil {
-				f.Release(c.Heap, value)
-			}
+		}
+		if f.Release != nil {
+			f.Release(c.Heap, value)
 		}
 		heap.Free(c.Heap, value)
 	}

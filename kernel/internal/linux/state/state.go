@@ -5,7 +5,8 @@
 // layout in memory. docs/checkpoint-format.md lists what the functions write.
 //
 // A stream that is read is not trusted. After the first failure every word is 0 and
-// every list ends; what has been built by then is fit only to be abandoned.
+// every list ends. If a sound stream has failed for want of memory, what has been
+// built by then can be freed as usual. Otherwise it is fit only to be abandoned.
 //
 // The package imports mmu, cow, heap and ordmap.
 package state
@@ -21,6 +22,10 @@ import (
 
 // ErrDamaged refuses a stream that no kernel would have written.
 const ErrDamaged cow.Error = "corrupt: the checkpoint describes an impossible state"
+
+// Version is that of the streams that are written. It must rise with any change to
+// them, and each older one must still be read.
+const Version = 3
 
 // A Sink takes words, and segments by reference.
 type Sink interface {
@@ -39,24 +44,34 @@ type Source interface {
 type Codec struct {
 	Heap    *heap.Heap
 	Reading bool
+	Version uint64 // of this stream
 
 	sink   Sink
 	source Source
 	err    error
 
-	pass    uint32 // how many streams have been begun
+	pass    uint32 // how many streams, or parts of them, have been begun
 	objects uint32 // how many shared objects this one has had
 	forest  ordmap.Forest[any]
 	known   ordmap.Map[any] // those that have been read, by number
 }
 
-// Write begins a stream.
-func (c *Codec) Write(h *heap.Heap, to Sink) { *c = Codec{Heap: h, sink: to, pass: c.pass + 1} }
+// Write begins a stream, with its version.
+func (c *Codec) Write(h *heap.Heap, to Sink) {
+	*c = Codec{Heap: h, sink: to, pass: c.pass + 1}
+	c.Version = c.Word(Version)
+}
 
-// Read begins to read a stream. Finish must follow.
+// Read begins to read a stream, with its version. Finish must follow.
 func (c *Codec) Read(h *heap.Heap, from Source) {
 	*c = Codec{Heap: h, Reading: true, source: from, pass: c.pass}
-	c.forest.Heap = h
+	c.forest.Heap, c.Version = h, from.Word()
+}
+
+// Renumber begins a part of the stream that shares no object with what came before.
+func (c *Codec) Renumber() {
+	c.pass, c.objects = c.pass+1, 0
+	c.forest.Clear(&c.known)
 }
 
 // Finish returns the first failure.

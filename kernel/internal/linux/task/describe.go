@@ -119,7 +119,7 @@ func (s *System) describeHome(c *state.Codec, p **Home) {
 		s.Volume.DescribeNode(c, &(*p).Directory)
 		state.Ints(c, &(*p).Umask)
 	}
-	if c.Reading && c.Check(*p != nil && (*p).Directory != nil) {
+	if c.Check(*p != nil && (*p).Directory != nil); c.Reading && *p != nil {
 		(*p).users++
 	}
 }
@@ -238,9 +238,12 @@ func (s *System) checkSnapshots(c *state.Codec) {
 	}
 }
 
-// WakeAll makes every task try again. Those in calls go first, so that they wait
-// again before another can look for them.
-func (s *System) WakeAll() {
+// Begin sets going a system that has been read. Every task tries again. Those in calls
+// go first, so that they wait again before another can look for them.
+func (s *System) Begin() {
+	if s.MergeAt == 0 && s.VM.Mergeable() {
+		s.MergeAt = s.Clock.After(0)
+	}
 	for _, inCall := range [...]bool{true, false} {
 		for p := range s.Processes.All {
 			for t := range p.Tasks.All {

@@ -130,6 +130,9 @@ func (p *Process) bury() {
 	if p.anchors() {
 		s.hangUp(p.Group)
 	}
+	if p.Mourner != nil {
+		p.Mourner.Ended(p.Status)
+	}
 	if p.PID() == FirstPID {
 		s.Ended, s.Status = true, p.Status
 	}

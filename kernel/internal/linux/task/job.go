@@ -36,7 +36,7 @@ func (p *Process) reportStop() {
 		}
 	}
 	p.stopping = false
-	if p.report(p.Status); p.PID() == FirstPID {
+	if p.report(p.Status); p.PID() == FirstPID && !p.System.Devices.Branch {
 		p.System.Link.Say(relay.Stopped, 0, 0)
 	}
 }

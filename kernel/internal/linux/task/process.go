@@ -41,6 +41,8 @@ type Process struct {
 
 	// ChildNews is told when a child has something to report.
 	ChildNews wait.Queue
+	// Mourner, if set, is told of its end. No snapshot holds that.
+	Mourner interface{ Ended(Status) }
 
 	Status           Status // of its end, or of a stop or continuation
 	exiting, starved bool
@@ -123,6 +125,31 @@ func (s *System) NewFirstProcess() *Process {
 	return p
 }
 
+// NewVisitor is the same for one that the user starts later, in a session of its own.
+func (s *System) NewVisitor() *Process {
+	pid := s.freshPID()
+	p := s.NewProcess(pid, pid, pid, nil)
+	if p != nil {
+		p.setDefaultLimits()
+	}
+	return p
+}
+
+// Furnish gives either of those a parked thread of the user's, and all else but a program and
+// descriptors. It reports whether there was memory for that.
+func (p *Process) Furnish(directory fs.Ino) bool {
+	s, settings := p.System, &p.System.Link.Settings
+	p.Files, p.Actions, p.Home = s.Files.NewTable(), signal.NewActions(&s.Heap, nil), s.NewHome(directory, abi.Mode(settings.Umask))
+	t := p.NewTask(p.PID())
+	if t != nil {
+		t.Become(abi.UID(settings.UID), abi.GID(settings.GID))
+	}
+	return p.Files != nil && p.Actions != nil && p.Home != nil && t != nil
+}
+
+// Full reports whether s has all the tasks that it may.
+func (s *System) Full() bool { return s.Count >= maxTasks }
+
 // PID returns p's number.
 func (p *Process) PID() abi.PID { return p.ID.Number }
 
@@ -166,6 +193,15 @@ func (p *Process) BeginSession() {
 	p.System.releaseID(p.Session)
 	p.Session = p.ID.hold()
 	p.SetGroup(p.ID)
+}
+
+// Abort removes a process that has no children and no CPU, and tells nobody.
+func (p *Process) Abort() {
+	for t := range p.Tasks.All {
+		t.remove()
+	}
+	p.strip()
+	p.remove()
 }
 
 // strip frees all that a zombie does not need.

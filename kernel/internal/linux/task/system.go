@@ -30,16 +30,18 @@ import (
 	"pathcopy/kernel/internal/linux/wait"
 )
 
-// A Machine is what a run has that no checkpoint holds.
+// A Machine is what the systems of a run have in common. No snapshot holds it.
 type Machine struct {
-	Heap      heap.Heap
-	Arch      arch.Machine
-	Features  arch.Features
-	Link      *link.Link
-	Clock     wait.Clock
-	Scheduler sched.Scheduler
-	VM        vm.Machine
-	Random    random.Generator
+	Heap        heap.Heap
+	Arch        arch.Machine
+	Features    arch.Features
+	Link        *link.Link
+	Clock       wait.Clock
+	Scheduler   sched.Scheduler
+	Memories    vm.Machine
+	Volumes     fs.Machine
+	Switchboard socket.Switchboard
+	Random      random.Generator
 
 	// Transfer is that of the call which is being made.
 	Transfer vm.Transfer
@@ -56,7 +58,8 @@ type Machine struct {
 
 // A System is a program and its descendants, with all that they can see. It must not move.
 type System struct {
-	Machine
+	*Machine
+	VM      vm.Set
 	Volume  fs.Volume
 	Files   file.Set
 	Devices device.Set
@@ -185,8 +188,17 @@ func (s *System) freshPID() abi.PID {
 	}
 }
 
-// Clear ends whatever is left of a run, and tells nobody. Nothing is running.
-func (s *System) Clear() {
+// Open makes s a system of m that has nothing. It has yet to get its /proc, and to open its volume.
+func (s *System) Open(m *Machine, objects file.Describer) {
+	v := &s.Volume
+	s.Machine, s.VM.Machine, v.Mappers = m, &m.Memories, &s.VM
+	s.Files = file.Set{Heap: &m.Heap, Volume: v, Objects: objects}
+	s.Devices = device.Set{Link: m.Link, Random: &m.Random, Volume: v}
+	s.Network = socket.Network{Switchboard: &m.Switchboard, Files: &s.Files}
+}
+
+// Close frees all that s has, and tells nobody. None of its tasks has a CPU.
+func (s *System) Close() {
 	for p := range s.Processes.All {
 		p.exiting = true
 		for t := range p.Tasks.All {
@@ -195,12 +207,9 @@ func (s *System) Clear() {
 		}
 	}
 	for s.Processes.Last != nil {
-		p := s.Processes.Last.Member // its children have gone
-		for t := range p.Tasks.All {
-			t.remove()
-		}
-		p.strip()
-		p.remove()
+		s.Processes.Last.Member.Abort() // its children have gone
 	}
 	s.Network.Close()
+	s.Files.Close()
+	s.Volume.Close()
 }

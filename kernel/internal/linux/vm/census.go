@@ -21,7 +21,6 @@ func (c *Census) Resident() Size {
 // Count adds the pages of r to c. A page is private if its frame and both tables
 // above it have one parent each. The file that it shows does not count as one.
 func (mem *Memory) Count(c *Census, r Region) {
-	const tableSpan = mmu.Fanout * mmu.PageSize
 	cpu := mem.machine.heap.CPU()
 	mem.eachSegment(r.Range, func(s *cow.Segment, off, length cow.Offset) error {
 		for end := off + length; off < end; off += tableSpan - off%tableSpan {
@@ -84,14 +83,6 @@ func (c *Census) add(size Size, sharers mmu.Count, inFile, shared bool) {
 		c.PrivateDirty += size
 	}
 	c.Proportional += size / Size(max(sharers, 1))
-}
-
-// Resident returns the size of all that has frames, shared or not.
-func (mem *Memory) Resident() (size Size) {
-	for s := range mem.space.Segments {
-		size += Size(s.Populated(mem.machine.heap.CPU()))
-	}
-	return size
 }
 
 // Present reports whether the page at va has a frame.

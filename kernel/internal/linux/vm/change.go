@@ -169,7 +169,7 @@ func (mem *Memory) Move(to, from Range, keep bool) abi.Errno {
 }
 
 // Revoke implements fs.Mappers. A snapshot keeps its private pages.
-func (m *Machine) Revoke(n *fs.Node, start, end fs.Offset, private bool) (e abi.Errno) {
+func (m *Set) Revoke(n *fs.Node, start, end fs.Offset, private bool) (e abi.Errno) {
 	for mem := range m.memories.All {
 		if e == 0 {
 			e = mem.revoke(mem.layout.Root, n, start, end, private && mem.of == nil)

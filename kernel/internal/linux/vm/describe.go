@@ -4,38 +4,45 @@ import (
 	"pathcopy/cow"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/fs"
+	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/kernel/internal/linux/ordmap"
 	"pathcopy/kernel/internal/linux/state"
 	"pathcopy/mmu"
 )
 
 // BeginDescribing comes before the first memory of a stream.
-func (m *Machine) BeginDescribing() { m.described = layout{} }
+func (m *Set) BeginDescribing() { m.described = layout{} }
 
 // Describe describes a pointer to a memory, whose files are in v. One that is read is held.
-func (m *Machine) Describe(c *state.Codec, v *fs.Volume, p **Memory) {
-	if state.Shared(c, p) {
-		(*p).describe(c, m, v)
-	}
-	if c.Reading && c.Check(*p != nil && (*p).of == nil) {
-		(*p).Hold()
-	}
-}
-
-func (mem *Memory) describe(c *state.Codec, m *Machine, v *fs.Volume) {
-	if c.Reading {
+func (m *Set) Describe(c *state.Codec, v *fs.Volume, p **Memory) {
+	first := state.Shared(c, p)
+	if first && c.Reading {
 		space, err := m.cow.NewSpace(m.heap.CPU())
 		if !c.Fail(err) {
+			heap.Free(m.heap, *p)
+			*p = nil
 			return
 		}
-		mem.init(m, space)
+		(*p).init(m, space)
 	}
+	if first {
+		(*p).describe(c, m, v)
+	}
+	if c.Reading && *p != nil {
+		(*p).Hold()
+	}
+	c.Check(*p != nil && (*p).of == nil)
+}
+
+func (mem *Memory) describe(c *state.Codec, m *Set, v *fs.Volume) {
 	for _, r := range [...]*Range{&mem.Heap, &mem.Arguments, &mem.Environment} {
 		state.Ints(c, &r.Start, &r.End)
 		c.Check(r.Valid())
 	}
 	state.Ints(c, &mem.StackLimit)
-	c.Flags(&mem.Mergeable)
+	if c.Flags(&mem.Mergeable); c.Version >= 3 {
+		mem.describeReckoning(c)
+	}
 	state.Map(c, &m.regions, &m.described, &mem.layout, sameRegion, func(key ordmap.Key, r *region) {
 		state.Ints(c, &r.End, &r.Origin)
 		state.Ints(c, &r.Prot)

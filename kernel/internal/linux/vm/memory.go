@@ -19,11 +19,13 @@ type Memory struct {
 	// HaltedBy is the caller's own: who keeps all others from running here.
 	HaltedBy any
 
-	machine   *Machine
-	users     int
-	space     *cow.Space
-	layout    layout
-	inMachine list.Node[Memory]
+	machine *Machine
+	set     *Set
+	users   int
+	space   *cow.Space
+	layout  layout
+	inSet   list.Node[Memory]
+	reckoning
 	history
 }
 
@@ -34,13 +36,13 @@ type Landmarks struct {
 }
 
 // NewMemory returns a memory with nothing mapped and one user, or nil.
-func (m *Machine) NewMemory() *Memory {
+func (m *Set) NewMemory() *Memory {
 	space, _ := m.cow.NewSpace(m.heap.CPU())
 	return m.around(space)
 }
 
 // around makes a memory that takes over space, which may be nil.
-func (m *Machine) around(space *cow.Space) *Memory {
+func (m *Set) around(space *cow.Space) *Memory {
 	if space == nil {
 		return nil
 	}
@@ -53,9 +55,9 @@ func (m *Machine) around(space *cow.Space) *Memory {
 	return mem.Hold()
 }
 
-func (mem *Memory) init(m *Machine, space *cow.Space) {
-	mem.machine, mem.space = m, space
-	m.memories.Add(&mem.inMachine, mem)
+func (mem *Memory) init(m *Set, space *cow.Space) {
+	mem.machine, mem.set, mem.space = m.Machine, m, space
+	m.memories.Add(&mem.inSet, mem)
 }
 
 // Hold records one more user of mem, and returns it.
@@ -77,7 +79,7 @@ func (mem *Memory) Release() {
 		return
 	}
 	m := mem.machine
-	mem.inMachine.Leave()
+	mem.inSet.Leave()
 	mem.space.Drop(m.heap.CPU())
 	m.regions.Clear(&mem.layout)
 	mem.leaveHistory()
@@ -88,6 +90,7 @@ func (mem *Memory) Release() {
 func (mem *Memory) Shed() bool {
 	const piece = 16 << 20
 	c := mem.machine.heap.CPU()
+	mem.doubtBy(piece)
 	for s := range mem.space.Segments {
 		if off := s.NextPopulated(c, 0); off < s.Size() {
 			return s.Reset(c, off-off%piece, piece, cow.None) == nil
@@ -104,10 +107,10 @@ func (mem *Memory) Enter() { mem.space.Enter(mem.machine.heap.CPU()) }
 // copy returns a memory that is mem as of now, or nil.
 func (mem *Memory) copy() *Memory {
 	space, _ := mem.space.Fork(mem.machine.heap.CPU())
-	twin := mem.machine.around(space)
+	twin := mem.set.around(space)
 	if twin != nil {
 		twin.layout, twin.Landmarks = mem.layout.Clone(), mem.Landmarks
-		twin.StackLimit, twin.Mergeable = mem.StackLimit, mem.Mergeable
+		twin.StackLimit, twin.Mergeable, twin.reckoning = mem.StackLimit, mem.Mergeable, mem.reckoning
 	}
 	return twin
 }

@@ -38,7 +38,7 @@ func TestRandomChangesMatchTheModel(t *testing.T) {
 	}
 	sim.Property(t, 150, func(t *rapid.T) {
 		w := &world{Machine: linuxtest.New(t, sim.DrawConfig(t)), t: t}
-		w.processes = []*process{{Memory: w.System.VM.NewMemory()}}
+		w.processes = []*process{{Memory: w.System.Main().VM.NewMemory()}}
 		const straddlingChunks = mmu.Fanout - filePages/2
 		w.files = []*file{w.newFile(0, filePages), w.newFile(0, filePages), w.newFile(straddlingChunks, filePages)}
 		for _, seed := range sim.DrawSteps(t, 80) {
@@ -166,8 +166,8 @@ func (w *world) store(p *process) {
 		value, e := w.someValue(), abi.Errno(0)
 		w.t.Logf("%p: store %d to page %d", p, value, i)
 		put := func() abi.Errno {
-			w.System.VM.Starved = false
-			if e = vm.Put(p.Memory, address(i), value); w.System.VM.Starved {
+			w.System.Main().VM.Starved = false
+			if e = vm.Put(p.Memory, address(i), value); w.System.Main().VM.Starved {
 				return abi.ENOMEM
 			}
 			return 0
@@ -184,7 +184,7 @@ func (w *world) store(p *process) {
 }
 
 func (w *world) newFile(first, size int) *file {
-	f := &file{w.System.Volume.Unnamed(&fs.Identity{}, fs.Root, []byte("f"), 0o600, false), first, size, map[int][]uint64{}}
+	f := &file{w.System.Main().Volume.Unnamed(&fs.Identity{}, fs.Root, []byte("f"), 0o600, false), first, size, map[int][]uint64{}}
 	w.OK(f.node.Truncate(f.offset(size)))
 	return f
 }
@@ -336,7 +336,8 @@ func (w *world) rollback(p *process) {
 func (w *world) merge(p *process) {
 	w.t.Logf("merge")
 	p.Mergeable = true
-	linuxtest.Equal(w.Machine, "merged", w.System.VM.Merge(), true)
+	linuxtest.Equal(w.Machine, "mergeable", w.System.Catalog.Mergeable(), true)
+	w.System.Memories.Merge()
 }
 
 func (w *world) write(*process) {
@@ -379,7 +380,7 @@ func (w *world) reflink(*process) {
 
 func (w *world) settle(*process) {
 	w.t.Logf("settle")
-	w.insist(w.System.Volume.Settle)
+	w.insist(w.System.Main().Volume.Settle)
 	for _, f := range w.files {
 		linuxtest.Equal(w.Machine, "a settled file may be live", f.node.MayBeLive(), false)
 	}

@@ -41,7 +41,7 @@ func besideStores(m *linuxtest.Machine, mem *vm.Memory, call func()) (landed int
 }
 
 func mapped(m *linuxtest.Machine) *vm.Memory {
-	mem := m.System.VM.NewMemory()
+	mem := m.System.Main().VM.NewMemory()
 	m.OK(mem.Map(span(0, 8), vm.Mapping{Prot: readWrite}))
 	return mem
 }

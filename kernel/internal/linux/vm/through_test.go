@@ -12,12 +12,12 @@ import (
 // A write that reaches the host, and finds no frame in the cache, drops the cache.
 func TestASharedMappingFollowsADroppedCache(t *testing.T) {
 	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Machine) {
-		v, path, c := &m.System.Volume, []byte("/out"), m.CPU(0)
+		v, path, c := &m.System.Main().Volume, []byte("/out"), m.CPU(0)
 		m.Host.Files[string(path)] = &linuxtest.HostFile{Data: make([]byte, 3*pageSize)}
 		m.OK(v.Show(path, true))
 		ino, e := v.Find(&fs.Identity{}, fs.Root, path, fs.Follow)
 		m.OK(e)
-		n, mem := v.Hold(ino), m.System.VM.NewMemory()
+		n, mem := v.Hold(ino), m.System.Main().VM.NewMemory()
 		m.OK(mem.Map(span(0, 4), vm.Mapping{Node: n, Origin: base, Prot: readWrite, Flags: vm.Shared}))
 		m.OK(mem.CopyOut(base, []byte("a")))
 

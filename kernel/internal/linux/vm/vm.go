@@ -23,7 +23,7 @@
 //
 // The caller holds the heap's lock. Other CPUs may be running in the same memory,
 // and faulting there, unless a function says otherwise. The package imports mmu,
-// cow, abi, arch, fs, heap, list, ordmap and state.
+// cow, abi, arch, fs, heap, list, ordmap, sched and state.
 package vm
 
 import (
@@ -33,6 +33,7 @@ import (
 	"pathcopy/kernel/internal/linux/arch"
 	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/kernel/internal/linux/ordmap"
+	"pathcopy/kernel/internal/linux/sched"
 	"pathcopy/mmu"
 )
 
@@ -96,20 +97,26 @@ type Machine struct {
 	// Starved says that a copy has failed for want of a frame. The caller clears it.
 	Starved bool
 
-	heap     *heap.Heap
-	cow      *cow.Memory
-	arch     arch.Machine
-	reliever Reliever
-	regions  ordmap.Forest[region]
-	memories list.List[Memory]
-	vector   [abi.IovecMax]abi.Iovec // of the transfer that is under way
+	heap      *heap.Heap
+	cow       *cow.Memory
+	arch      arch.Machine
+	scheduler *sched.Scheduler
+	reliever  Reliever
+	regions   ordmap.Forest[region]
+	vector    [abi.IovecMax]abi.Iovec // of the transfer that is under way
+}
 
+// A Set is the memories of one system.
+type Set struct {
+	*Machine
+	memories  list.List[Memory]
 	described layout // the latest in the stream that is being written or read
 }
 
 // Open readies m for a run.
-func (m *Machine) Open(h *heap.Heap, memory *cow.Memory, a arch.Machine, r Reliever) {
-	m.heap, m.cow, m.arch, m.reliever = h, memory, a, r
+func (m *Machine) Open(s *sched.Scheduler, memory *cow.Memory, a arch.Machine, r Reliever) {
+	h := s.Heap
+	m.heap, m.scheduler, m.cow, m.arch, m.reliever = h, s, memory, a, r
 	m.regions = ordmap.Forest[region]{Heap: h, Hold: holdRegion, Release: releaseRegion, Summarize: summarize}
 	memory.Uncapped = true // processes and snapshots have limits of their own
 }
@@ -120,17 +127,24 @@ func (m *Machine) Close() {
 	m.cow.Uncapped = false
 }
 
-// Merge makes equal private pages share a frame, in every memory, if any memory
-// has asked for that. It reports whether one has.
-func (m *Machine) Merge() bool {
-	for mem := range m.memories.All {
+// Mergeable reports whether any memory has asked for Merge.
+func (s *Set) Mergeable() bool {
+	for mem := range s.memories.All {
 		if mem.Mergeable && mem.of == nil {
-			// A page of a file that became a gap would be read from the file again.
-			m.cow.MergePopulated(m.heap.CPU())
 			return true
 		}
 	}
 	return false
+}
+
+// Merge makes equal private pages share a frame, in every memory. None becomes the
+// zero page, for a page of a file would then be read from the file again.
+func (m *Machine) Merge() { m.cow.MergePopulated(m.heap.CPU()) }
+
+// Spaces yields the space of each memory.
+func (s *Set) Spaces(yield func(*cow.Space) bool) {
+	for n := s.memories.First; n != nil && yield(n.Member.space); n = n.Next {
+	}
 }
 
 // errno translates cow's refusals, which are all for want of room.

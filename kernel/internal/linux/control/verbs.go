@@ -1,0 +1,110 @@
+package control
+
+import (
+	"pathcopy/internal/wire/relay"
+	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/catalog"
+)
+
+// This file has the commands that make and drop systems and snapshots.
+
+func (s *Server) keep(system *catalog.System, name []byte) error {
+	item := s.Catalog.Add(name)
+	if item == nil {
+		return errNoMemory
+	}
+	if item.Snapshot = s.Catalog.Take(system); item.Snapshot == nil {
+		s.Catalog.Drop(item)
+		return errNoMemory
+	}
+	return nil
+}
+
+// thaw makes a system from a snapshot, and brings it up to date with the host.
+func (s *Server) thaw(snap *catalog.Snapshot, branch bool) (*catalog.System, error) {
+	system := s.Catalog.Thaw(snap, branch)
+	if system == nil {
+		return nil, errNoMemory
+	}
+	v := &system.Volume
+	missing, e := v.Reconnect(branch)
+	if v.Detached && !branch { // the snapshot is of a branch
+		for field, path := range s.Shown.All {
+			if field == relay.Out && e == 0 {
+				e = v.Show(path, true)
+			}
+		}
+		v.Detached = false
+	}
+	var err error = errNoMemory
+	switch {
+	case e == 0:
+		return system, nil
+	case missing != nil:
+		err = s.Errorf("missing: the snapshot has %s as an -out directory, and the host no longer shows that", missing.Bytes())
+	case e != abi.ENOMEM && e != abi.ENOSPC:
+		err = s.Errorf("denied: the snapshot has no place for an -out directory (errno %d)", int(e))
+	}
+	system.Free()
+	return nil, err
+}
+
+// branch returns a new system, which has yet to Begin.
+func (s *Server) branch(snap *catalog.Snapshot, name []byte) (item *catalog.Item, err error) {
+	if item = s.Catalog.Add(name); item == nil {
+		return nil, errNoMemory
+	}
+	if item.System, err = s.thaw(snap, true); err != nil {
+		s.Catalog.Drop(item)
+		return nil, err
+	}
+	return item, nil
+}
+
+func (s *Server) rollBack(item *catalog.Item, snap *catalog.Snapshot) (outcome, error) {
+	old := item.System
+	// The host must have what shared mappings have stored, before the new system asks it.
+	if old.Volume.WritesThrough() && old.Volume.Settle() != 0 {
+		return outcome{}, errNoMemory
+	}
+	system, err := s.thaw(snap, item != s.Catalog.Main)
+	if err != nil {
+		return outcome{}, err
+	}
+	s.cutOff(old, "the system was rolled back")
+	if item.System = system; item == s.Catalog.Main {
+		s.Link.Files = &system.Volume
+	}
+	system.Begin()
+	return outcome{old: old}, nil
+}
+
+func (s *Server) dropNamed(name []byte) (outcome, error) {
+	switch item := s.Catalog.Find(name); item {
+	case nil:
+		return outcome{}, s.Errorf("missing: no snapshot or branch is named %s", name)
+	case s.Catalog.Main:
+		return outcome{}, s.Errorf("denied: %s cannot be dropped; stop ends the run", name)
+	default:
+		return s.drop(item), nil
+	}
+}
+
+func (s *Server) drop(item *catalog.Item) (out outcome) {
+	if item.System != nil {
+		out, item.System = outcome{item.ID, item.System}, nil
+		s.cutOff(out.old, "the branch was dropped")
+	}
+	s.Catalog.Drop(item)
+	return out
+}
+
+// cutOff ends all that ties the host to a system that is about to go.
+func (s *Server) cutOff(system *catalog.System, why string) {
+	system.Network.HangUp()
+	for j := range s.jobs.All {
+		if j.system == system {
+			j.end(0, why)
+		}
+	}
+}

@@ -1,0 +1,75 @@
+package vm
+
+import (
+	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/mmu"
+)
+
+// Diff calls differs with each page whose bytes are not the same in a and b, which may
+// belong to two systems. What is not mapped counts as zeros. No CPU is running in either.
+func Diff(a, b *Memory, differs func(mmu.Virt)) (e abi.Errno) {
+	for _, mem := range [...]*Memory{a, b} {
+		for s := range mem.space.Segments {
+			gib := gibAt(s.Address(0))
+			if mem == b && a.space.SegmentAt(gib.Start) != nil {
+				continue
+			}
+			for va := gib.Start; va < gib.End && e == 0; va += tableSpan {
+				e = diffTable(a, b, Span(va, tableSpan), differs)
+			}
+		}
+	}
+	return e
+}
+
+func diffTable(a, b *Memory, r Range, differs func(mmu.Virt)) abi.Errno {
+	frames := a.machine.heap.CPU().Frames()
+	as, bs := a.table(r.Start), b.table(r.Start)
+	// A shared mapping's pages are its file's, and the tables may lack them.
+	shared := a.hasShared(r) || b.hasShared(r)
+	for i := 0; i < mmu.Fanout && (as != bs || shared); i++ {
+		va, fa, fb := r.Start+mmu.Virt(i)*mmu.PageSize, a.frameIn(as, i), b.frameIn(bs, i)
+		if fa == fb && !shared {
+			continue
+		}
+		if e := a.lookBehind(va, &fa).Or(b.lookBehind(va, &fb)); e != 0 {
+			return e
+		}
+		if fa != fb && *frames.Page(fa) != *frames.Page(fb) {
+			differs(va)
+		}
+	}
+	return 0
+}
+
+// table returns the table that maps va, or nil if its GiB has no segment.
+func (mem *Memory) table(va mmu.Virt) *mmu.Table {
+	if s, c := mem.space.SegmentAt(va), mem.machine.heap.CPU(); s != nil {
+		return c.Frames().Table(s.Walk(c, offset(va))[mmu.PageTable].Frame())
+	}
+	return nil
+}
+
+func (mem *Memory) frameIn(t *mmu.Table, i int) mmu.Frame {
+	if t == nil {
+		return mem.machine.cow.ZeroPage()
+	}
+	return t[i].Frame()
+}
+
+func (mem *Memory) hasShared(r Range) (found bool) {
+	mem.Regions(r, func(part Region) bool {
+		found = part.Is(Shared)
+		return !found
+	})
+	return found
+}
+
+// lookBehind replaces the zero page, at a page of a file that has not been entered, by the file's frame.
+func (mem *Memory) lookBehind(va mmu.Virt, f *mmu.Frame) (e abi.Errno) {
+	if r, ok := mem.RegionAt(va); ok && r.Node != nil && *f == mem.machine.cow.ZeroPage() {
+		e = r.Node.Fetch(r.Offset(va))
+		*f = r.Node.Frame(r.Offset(va))
+	}
+	return e
+}
