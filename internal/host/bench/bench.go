@@ -30,7 +30,7 @@ var (
 	DefaultSuites = []string{"core", "program"}
 
 	// Suites are all the parts of the benchmark, in the order in which they run.
-	Suites = append(slices.Clone(DefaultSuites), "scale", "disk", "programs", "redis", "afl")
+	Suites = append(slices.Clone(DefaultSuites), "scale", "disk", "programs", "redis", "afl", "systems")
 )
 
 // NoLinux, as a Plan's Linux, leaves the comparison out.
@@ -57,7 +57,7 @@ type Plan struct {
 
 // NeedsLinux reports whether any of the suites compares with Linux.
 func (p *Plan) NeedsLinux() bool {
-	return p.Linux != NoLinux && p.has("core", "program", "programs", "redis")
+	return p.Linux != NoLinux && p.has("core", "program", "programs", "redis", "systems")
 }
 
 // HasRows reports whether the suites core and program have any row to measure.
@@ -99,6 +99,7 @@ func (p *Plan) Run(ctx context.Context, into *Results) error {
 		{p.has("programs"), r.runPrograms, 5},
 		{p.has("redis"), r.runRedis, 5},
 		{p.has("afl"), r.runAFL, 3},
+		{p.has("systems"), r.runSystems, 5},
 	} {
 		if part.wanted {
 			if err := part.run(ctx, cmp.Or(p.Rounds, part.rounds)); err != nil {

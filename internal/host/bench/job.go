@@ -2,6 +2,7 @@ package bench
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"pathcopy/internal/host/control"
 	"pathcopy/internal/host/linuxexec"
 	"pathcopy/internal/host/publish"
 	"pathcopy/internal/host/view"
@@ -22,6 +24,10 @@ type job struct {
 	files    []string     // likewise, for what those read
 	dir      string       // a directory of the host's to show to this kernel
 	port     publish.Port // where the script listens, and is reached on the host's loopback
+	control  string       // the path of a socket for this kernel's "pathcopy ctl"
+
+	memory   uint64   // Linux's, if not the plan's
+	qemuArgs []string // further ones for Linux
 }
 
 const (
@@ -96,17 +102,24 @@ func (r *runner) jobHere(ctx context.Context, j job, input, output *os.File) (er
 		return err
 	}
 	defer session.Ports.Close(0)
+	if j.control != "" {
+		if session.Control, err = control.Listen(j.control); err != nil {
+			return err
+		}
+		defer session.Control.Close()
+	}
 	return r.runSession(ctx, &session, linuxexec.Request{Args: []string{bash, "-c", "cd /tmp\n" + j.script}, View: session.View, Memory: r.Machine.Memory})
 }
 
 func (r *runner) jobOnLinux(ctx context.Context, j job, input, output *os.File) (err error) {
 	c := r.Machine
 	c.Kernel, c.CommandLine = r.Linux, linuxSettings
+	c.Memory, c.Args = cmp.Or(j.memory, c.Memory), slices.Concat(c.Args, j.qemuArgs)
 	if c.Initrd, err = r.initramfs(ctx, j); err != nil {
 		return err
 	}
 	if j.port != 0 {
-		c.Args = append(slices.Clone(c.Args),
+		c.Args = append(c.Args,
 			"-netdev", fmt.Sprintf("user,id=net,restrict=on,hostfwd=tcp:127.0.0.1:%d-:%[1]d", j.port),
 			"-device", "virtio-net-pci,netdev=net,romfile=")
 	}

@@ -89,16 +89,16 @@ func (r *runner) timeStarts(ctx context.Context, one, many string) error {
 		{"Start/dir=one", []string{"-dir", one, "/bin/cat", filepath.Join(one, "0")}},
 		{"Start/dir=many", []string{"-dir", many, "/bin/cat", filepath.Join(many, "0")}},
 	}
-	for range 2 {
+	for turn := range 2 {
 		r.results.nextTurn()
-		for _, s := range starts {
-			began := time.Now()
-			if _, err := runTool(ctx, r.scratch, r.Exec[0], slices.Concat(r.Exec[1:], s.args)...); err != nil {
+		for _, s := range inTurn(starts, turn) {
+			if err := r.timed(ourProgram(s.name), func() error {
+				_, err := runTool(ctx, r.scratch, r.Exec[0], slices.Concat(r.Exec[1:], s.args)...)
+				return err
+			}); err != nil {
 				return err
 			}
-			r.results.add(ourProgram(s.name), inMicroseconds, microseconds(time.Since(began)))
 		}
-		slices.Reverse(starts)
 	}
 	return nil
 }

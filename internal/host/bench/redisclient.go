@@ -56,10 +56,8 @@ func (c *redisClient) dial(ctx context.Context) (redis.Conn, error) {
 func (c *redisClient) populate(ctx context.Context) error {
 	ctx, hangUp := context.WithCancel(ctx)
 	defer hangUp()
-	conn, err := c.dial(ctx)
-	for ; err != nil && ctx.Err() == nil; conn, err = c.dial(ctx) {
-		time.Sleep(200 * time.Millisecond)
-	}
+	var conn redis.Conn
+	err := untilUp(ctx, bootPause, func() (err error) { conn, err = c.dial(ctx); return err })
 	if err != nil {
 		return err
 	}

@@ -22,7 +22,7 @@ func (r *Results) WriteReport(w io.Writer, targets bool) {
 		table := [][]string{{s.title, s.first, s.second, "ratio", "range", "host", "ratio", "range", "target"}}
 		for _, row := range s.rows {
 			ratio, overHost := r.ratio(row.first, row.second), r.ratio(row.first, row.onHost())
-			if !ratio.measured() && !overHost.measured() {
+			if !ratio.measured() && !overHost.measured() && !r.standsAlone(row) {
 				continue
 			}
 			verdict := ""
@@ -34,10 +34,19 @@ func (r *Results) WriteReport(w io.Writer, targets bool) {
 		}
 		writeTable(w, table)
 	}
-	for _, remark := range r.remarks() {
+	for _, remark := range r.remarks(targets) {
 		fmt.Fprintln(w, remark)
 	}
 	r.writeAgreement(w)
+}
+
+// standsAlone reports whether a row's first measure was taken with Linux left out.
+func (r *Results) standsAlone(row row) bool {
+	first, _ := r.typical(row.first)
+	hasLinux := func(run *run) bool {
+		return slices.ContainsFunc(run.Bursts, func(b burst) bool { return b.System == linux })
+	}
+	return first.measured() && (row.second.System == linux || row.second.System == host) && !slices.ContainsFunc(r.runs, hasLinux)
 }
 
 func (r *Results) cells(baseline measure, ratio estimate) []string {
@@ -53,7 +62,7 @@ func (r *Results) quantity(m measure) string {
 }
 
 // remarks gives the figures that are not ratios.
-func (r *Results) remarks() (remarks []string) {
+func (r *Results) remarks(targets bool) (remarks []string) {
 	remark := func(e estimate, format string, args ...any) {
 		if e.measured() {
 			remarks = append(remarks, fmt.Sprintf(format, args...))
@@ -77,6 +86,11 @@ func (r *Results) remarks() (remarks []string) {
 	remark(kept, "With 10 GiB resident, bookkeeping and the kernel's own frames take %s%% of RAM.", rounded(kept.median/10_000))
 	start, u := r.typical(ourProgram("Start/of=python"))
 	remark(start, "From starting the tool to the end of python3 -c pass takes %s (%s to %s).", u.format(start.median), u.format(start.low), u.format(start.high))
+	each, _ := r.typical(idleBranch)
+	remark(each, "Each of %s idle branches of a warm Python takes %s.", humanize.Comma(idleBranches), inBytes.format(each.median))
+	if targets {
+		remark(each, "Its target, under %s: %s.", humanize.IBytes(idleBranchTarget), verdict(each.median < idleBranchTarget))
+	}
 	return remarks
 }
 

@@ -77,10 +77,11 @@ func (r *run) add(m measure, u unit, samples ...float64) {
 	r.Bursts = append(r.Bursts, burst{m, r.round, r.turn, u, samples})
 }
 
-// read adds the samples that a system prints up to the line "done".
+// read adds the samples that a system prints up to the line "done". The line "failed"
+// stands for the end of its output, where the machine would outlast the program.
 func (r *run) read(sys system, lines *bufio.Scanner) error {
 	var said []string
-	for lines.Scan() {
+	for lines.Scan() && lines.Text() != "failed" {
 		switch words := strings.Fields(lines.Text()); {
 		case len(words) == 0:
 		case len(words) > 3 && words[0] == "sample":

@@ -138,22 +138,23 @@ func (s stage) narrow(wanted func(measure) bool) stage {
 	return s
 }
 
-// turns lists the turns of one round, counted from 0. Every second turn of a trial
-// runs backwards, so that no side always follows the same other.
-func (s stage) turns(round int) []trial {
-	ordered := func(t trial, turn int) trial {
-		if t = slices.Clone(t); turn%2 == 1 {
-			slices.Reverse(t)
-		}
-		return t
+// inTurn reverses the order in every second turn, so that no side always follows the same other.
+func inTurn[S ~[]E, E any](sides S, turn int) S {
+	if sides = slices.Clone(sides); turn%2 == 1 {
+		slices.Reverse(sides)
 	}
-	turns := []trial{ordered(s.populate, round)}
+	return sides
+}
+
+// turns lists the turns of one round, counted from 0.
+func (s stage) turns(round int) []trial {
+	turns := []trial{inTurn(s.populate, round)}
 	for _, t := range s.trials {
 		for turn := range s.repeats {
-			turns = append(turns, ordered(t, round+turn))
+			turns = append(turns, inTurn(t, round+turn))
 		}
 	}
-	turns = append(turns, ordered(s.free, round))
+	turns = append(turns, inTurn(s.free, round))
 	if round%rareInterval == 0 {
 		turns = append(turns, s.rare...)
 	}
