@@ -37,6 +37,14 @@ func TestRedisBenchmarkRuns(t *testing.T) {
 	}
 }
 
+// The suite itself checks that each rollback undid the writes, and that the branches are alive.
+func TestSystemsBenchmarkRuns(t *testing.T) {
+	t.Parallel()
+	runTool(t, "bench", "-linux", "none", "-only", "systems", "-keys", "1000", "-files", "20", "-rounds", "1", "-timeout", "3m").want(t, 0,
+		"BenchmarkReset/on=pathcopy-exec 10 ", "BenchmarkSystem/op=branch/size=large/on=pathcopy-exec 80 ",
+		"| Rollback until Redis answers", "Each of 1,000 idle branches of a warm Python takes")
+}
+
 func TestBenchmarkUsage(t *testing.T) {
 	runTool(t, "bench", "-only", "croe").want(t, 2, `no suite "croe"`)
 	runTool(t, "bench", "-rounds", "0").want(t, 2, "at least one")

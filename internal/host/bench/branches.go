@@ -21,6 +21,7 @@ var warmScript string
 const (
 	idleBranches     = 1000
 	idleBranchTarget = 256 << 10 // bytes for each
+	pythonMemory     = 2 << 30   // is room for branches far above the target
 )
 
 var idleBranch = ourProgram("IdleBranch")
@@ -38,7 +39,7 @@ func (r *runner) weighBranches(ctx context.Context, _ int) error {
 	ctl := control.NewClient(socket)
 	defer ctl.Close()
 	r.beginRound(0, 1, "idle branches of Python")
-	s.start(program, job{script: fmt.Sprintf("exec %s - %d <<'END'\n%sEND", python, port, warmScript), port: port, control: socket})
+	s.start(program, job{script: fmt.Sprintf("exec %s - %d <<'END'\n%sEND", python, port, warmScript), port: port, control: socket, memory: pythonMemory})
 	each, err := branchWeight(s.ctx, ctl, port)
 	r.results.add(idleBranch, inBytes, each)
 	return s.explain(program, err)

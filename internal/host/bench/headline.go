@@ -116,7 +116,7 @@ func (r *runner) headlineProcess(side system, guest string) process {
 	case program:
 		return func(ctx context.Context, input, output *os.File) error {
 			session := linuxexec.Session{Files: [...]*os.File{input, output, output}}
-			return r.runSession(ctx, &session, linuxexec.Request{Args: []string{guest, "pathcopy"}})
+			return r.runSession(ctx, r.Machine, &session, linuxexec.Request{Args: []string{guest, "pathcopy"}})
 		}
 	}
 	return func(ctx context.Context, input, output *os.File) error {

@@ -25,9 +25,8 @@ type job struct {
 	dir      string       // a directory of the host's to show to this kernel
 	port     publish.Port // where the script listens, and is reached on the host's loopback
 	control  string       // the path of a socket for this kernel's "pathcopy ctl"
-
-	memory   uint64   // Linux's, if not the plan's
-	qemuArgs []string // further ones for Linux
+	memory   uint64       // of the machine, if not the plan's
+	qemuArgs []string     // further ones for Linux
 }
 
 const (
@@ -108,7 +107,9 @@ func (r *runner) jobHere(ctx context.Context, j job, input, output *os.File) (er
 		}
 		defer session.Control.Close()
 	}
-	return r.runSession(ctx, &session, linuxexec.Request{Args: []string{bash, "-c", "cd /tmp\n" + j.script}, View: session.View, Memory: r.Machine.Memory})
+	c := r.Machine
+	c.Memory = cmp.Or(j.memory, c.Memory)
+	return r.runSession(ctx, c, &session, linuxexec.Request{Args: []string{bash, "-c", "cd /tmp\n" + j.script}, View: session.View, Memory: c.Memory})
 }
 
 func (r *runner) jobOnLinux(ctx context.Context, j job, input, output *os.File) (err error) {

@@ -33,8 +33,7 @@ func (r *runner) suiteProcess(c qemu.Config, suite string) process {
 }
 
 // runSession does what "pathcopy exec" does, but with the QEMU options that Linux gets.
-func (r *runner) runSession(ctx context.Context, session *linuxexec.Session, request linuxexec.Request) (err error) {
-	c := r.Machine
+func (r *runner) runSession(ctx context.Context, c qemu.Config, session *linuxexec.Session, request linuxexec.Request) (err error) {
 	c.CommandLine = "exec"
 	if c.Initrd, err = request.Pack(); err != nil {
 		return err

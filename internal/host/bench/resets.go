@@ -109,7 +109,7 @@ func checkUndone(conn redis.Conn, keys []any) error {
 
 func (s *servers) rewindByRollback() (rewinder, error) {
 	socket := filepath.Join(s.scratch, "redis.sock")
-	client, err := s.startRedis(program, func(j *job) { j.control = socket })
+	client, err := s.startRedis(program, func(j *job) { j.memory, j.control = s.redisMemory(), socket })
 	ctl := control.NewClient(socket)
 	context.AfterFunc(s.ctx, ctl.Close)
 	return rewinder{
@@ -120,11 +120,15 @@ func (s *servers) rewindByRollback() (rewinder, error) {
 	}, err
 }
 
-// rewindByLoadvm gives Linux little more memory than Redis needs, since QEMU goes through all of it.
+// redisMemory is little more than Redis needs, since savevm goes through all of a machine's memory.
+func (p *Plan) redisMemory() uint64 {
+	const bytesPerKey, forTheRest = valueSize + 150, 256 << 20
+	return uint64(p.Keys)*bytesPerKey + forTheRest
+}
+
 func (s *servers) rewindByLoadvm() (rewinder, error) {
-	const bytesPerKey, forLinux = valueSize + 150, 256 << 20
 	socket := filepath.Join(s.scratch, "qmp.sock")
-	client, err := s.startRedis(linux, func(j *job) { j.memory, j.qemuArgs = uint64(s.Keys)*bytesPerKey+forLinux, monitorArgs(socket) })
+	client, err := s.startRedis(linux, func(j *job) { j.memory, j.qemuArgs = s.redisMemory(), monitorArgs(socket) })
 	if err != nil {
 		return rewinder{}, err
 	}

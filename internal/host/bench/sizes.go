@@ -48,7 +48,7 @@ func (r *runner) timeSizes(ctx context.Context, rounds int) error {
 	} {
 		fmt.Fprintf(r.Log, "starting a system of %d MiB and %d files\n", s.mebibytes, s.files)
 		socket := filepath.Join(r.scratch, s.name+".sock")
-		j := job{script: fmt.Sprintf("exec %q/holder %d %d", dir, s.mebibytes, s.files), dir: dir, control: socket}
+		j := job{script: fmt.Sprintf("exec %q/holder %d %d", dir, s.mebibytes, s.files), dir: dir, control: socket, memory: r.redisMemory()}
 		w, err := r.startWorker(ctx, program, r.jobProcess(program, j))
 		if err != nil {
 			return err
