@@ -11,13 +11,14 @@ import (
 func TestBenchmarkRuns(t *testing.T) {
 	dir := t.TempDir()
 	saved, chart := filepath.Join(dir, "saved.json"), filepath.Join(dir, "chart.svg")
-	rows := "snapshot of 1 MiB|^first store|fork, 1 GiB|rollback and 16|touch of random"
+	rows := "snapshot of 1 MiB|^first store|fork, 1 GiB|rollback and 16|touch of random|out of order|two CPUs|ceiling|must wake"
 	runTool(t, "bench", "-linux", "none", "-only", "core,program", "-rows", rows, "-rounds", "1", "-mem", "3G", "-save", saved).want(t, 0,
 		"BenchmarkSnapshot/resident=1G/on=pathcopy ",
 		"BenchmarkFirstStore/on=pathcopy ",
 		"BenchmarkFork/resident=1G/on=pathcopy-exec ",
 		"BenchmarkRollbackKeep/resident=1G/on=pathcopy-exec ",
 		"BenchmarkFork/resident=1G/on=host ",
+		"Faults in two segments on two CPUs",
 		"Snapshot of 1 MiB, and of 1 GiB",
 		"A first touch of a random page takes")
 	runTool(t, "bench", "-load", saved, "-load", saved, "-targets", "-chart", chart).want(t, 0,

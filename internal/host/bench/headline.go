@@ -87,14 +87,14 @@ func (p *Plan) wanted() func(measure) bool {
 		}
 	}
 	return func(m measure) bool {
-		unshown := m.System == inKernel || m.System == linux && m.operation() == "Fork" // the chart and the break-even
+		unshown := m.System == inKernel || m.System == linux && m.operation() == "Fork" // but for the chart and benchstat
 		return present[m.System] && (needed[m] || p.Rows == nil && unshown)
 	}
 }
 
 // chosenRows lists the rows of the suites core and program that the plan asks for.
 func (p *Plan) chosenRows() (rows []row) {
-	for _, s := range slices.Concat(headlineSections, []section{ownSection}) {
+	for _, s := range slices.Concat(headlineSections, []section{ownSection, {rows: []row{eagerRow}}}) {
 		for _, row := range s.rows {
 			suite := map[system]string{inKernel: "core", program: "program"}[row.first.System]
 			if p.has(suite) && (p.Rows == nil || p.Rows.MatchString(row.title) || p.Rows.MatchString(row.first.Name)) {

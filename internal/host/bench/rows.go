@@ -108,6 +108,9 @@ var ownSection = section{"pathcopy against itself", "first", "second", []row{
 	{"Snapshot and 64 loads: invlpg at the ceiling, and CR3", kernel("Ceiling/by=invlpg"), kernel("Ceiling/by=cr3"), target{}},
 }}
 
+// eagerRow is in no table. It lets -rows ask for the break-even.
+var eagerRow = row{title: "The eager copy", first: kernel("Written"), second: kernel("Written")}
+
 // versusSection has each of the program's measures, under its own name.
 func versusSection() section {
 	s := section{title: "This build against the other", first: "this", second: "other"}
