@@ -13,7 +13,7 @@ import (
 // A chart's frame, in pixels.
 const (
 	chartWidth, chartHeight = 760, 420
-	plotLeft, plotRight     = 80, 520
+	plotLeft, plotRight     = 80, 500
 	plotTop, plotBottom     = 70, 370
 	labelHeight             = 16
 )

@@ -12,7 +12,7 @@ import (
 // WriteReport writes the ratios as Markdown tables that also read well as text. What
 // was not measured is left out. With targets, it judges each ratio that has one.
 func (r *Results) WriteReport(w io.Writer, targets bool) {
-	fmt.Fprintf(w, "With %s. A ratio says how many times as good the first column is.\n", r.runs[0].Machine)
+	fmt.Fprintf(w, "With %s. A ratio is the time before it over the first time, or the first rate over the rate before it.\n", r.runs[0].Machine)
 	if len(r.runs) == 1 {
 		fmt.Fprint(w, "It is the median over the turns of one run, and its range is the middle half of those turns.\n\n")
 	} else {
