@@ -16,18 +16,21 @@ func (r *runner) runDisk(ctx context.Context, rounds int) error {
 	return nil
 }
 
-// diskRound has a new disk, which Start creates.
+// diskRound has a new disk, which Start creates. The cold reads are in the same boot,
+// because the end of a boot discards the raw blocks, which the store does not own.
 func (r *runner) diskRound(ctx context.Context) error {
 	c := r.Machine
 	c.Disk = filepath.Join(r.scratch, "disk")
 	defer os.Remove(c.Disk)
-	if err := r.runSuite(ctx, c, "disk"); err != nil {
+	w, err := r.startWorker(ctx, inKernel, r.suiteProcess(c, "disk"))
+	if err != nil {
 		return err
 	}
+	defer w.stop()
 	if err := uncache(c.Disk); err != nil {
 		return err
 	}
-	return r.runSuite(ctx, c, "cold-disk")
+	return w.ask("")
 }
 
 var diskSection = section{"The disk, with 1 GiB resident", "first", "second", []row{

@@ -3,8 +3,6 @@ package bench
 import (
 	"context"
 	"fmt"
-
-	"pathcopy/qemu"
 )
 
 // scaleMemory holds the 10 GiB that the scale suite makes resident.
@@ -15,20 +13,13 @@ func (r *runner) runScale(ctx context.Context, rounds int) error {
 	c.Memory = max(c.Memory, scaleMemory)
 	for round := range rounds {
 		r.beginRound(round, rounds, "scale")
-		if err := r.runSuite(ctx, c, "scale"); err != nil {
+		w, err := r.startWorker(ctx, inKernel, r.suiteProcess(c, "scale"))
+		if err != nil {
 			return fmt.Errorf("%w\nThe suite scale needs %d GiB of memory", err, scaleMemory>>30)
 		}
-	}
-	return nil
-}
-
-// runSuite boots the kernel for a suite that runs straight through.
-func (r *runner) runSuite(ctx context.Context, c qemu.Config, suite string) error {
-	w, err := r.startWorker(ctx, inKernel, r.suiteProcess(c, suite))
-	if err == nil {
 		w.stop()
 	}
-	return err
+	return nil
 }
 
 var scaleSections = []section{

@@ -4,8 +4,8 @@
 //	sample NAME UNIT VALUE ...
 //	done
 //
-// The suites scale and disk run straight through. The suite core waits for the
-// host to ask for each burst of samples, so that it can take turns with Linux.
+// The suite core waits for the host to ask for each burst of samples, so that it
+// can take turns with Linux. The suite disk waits once, and scale not at all.
 //
 // Each measurement checks its own premise against the counters or the data, and
 // ends the run if that does not hold.
@@ -49,7 +49,8 @@ func Run(c *cpu.CPU, suite string) {
 		b.scale()
 	case "disk":
 		b.disk()
-	case "cold-disk":
+		out.Printf("done\n")
+		b.readWord(nil) // an empty line
 		b.coldDisk()
 	default:
 		power.BailOut("the suites are core, scale and disk")
