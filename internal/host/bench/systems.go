@@ -41,12 +41,12 @@ func inOrder(steps ...func() error) error {
 const commandsPerBurst = 10
 
 var systemsSections = []section{
-	{"A whole system: Redis holding 1 GiB", "pathcopy", "the other way", []row{
+	{"A whole system that runs Redis", "pathcopy", "the other way", []row{
 		{"Rollback until Redis answers, against restarting the host's Redis", ourProgram("Reset"), onHost("Reset"), atLeast(1000)},
 		againstLinux("Snapshot, against QEMU's savevm", "SystemSnapshot", atLeast(500)),
 		againstLinux("Rollback, against QEMU's loadvm", "SystemRollback", atLeast(500)),
 	}},
-	{"A whole system of 10 MiB and 10 files, and of 1 GiB and 10,000", "small", "large", []row{
+	{"A small system, and a large one", "small", "large", []row{
 		bySize("snapshot"), bySize("rollback"), bySize("branch"),
 	}},
 }
