@@ -11,7 +11,7 @@ import (
 func TestBenchmarkRuns(t *testing.T) {
 	dir := t.TempDir()
 	saved, chart := filepath.Join(dir, "saved.json"), filepath.Join(dir, "chart.svg")
-	rows := "snapshot of 1 MiB|^first store|fork, 1 GiB|rollback and 16|touch of random|out of order|two CPUs|ceiling|must wake"
+	rows := "snapshot of 1 MiB|^first store|fork, 1 GiB|rollback.*1G|touch of random|out of order|two CPUs|ceiling|must wake"
 	runTool(t, "bench", "-linux", "none", "-only", "core,program", "-rows", rows, "-rounds", "1", "-mem", "3G", "-save", saved).want(t, 0,
 		"BenchmarkSnapshot/resident=1G/on=pathcopy ",
 		"BenchmarkFirstStore/on=pathcopy ",
