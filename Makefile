@@ -39,8 +39,8 @@ mutants: ## Take each invalidation, write-protection and count update out of a c
 	$(GO) run ./internal/testkit/mutants $(ARGS)
 
 SOAK ?= 10m
-soak: all ## Run random scenarios in the booted kernel, on several CPUs, for SOAK=10m
-	@scripts/setup run
+soak: all ## Run random scenarios, and random commands about whole systems, on several CPUs, for SOAK=10m
+	@scripts/setup soak
 	$(GO) run ./internal/testkit/soak -for $(SOAK) $(ARGS)
 
 bench: all ## Measure against Linux in the same QEMU; ARGS go to pathcopy bench

@@ -1,11 +1,12 @@
-// Soak boots the kernel again and again, on several CPUs, with random scenarios
-// that check their own results. It stops when its time is up or at the first
-// failure, whose scenarios it keeps.
+// Soak boots the kernel again and again, on several CPUs, for two tests that take
+// turns: random scenarios that check their own results, and random commands about
+// whole systems. It stops when its time is up or at the first failure.
 //
-// It imports only model, and runs the built tool.
+// It imports only model and ring, and runs the built tool.
 package main
 
 import (
+	"cmp"
 	"context"
 	"flag"
 	"fmt"
@@ -14,15 +15,18 @@ import (
 	"os/signal"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
 	"pathcopy/internal/testkit/model"
+	"pathcopy/internal/testkit/ring"
 )
 
 const (
 	scenariosPerBoot = 16
 	stepsPerScenario = 300
+	stepsPerRing     = 300
 )
 
 // machines are the numbers of CPUs that boots take in turn.
@@ -30,31 +34,73 @@ var machines = []int{2, 4, 3, 8, 2, 16}
 
 func main() {
 	duration := flag.Duration("for", 10*time.Minute, "how long to go on starting boots")
-	seed := flag.Uint64("seed", uint64(time.Now().Unix())*1000, "of the first scenario; the others count up")
+	seed := flag.Uint64("seed", uint64(time.Now().Unix())*1000, "the first of each test; the others count up")
+	only := flag.String("only", "", "run just one `test`: scenarios or systems")
 	tool := flag.String("tool", "build/pathcopy", "the pathcopy to run")
 	keep := flag.String("keep", "build/soak", "the `directory` for the scenarios of a failure")
 	flag.Parse()
+	tests := slices.DeleteFunc([]*test{scenarios(*tool, *keep, *seed), systems(*tool, *seed)}, func(t *test) bool {
+		return *only != "" && t.name != *only
+	})
+	if len(tests) == 0 {
+		fmt.Fprintln(os.Stderr, "soak: -only takes scenarios or systems")
+		os.Exit(2)
+	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
-	err := soak(ctx, *tool, *keep, *seed, *duration)
+	err := soak(ctx, *duration, tests...)
 	if stop(); err != nil {
 		fmt.Fprintln(os.Stderr, "soak:", err)
 		os.Exit(1)
 	}
 }
 
-func soak(ctx context.Context, tool, keep string, seed uint64, duration time.Duration) error {
-	start, boots := time.Now(), 0
-	for ; boots == 0 || time.Since(start) < duration; boots++ {
-		cpus := machines[boots%len(machines)]
-		dir := filepath.Join(keep, fmt.Sprint(seed))
-		if err := boot(ctx, tool, dir, cpus, seed); err != nil {
+// A test is one kind of boot.
+type test struct {
+	name string
+	boot func(ctx context.Context, number int) (summary string, err error)
+
+	boots int
+	spent time.Duration
+}
+
+// soak gives each test an equal share of the time, and at least one boot.
+func soak(ctx context.Context, duration time.Duration, tests ...*test) error {
+	for start := time.Now(); ; {
+		t := slices.MinFunc(tests, func(a, b *test) int { return cmp.Compare(a.spent, b.spent) })
+		if t.boots > 0 && time.Since(start) >= duration {
+			break
+		}
+		began := time.Now()
+		summary, err := t.boot(ctx, t.boots)
+		if err != nil {
 			return err
 		}
-		fmt.Printf("%6v  seeds %d to %d passed on %d CPUs\n", time.Since(start).Round(time.Second), seed, seed+scenariosPerBoot-1, cpus)
-		seed += scenariosPerBoot
+		t.boots, t.spent = t.boots+1, t.spent+time.Since(began)
+		fmt.Printf("%6v  %s: %s\n", time.Since(start).Round(time.Second), t.name, summary)
 	}
-	fmt.Printf("%d scenarios in %d boots, and no failure\n", boots*scenariosPerBoot, boots)
+	for _, t := range tests {
+		fmt.Printf("%s: %d boots, and no failure\n", t.name, t.boots)
+	}
 	return nil
+}
+
+func scenarios(tool, keep string, first uint64) *test {
+	return &test{name: "scenarios", boot: func(ctx context.Context, number int) (string, error) {
+		seed, cpus := first+uint64(number)*scenariosPerBoot, machines[number%len(machines)]
+		err := boot(ctx, tool, filepath.Join(keep, fmt.Sprint(seed)), cpus, seed)
+		return fmt.Sprintf("seeds %d to %d passed on %d CPUs", seed, seed+scenariosPerBoot-1, cpus), err
+	}}
+}
+
+func systems(tool string, first uint64) *test {
+	return &test{name: "systems", boot: func(ctx context.Context, number int) (string, error) {
+		seed := first + uint64(number)
+		summary, err := ring.Run(ctx, tool, seed, stepsPerRing)
+		if err != nil && ctx.Err() == nil {
+			return "", fmt.Errorf("%w\nTo run that seed again:\n  make soak SOAK=0s ARGS='-only systems -seed %d'", err, seed)
+		}
+		return summary, context.Cause(ctx)
+	}}
 }
 
 var (

@@ -31,7 +31,7 @@ exit %d`
 		if err := os.WriteFile(path, fmt.Appendf(nil, tool, test.result, test.status), 0o777); err != nil {
 			t.Fatal(err)
 		}
-		err := soak(t.Context(), path, dir, 0, 0)
+		err := soak(t.Context(), 0, scenarios(path, dir, 0))
 		kept, _ := filepath.Glob(filepath.Join(dir, "0", "*"))
 		for i := range kept {
 			kept[i] = filepath.Base(kept[i])

@@ -1,0 +1,19 @@
+package tests
+
+import (
+	"fmt"
+	"testing"
+
+	"pathcopy/internal/testkit/ring"
+)
+
+// This is the short form of "make soak ARGS='-only systems'". The first seed has 2 CPUs
+// and glibc. The second has 4 CPUs, musl, checkpoints, a crash and little memory.
+func TestASystemIsAlwaysOfOneInstant(t *testing.T) {
+	for seed, steps := range map[uint64]int{0: 50, 23: 12} {
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			t.Parallel()
+			t.Log(orFatal(ring.Run(t.Context(), toolPath, seed, steps))(t))
+		})
+	}
+}
