@@ -68,6 +68,7 @@ func (item *Item) describe(c *state.Codec, base *fs.Volume) *fs.Volume {
 	c.Renumber()
 	if s := item.System; s != nil {
 		s.Volume.Describe(c, base)
+		c.Check(!s.Devices.Branch || !s.Volume.WritesThrough())
 		s.describe(c)
 		return &s.Volume
 	}

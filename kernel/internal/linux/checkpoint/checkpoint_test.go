@@ -252,3 +252,13 @@ func TestWhatIsReadCanBeFreedWhereverMemoryEnds(t *testing.T) {
 		t.Errorf("memory ran out at only %d places", failures)
 	}
 }
+
+func TestABranchThatWritesToTheHostIsRefused(t *testing.T) {
+	s := crowded(t)
+	s.Host.Files["/out"] = &linuxtest.HostFile{Directory: true}
+	s.OK(s.Catalog.Find([]byte("branch")).System.Volume.Show([]byte("/out"), true))
+	if err := open(t, sim.Config{}).read(s.write()); err != state.ErrDamaged {
+		t.Errorf("reading gave %v", err)
+	}
+	s.Finish()
+}

@@ -32,7 +32,8 @@ type Server struct {
 	spent  list.List[job]  // those that have ended, and whose branch is yet to be dropped
 }
 
-const errNoMemory cow.Error = "nomem: the machine has too little free memory; drop a snapshot or a branch, or give it more with -mem"
+// The host adds its advice to this.
+const errNoMemory cow.Error = "nomem: the machine has too little free memory"
 
 // Hear implements link.Listener.
 func (s *Server) Hear(h relay.Header, payload []byte) {

@@ -38,7 +38,8 @@ func (s *Server) census() {
 
 // diff makes a system of the snapshot, which never runs, and holds the two against each other.
 func (s *Server) diff(snap *catalog.Snapshot, now *catalog.System) error {
-	then, err := s.thaw(snap, now.Devices.Branch)
+	// It is a branch, or it would open and close the host's files by the first system's handles.
+	then, err := s.thaw(snap, true)
 	if err != nil {
 		return err
 	}

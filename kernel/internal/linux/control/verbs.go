@@ -4,6 +4,7 @@ import (
 	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/catalog"
+	"pathcopy/kernel/internal/linux/heap"
 )
 
 // This file has the commands that make and drop systems and snapshots.
@@ -26,15 +27,15 @@ func (s *Server) thaw(snap *catalog.Snapshot, branch bool) (*catalog.System, err
 	if system == nil {
 		return nil, errNoMemory
 	}
-	v := &system.Volume
-	missing, e := v.Reconnect(branch)
-	if v.Detached && !branch { // the snapshot is of a branch
-		for field, path := range s.Shown.All {
-			if field == relay.Out && e == 0 {
-				e = v.Show(path, true)
-			}
+	var missing *heap.Text
+	var e abi.Errno
+	for field, path := range s.Shown.All {
+		if field == relay.Out && !branch && e == 0 {
+			e = system.Volume.ShowOut(path)
 		}
-		v.Detached = false
+	}
+	if e == 0 {
+		missing, e = system.Volume.Reconnect(branch)
 	}
 	var err error = errNoMemory
 	switch {

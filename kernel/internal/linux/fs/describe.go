@@ -20,9 +20,7 @@ func (v *Volume) Describe(c *state.Codec, base *Volume) {
 		base = &empty
 	}
 	last := v.lastIno
-	if state.Ints(c, &v.lastIno); c.Version >= 3 {
-		c.Flags(&v.Detached)
-	}
+	state.Ints(c, &v.lastIno)
 	c.Check(v.lastIno >= last && v.lastIno < FirstSynthetic/2)
 	describeTable(c, &v.inodes, &base.inodes, func(key ordmap.Key, i *Inode) {
 		i.describe(c)

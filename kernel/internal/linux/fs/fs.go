@@ -97,8 +97,6 @@ type Volume struct {
 	*Machine
 	Mappers   Mappers
 	Synthetic Synthetic
-	// Detached says that its -out directories have become like those of -dir.
-	Detached bool
 
 	inodes     table[Inode]    // by Ino
 	entries    table[entry]    // by directory and name
@@ -139,7 +137,7 @@ func (v *Volume) Open(m *Machine) bool {
 // Copy is Open for a snapshot of a volume that is settled. It costs one entry for
 // each GiB of the arena, and one count for each table, whatever the files.
 func (v *Volume) Copy(from *Volume) bool {
-	v.Machine, v.Detached, v.evictable = from.Machine, from.Detached, from.evictable
+	v.Machine, v.evictable = from.Machine, from.evictable
 	v.inodes, v.entries, v.identities = from.inodes.copy(), from.entries.copy(), from.identities.copy()
 	v.chunks, v.outward = from.chunks.copy(), from.outward.copy()
 	v.arena = arena{top: from.top, next: from.next, free: from.free.copy()}

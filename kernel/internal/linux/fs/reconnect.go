@@ -50,34 +50,107 @@ func (v *Volume) Reconnect(detach bool) (missing *heap.Text, e abi.Errno) {
 	return missing, e
 }
 
+// detachFromHost makes each file like one of a -dir, which is taken as it is when it is opened.
 func (v *Volume) detachFromHost() abi.Errno {
-	for n := range v.outward.All {
-		if v.Detached = true; !v.reserve() {
+	for at := range v.outward.All {
+		if !v.reserve() {
 			return abi.ENOMEM
 		}
-		ino := Ino(n.Key.Minor)
-		i := v.edit(ino)
-		if i.flags &^= through; v.Held(ino) == nil {
-			i.flags &^= opened // like any file of a -dir, it is taken as it is when it is opened
+		ino := Ino(at.Key.Minor)
+		i, n := v.edit(ino), v.Held(ino)
+		if i.flags &^= through | opened; n == nil || !i.Mode.IsRegular() {
+			continue
+		}
+		// It is open already. The first system may go on appending to the host's file,
+		// after which v could no longer fetch the end, to append to its own.
+		i.flags |= opened
+		if last := max(i.Size, 1) - 1; n.Fetch(0) == abi.ENOMEM || n.Writers > 0 && n.Fetch(last) == abi.ENOMEM {
+			return abi.ENOMEM
 		}
 	}
 	v.outward.close()
 	return 0
 }
 
+// ShowOut makes sure that v writes through to an -out directory. A volume that has
+// been a branch's does not, nor does one from before the resume that named the
+// directory. Reconnect must follow.
+func (v *Volume) ShowOut(path []byte) abi.Errno {
+	for at := range v.outward.All {
+		if i := v.Inode(Ino(at.Key.Minor)); i.is(shown) && i.origin.Is(path) {
+			return 0
+		}
+	}
+	top, _ := v.Find(&superuser, Root, path, Stop)
+	switch i := v.Inode(top); {
+	case i == nil || !i.is(shown) || !i.origin.Is(path):
+		return v.Show(path, true)
+	case !v.reserve():
+		return abi.ENOMEM
+	}
+	// Processes have files open there, and working directories. So what v has is not
+	// covered, but is taken for a cache that has gone stale.
+	v.markThrough(top)
+	for had := 0; had != v.outward.Len; {
+		had = v.outward.Len
+		for at := range v.outward.All {
+			if e := v.markEntries(Ino(at.Key.Minor)); e != 0 {
+				return e
+			}
+		}
+	}
+	return 0
+}
+
+func (v *Volume) markThrough(ino Ino) *Inode {
+	v.outward.put(ino.key(), struct{}{})
+	i := v.edit(ino)
+	i.flags = i.flags&^pinned | fromHost | through
+	return i
+}
+
+// markEntries makes each file in a directory stand for the host's of that name.
+func (v *Volume) markEntries(dir Ino) abi.Errno {
+	key := ordmap.Key{Major: uint64(dir)}
+	for n := v.entries.Ceiling(key); n != nil && n.Key.Major == key.Major; n = v.entries.After(key) {
+		key = n.Key
+		switch ino, i := n.Value.ino, v.Inode(n.Value.ino); {
+		case i == nil || i.is(through|shown) || !onHost(i.Mode):
+		case !v.reserve():
+			return abi.ENOMEM
+		case i.Links > 1 && !i.Mode.IsDir(): // another of its names may lie outside
+			if e := v.keepTrack(ino); e != 0 {
+				return e
+			}
+			v.entries.delete(key)
+			v.loseName(ino)
+		default:
+			v.identities.delete(i.identity)
+			v.move(ino, dir, n.Value.name)
+			i = v.markThrough(ino)
+			i.origin.Release(v.Heap)
+			i.origin, i.identity = nil, ordmap.Key{}
+		}
+	}
+	return 0
+}
+
 func (v *Volume) refresh(ino Ino) (missing *heap.Text, e abi.Errno) {
-	a, _, e := attributes(v.ask(relay.Stat, ino, relay.FileArgs{}, nil))
-	switch i := v.Inode(ino); {
+	a, target, e := attributes(v.ask(relay.Stat, ino, relay.FileArgs{}, nil))
+	i, n := v.Inode(ino), v.Held(ino)
+	// A file that was kept whole for its mappings stays as it was, unless it is being written.
+	kept := i.is(pinned) && (n == nil || n.Writers == 0 && !n.storable)
+	switch {
 	case e != 0 && i.is(shown):
 		return i.origin, e
 	case !v.reserve():
 		return nil, abi.ENOMEM
-	case e != 0 || i.Links == 0 || abi.Mode(a.Mode).Type() != i.Mode.Type() || i.is(pinned) && versionOf(&a) != i.version:
+	case e != 0 || i.Links == 0 || abi.Mode(a.Mode).Type() != i.Mode.Type() || !i.Target.Is(target) || kept && versionOf(&a) != i.version:
 		v.disown(ino)
-	case !i.is(pinned):
+	case !i.is(pinned) || versionOf(&a) != i.version:
 		now := v.edit(ino)
 		now.adopt(&a)
-		now.flags &^= listed
+		now.flags &^= listed | pinned
 		if v.forget(ino); v.cut(ino, 0, MaxSize.Pages()) != 0 {
 			return nil, abi.ENOMEM
 		}
