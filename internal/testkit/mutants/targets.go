@@ -26,6 +26,7 @@ var targets = map[string]target{
 	layer: inLayer, layer + "/calls": inLayer, layer + "/checkpoint": inLayer, layer + "/file": inLayer,
 	layer + "/loader": inLayer, layer + "/procfs": inLayer, layer + "/signal": inLayer,
 	layer + "/socket": inLayer, layer + "/state": inLayer, layer + "/task": inLayer,
+	layer + "/catalog": inLayer, layer + "/control": inLayer,
 }
 
 func (m mutant) target() target { return targets[path.Dir(m.start.Filename)] }

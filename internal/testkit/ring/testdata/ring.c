@@ -326,7 +326,7 @@ static void lock_get(struct token *t, word n) {
 	lock(locked_in, F_OFD_SETLK, F_UNLCK, n);
 }
 
-/* Shared memory for one token, which a timerfd announces. An alarm's handler then frees it. */
+/* Shared memory for one token, which a timerfd announces. The next alarm's handler frees it. */
 static int timer;
 static struct {
 	struct token token;
@@ -339,7 +339,7 @@ static void timer_put(struct token *t) {
 	while (sem_wait(&timed->vacant)) {
 	}
 	timed->token = *t;
-	NEED(timerfd_settime(timer, 0, &(struct itimerspec){.it_value.tv_nsec = 1 + t->salt % 500000}, 0));
+	NEED(timerfd_settime(timer, 0, &(struct itimerspec){.it_value.tv_nsec = 1 + t->salt % 3000000}, 0));
 }
 
 static void timer_get(struct token *t, word n) {
@@ -348,7 +348,8 @@ static void timer_get(struct token *t, word n) {
 	read_all(timer, &expiries, sizeof expiries);
 	SAME(expiries, 1);
 	*t = timed->token;
-	NEED(setitimer(ITIMER_REAL, &(struct itimerval){.it_value.tv_usec = 1 + t->salt % 499}, 0));
+	if (n == 0)
+		NEED(setitimer(ITIMER_REAL, &(struct itimerval){{0, 2000}, {0, 2000}}, 0));
 	sigfillset(&all_but_alarm);
 	sigdelset(&all_but_alarm, SIGALRM);
 	sigsuspend(&all_but_alarm);
@@ -601,5 +602,5 @@ int main(int argc, char **argv) {
 		return ring();
 	if (argc == 2)
 		return echo();
-	return (strcmp(argv[1], "probe") ? hog(atol(argv[2])) : probe(strtoul(argv[2], 0, 10)));
+	return strcmp(argv[1], "probe") ? hog(atol(argv[2])) : probe(strtoul(argv[2], 0, 10));
 }
