@@ -12,6 +12,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 )
 
 // A step is one line of persist.c's standard error.
@@ -165,6 +166,39 @@ func TestResumeCheckpointOfVersion2(t *testing.T) {
 	want := result{"files\nlock\nsockets\nevents\nshared memory\nthreads\nsnapshot\nthreads\n", "", 42}
 	if r := runTool(t, "exec", "-timeout", "3m", "-disk", unpackDisk(t, "checkpoint-v2"), "-resume"); r != want {
 		t.Error(r)
+	}
+}
+
+func TestResumeCheckpointOfVersion3(t *testing.T) {
+	t.Parallel()
+	socket := filepath.Join(t.TempDir(), "s")
+	run := command(t, toolPath, "exec", "-timeout", "3m", "-disk", unpackDisk(t, "checkpoint-v3"), "-resume", "-control", socket)
+	var printed strings.Builder
+	run.Stdout, run.Stderr = &printed, &printed
+	if err := run.Start(); err != nil {
+		t.Fatal(err)
+	}
+	ctl := func(words string) result {
+		return runTool(t, append([]string{"ctl", socket}, strings.Fields(words)...)...)
+	}
+	const noSuchSocket = 2
+	for start := time.Now(); ctl("list").status == noSuchSocket && time.Since(start) < time.Minute; {
+		time.Sleep(50 * time.Millisecond)
+	}
+	for _, step := range [][2]string{
+		{"run /v3 1", "am1"}, {"run -in other /v3 2", "ab2"}, {"run -from kept /v3 3", "a3"},
+		{"rollback kept", ""}, {"run /v3 4", "a4"}, {"stop", ""},
+	} {
+		var want result
+		if text := step[1]; text != "" {
+			want.stdout = strings.Repeat(text+" ", 4) + "/tmp/name-" + text + "\n"
+		}
+		if r := ctl(step[0]); r != want {
+			t.Fatalf("ctl %s: want %q, got %v", step[0], want.stdout, r)
+		}
+	}
+	if err := run.Wait(); err != nil {
+		t.Errorf("%v\n%s", err, &printed)
 	}
 }
 
