@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"pathcopy/internal/testkit/sim"
+	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/state"
 	"pathcopy/kernel/internal/linux/task"
 )
@@ -19,7 +20,7 @@ var (
 )
 
 // try reads a stream. If that is accepted, the system must be fit to use: it writes
-// a stream, makes its blocked calls again, is killed, and frees all that it had.
+// a stream, makes its blocked calls again, takes commands, is killed, and frees all that it had.
 func try(t sim.Test, words stream) (accepted bool) {
 	s := open(t, sim.Config{})
 	defer s.Close()
@@ -28,7 +29,12 @@ func try(t sim.Test, words stream) (accepted bool) {
 	}
 	s.write()
 	s.wake()
-	s.RunUntilIdle()
+	// Each of these also runs the machine, and may be refused.
+	s.Ask(relay.Census)
+	s.Ask(relay.Diff, "fsnap")
+	s.Ask(relay.Rollback, "fsnap", "ibranch")
+	s.Ask(relay.Snapshot, "nagain")
+	s.Ask(relay.Rollback, "fagain")
 	for item := range s.Catalog.All {
 		if item.System == nil {
 			continue
