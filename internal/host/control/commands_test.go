@@ -179,7 +179,7 @@ func TestList(t *testing.T) {
 	if want := `NAME  KIND      PROCESSES  PROGRAM     PRIVATE
 main  system    0          exited 137  8.0 KiB
 a\r   snapshot  2          running     3.0 MiB
-3.0 GiB free of 4.0 GiB
+1.0 GiB in use, 3.0 GiB free
 `; text.String() != want {
 		t.Errorf("got\n%swant\n%s", &text, want)
 	}
@@ -230,7 +230,7 @@ func TestPortsComeAndGoWithTheirBranch(t *testing.T) {
 	holder.Close()
 
 	_, err := k.answer(branch, 0, "nomem: no room")
-	wantKind(t, err, kindNoMem, "no room; drop something")
+	wantKind(t, err, kindNoMem, "nomem: no room; drop something")
 	for system, take := range []func() error{branch, func() error { return c.Publish(t.Context(), "b", mapping) }} {
 		must(k.answer(take, uint64(system+7), ""))
 		client := must(net.Dial("tcp4", address))

@@ -27,7 +27,7 @@ func (l Listing) Draw(w io.Writer) error {
 	}
 	rows("system", l.Systems)
 	rows("snapshot", l.Snapshots)
-	fmt.Fprintf(table, "%s free of %s\n", humanize.IBytes(l.FreeBytes), humanize.IBytes(l.TotalBytes))
+	fmt.Fprintf(table, "%s in use, %s free\n", humanize.IBytes(l.TotalBytes-l.FreeBytes), humanize.IBytes(l.FreeBytes))
 	return table.Flush()
 }
 

@@ -25,6 +25,7 @@ const (
 	kindPort    = "port"
 	kindLimit   = "limit"
 	kindEnded   = "ended"
+	kindCut     = "aborted"
 	kindRoute   = "route"
 	kindMethod  = "method"
 	kindSize    = "size"
@@ -49,17 +50,18 @@ var (
 
 const maxReason = 4 << 10 // bytes of a reason from the kernel that are kept
 
-var kindAndCause = regexp.MustCompile(`^([a-z]+): (.*)$`)
+var kindAndCause = regexp.MustCompile(`^([a-z]+): `)
 
 // refusal reads the kernel's reason for refusing a command or cutting a job short.
-func refusal(reason []byte) *Error {
+// kind is for a reason that names none.
+func refusal(reason []byte, kind string) *Error {
 	text := escape.Unprintable(string(reason[:min(len(reason), maxReason)]))
 	switch m := kindAndCause.FindStringSubmatch(text); {
 	case m == nil:
-		return errorf(kindOther, "%s", text)
+		return errorf(kind, "%s", text)
 	case m[1] == kindNoMem:
-		return errorf(kindNoMem, "%s; drop something, or give the machine more with -mem", m[2])
+		return &Error{Message: text + "; drop something, or give the machine more with -mem", Kind: kindNoMem}
 	default:
-		return errorf(m[1], "%s", m[2])
+		return &Error{Message: text, Kind: m[1]}
 	}
 }

@@ -54,7 +54,7 @@ func (j *job) serve(h relay.Header, payload []byte) (wellFormed bool) {
 	case h.Kind == relay.JobWant:
 		j.want()
 	case h.Kind == relay.JobEnd && len(payload) > 0:
-		j.finish(ending{err: refusal(payload)})
+		j.finish(ending{err: refusal(payload, kindCut)})
 	case h.Kind == relay.JobEnd:
 		j.finish(ending{status: exitStatus(uint16(h.Value))})
 	default:

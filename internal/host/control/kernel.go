@@ -155,7 +155,7 @@ func (k *kernel) onAnswer(h relay.Header, payload []byte) (wellFormed bool) {
 	case h.Kind == relay.Part:
 		return c.records != nil && h.Value <= math.MaxUint8 && c.records.record(relay.Record(h.Value), payload)
 	case len(payload) > 0:
-		c.err = refusal(payload)
+		c.err = refusal(payload, kindOther)
 	case h.Value > math.MaxUint32:
 		return false
 	case c.job != nil:
