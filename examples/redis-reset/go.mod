@@ -1,0 +1,3 @@
+module redisreset
+
+go 1.26
