@@ -109,6 +109,7 @@ func TestDocs(t *testing.T) {
 		t.Run(filepath.Base(page), func(t *testing.T) {
 			t.Parallel()
 			reader := docReader{dir: builtClone(t)}
+			defer reader.stopRuns(t)
 			for _, block := range docBlocks(t, page) {
 				if kind := block.info[0]; kind == "cow" || kind == "console" || block.option("file") != "" {
 					t.Run(fmt.Sprint("line-", block.line), func(t *testing.T) { reader.follow(t, block) })
@@ -122,6 +123,14 @@ func TestDocs(t *testing.T) {
 type docReader struct {
 	dir    string
 	status int // of the last command, for "echo $?"
+}
+
+// stopRuns ends what a page that failed has left running in the background.
+func (r *docReader) stopRuns(t *testing.T) {
+	sockets, _ := filepath.Glob(r.dir + "/*.sock")
+	for _, socket := range sockets {
+		runTool(t, "ctl", socket, "stop")
+	}
 }
 
 func (r *docReader) follow(t *testing.T, b docBlock) {
