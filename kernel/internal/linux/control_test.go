@@ -225,6 +225,7 @@ func TestAJobEndsWithItsProgramItsClientOrItsSystem(t *testing.T) {
 		tag := start()
 		linuxtest.Equal(m, "a job's end", end(tag, relay.JobInput, 0, "echo"), "0x700 ")
 		linuxtest.Equal(m, "its output", string(m.Heard(relay.JobOutput, tag)[0].Payload), "echo")
+		linuxtest.Equal(m, "a job whose input ends", end(start(), relay.JobInput, 0, ""), "0x700 ")
 		linuxtest.Equal(m, "a job that is signalled", end(start(), relay.JobSignal, 15, ""), "0xf ")
 		linuxtest.Equal(m, "a job whose client has gone", end(start(), relay.JobCancel, 0, ""), "0x0 its client has gone")
 		linuxtest.Equal(m, "processes left", m.System.Catalog.Main.System.Summary().Processes, 1)
