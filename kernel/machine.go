@@ -8,6 +8,7 @@ import (
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/arch"
 	"pathcopy/kernel/internal/trap"
+	"pathcopy/kernel/internal/vdso"
 	"pathcopy/kernel/internal/x86"
 	"pathcopy/mmu"
 )
@@ -17,6 +18,12 @@ import (
 type realMachine struct{}
 
 func (realMachine) Now() abi.Nanos { return abi.Nanos(clock.At(x86.TSC())) }
+
+func (realMachine) VDSO() mmu.Virt { return vdso.Address }
+
+func (realMachine) SetClocks(monotonic, real abi.Nanos) {
+	vdso.SetClocks(clock.Time(monotonic), clock.Time(real))
+}
 
 func (realMachine) CopyIn(c *mmu.CPU, to []byte, from mmu.Virt) int {
 	n, _ := trap.CopyIn(cpu.Of(c), to, from)
@@ -54,16 +61,19 @@ func (c *realCPU) Registers() *arch.Registers {
 	return (*arch.Registers)(unsafe.Pointer(trap.User(c.cpu())))
 }
 
-func (c *realCPU) Run() arch.Exit {
-	switch exit := trap.RunUser(c.cpu()); exit.Reason {
+func (c *realCPU) Run(to *arch.Exit) {
+	exit := trap.RunUser(c.cpu())
+	to.Began, to.Ended = abi.Nanos(clock.At(exit.Began)), abi.Nanos(clock.At(exit.Ended))
+	switch exit.Reason {
 	case trap.Syscall:
-		return arch.Exit{Reason: arch.Syscall}
+		to.Reason = arch.Syscall
 	case trap.Exception:
-		return arch.Exit{Reason: arch.Exception, Fault: arch.Fault{Vector: arch.Vector(exit.Vector), ErrorCode: exit.ErrorCode, Address: exit.Address}}
+		to.Reason, to.Fault = arch.Exception, arch.Fault{Vector: arch.Vector(exit.Vector), ErrorCode: exit.ErrorCode, Address: exit.Address}
 	case trap.Alarm:
-		return arch.Exit{Reason: arch.Alarm}
+		to.Reason = arch.Alarm
+	default:
+		to.Reason = arch.Woken
 	}
-	return arch.Exit{Reason: arch.Woken}
 }
 
 func (c *realCPU) Idle() arch.Reason {

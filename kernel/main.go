@@ -15,6 +15,7 @@ import (
 	"pathcopy/kernel/internal/power"
 	"pathcopy/kernel/internal/smp"
 	"pathcopy/kernel/internal/trap"
+	"pathcopy/kernel/internal/vdso"
 )
 
 var info boot.Info
@@ -39,6 +40,7 @@ func start(c *cpu.CPU) {
 	apic.Init(&c.CPU)
 	c.ComeUp()
 	smp.Start(c, &info)
+	vdso.Init(&c.CPU)
 	if memory.Spaces.Init(&c.CPU) != nil {
 		memory.TooLittle()
 	}

@@ -32,6 +32,9 @@ func Now() Time { return At(x86.TSC()) }
 // At returns the time at which the counter had a value. Unlike Now, it is inlined.
 func At(counter uint64) Time { return FromCycles(counter - bootCycles) }
 
+// Scale returns the two numbers by which At converts, for the vDSO. The second has 32 bits of fraction.
+func Scale() (start, factor uint64) { return bootCycles, nanosPerCycle }
+
 // FromCycles converts a difference of two time-stamp counts.
 func FromCycles(cycles uint64) Time {
 	high, low := bits.Mul64(cycles, nanosPerCycle)

@@ -1,6 +1,8 @@
 package cpu
 
 import (
+	"unsafe"
+
 	"pathcopy/kernel/internal/apic"
 	"pathcopy/kernel/internal/clock"
 	"pathcopy/kernel/internal/x86"
@@ -88,6 +90,12 @@ func (c *CPU) checkAlarm() {
 
 // HasEvent reports whether TakeEvent would return one. Interrupts are off.
 func (c *CPU) HasEvent() bool { return c.rang || c.woken.Load() }
+
+// RangOffset and WokenOffset say where a CPU has those two flags, for assembly that does the same.
+const (
+	RangOffset  = unsafe.Offsetof(CPU{}.rang)
+	WokenOffset = unsafe.Offsetof(CPU{}.woken)
+)
 
 // TakeEvent returns and forgets one pending event, if any. Interrupts are off.
 func (c *CPU) TakeEvent() Event {

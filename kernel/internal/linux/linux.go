@@ -54,6 +54,7 @@ func (r *Run) Open(c arch.CPU, machine arch.Machine, memory *cow.Memory, host *l
 	r.Arch, r.Features, r.Link = machine, machine.Features(), host
 	r.Clock.Source = machine
 	r.Clock.Epoch = abi.Nanos(host.Settings.Now) - r.Clock.Now()
+	r.Clock.Publish()
 	r.Scheduler.Heap, r.Scheduler.Clock = &r.Heap, &r.Clock
 	r.Scheduler.Add(c)
 	r.Memories.Open(&r.Scheduler, memory, machine, r)

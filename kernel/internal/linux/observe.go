@@ -1,6 +1,9 @@
 package linux
 
-import "pathcopy/kernel/internal/linux/task"
+import (
+	"pathcopy/kernel/internal/linux/calls"
+	"pathcopy/kernel/internal/linux/task"
+)
 
 // An Observer watches a run, for a trace. Each call is made with the lock held.
 type Observer interface {
@@ -11,4 +14,4 @@ type Observer interface {
 	Exit(t *task.Task)
 }
 
-func (r *Run) dispatchObserved(t *task.Task) task.Result { return r.Observer.Call(t, dispatch) }
+func (r *Run) dispatchObserved(t *task.Task) task.Result { return r.Observer.Call(t, calls.Dispatch) }

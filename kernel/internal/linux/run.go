@@ -31,7 +31,7 @@ func (r *Run) Work(c *mmu.CPU) {
 			r.run(w, task.Of(next))
 		default:
 			r.Link.Push()
-			r.Scheduler.Idle(w, r.nextTimer())
+			r.Scheduler.Idle(w, r.nextChore())
 		}
 	}
 	r.Scheduler.InterruptAll()
@@ -65,32 +65,33 @@ func (r *Run) finished() bool {
 // run gives w to t until t blocks, ends or has had its turn.
 func (r *Run) run(w *sched.Worker, t *task.Task) {
 	scheduler, p := &r.Scheduler, t.Process
-	call := dispatch
+	call := calls.Dispatch
 	if r.Observer != nil {
 		call = r.dispatchObserved
 	}
 	scheduler.Begin(w, &t.Thread)
-	for why := arch.Syscall; t.Prepare(call); {
+	w.Exit.Reason = arch.Syscall
+	for ready := false; ready || t.Prepare(call); {
 		t.Stirred = false
-		p.Spend(scheduler.Charge(w, &t.Usage.System), false)
 		// Timers and news from the host come with an interrupt, so most calls need not look.
-		if why != arch.Syscall || r.Link.Used {
+		if !ready && w.Exit.Reason != arch.Syscall || r.Link.Used {
 			r.attend(w)
 		}
 		if r.pauses > 0 || r.over || r.checkpointDue() || r.commandDue() || scheduler.MustYield(w) {
 			break
 		}
-		if t.Stirred {
+		if ready = false; t.Stirred {
 			continue // a signal has just come
 		}
-		p.Memory.Enter()
-		exit := scheduler.Run(w, r.nextTimer())
-		p.Spend(scheduler.Charge(w, &t.Usage.User), true)
-		switch why = exit.Reason; why {
+		if !t.Entered() {
+			p.Memory.Enter()
+		}
+		p.Spend(scheduler.Run(w, r.nextChore()))
+		switch w.Exit.Reason {
 		case arch.Syscall:
-			t.Call.Active = true
+			ready = t.Serve(call)
 		case arch.Exception:
-			t.Exception(exit.Fault)
+			t.Exception(w.Exit.Fault)
 		}
 	}
 	if scheduler.End(w); r.Observer != nil && t.EndsProcess() {
@@ -98,16 +99,6 @@ func (r *Run) run(w *sched.Worker, t *task.Task) {
 	} else {
 		t.Descheduled()
 	}
-}
-
-// dispatch makes a call once more if memory was short, and the cache of the host's files had some.
-func dispatch(t *task.Task) task.Result {
-	const short = 64 // frames
-	result := calls.Dispatch(t)
-	if result == task.Fail(abi.ENOMEM) && t.System.Heap.Usage().Free < short && t.System.Volume.Evict() {
-		return calls.Dispatch(t)
-	}
-	return result
 }
 
 // attend does whatever has come due.
@@ -169,12 +160,17 @@ func (r *Run) obey(w *sched.Worker) {
 // due reports whether a time has come. 0 is never.
 func (r *Run) due(at abi.Nanos) bool { return at != 0 && at <= r.Clock.Time }
 
-func (r *Run) nextTimer() abi.Nanos {
-	next := r.Clock.Next()
-	for _, at := range [...]abi.Nanos{r.MergeAt, r.checkpointAt} {
-		if at != 0 && !r.saving {
-			next = min(next, at)
-		}
+// nextChore returns when a merge or a checkpoint is due.
+func (r *Run) nextChore() abi.Nanos {
+	if r.MergeAt|r.checkpointAt == 0 || r.saving {
+		return abi.Forever
 	}
-	return next
+	return min(orForever(r.MergeAt), orForever(r.checkpointAt))
+}
+
+func orForever(at abi.Nanos) abi.Nanos {
+	if at == 0 {
+		return abi.Forever
+	}
+	return at
 }

@@ -94,6 +94,7 @@ func (r *Run) Resume(request relay.Request) error {
 	// short may have shown any of it. They never go back, though the host's may.
 	clock.Time += max(0, realtime-(clock.Time+clock.Epoch))
 	clock.Offset = clock.Time - sinceBoot
+	clock.Publish()
 	v := &r.Main().Volume
 	v.WarnOfUnshown()
 	switch missing, e := v.Reconnect(false); {

@@ -3,11 +3,12 @@
 //
 //	0x0000_0000_0000_0000  the lower half: segments, and nothing of the kernel's
 //	0xffff_8000_0000_0000  the direct map: all RAM but the kernel's own image
+//	0xffff_ff00_0000_0000  one page that programs may read and execute: the vDSO
 //	0xffff_ff80_0000_0000  stacks, each with an unmapped gap below it
 //	0xffff_ffc0_0000_0000  device registers, uncached
 //	0xffff_ffff_8010_0000  the kernel: code, then constants, then variables
 //
-// Only the code can be executed, and no address lets it be written. The last
+// Apart from that page, only the code can be executed, and no address lets it be written. The last
 // three share one PML4 entry, so what is mapped there later shows in every space.
 //
 // It may import boot, mmu, cow, power and x86.
@@ -26,6 +27,9 @@ var Machine mmu.Machine
 
 // Spaces is every space and segment. The page fault handler consults it.
 var Spaces cow.Memory
+
+// ProgramPage is the one address of the kernel's half that programs may use.
+const ProgramPage mmu.Virt = 0xffff_ff00_0000_0000
 
 const (
 	stackArea  mmu.Virt = 0xffff_ff80_0000_0000
@@ -90,11 +94,24 @@ func TooLittle() {
 // NewStack maps a stack of size bytes, a multiple of the page size, and returns its top.
 func NewStack(c *mmu.CPU, size int) mmu.Virt {
 	stacksUsed += stackSlot
-	top := stackArea + stacksUsed
+	// An emulator's TLB has one slot for all pages whose numbers end alike, so the tops are staggered.
+	const step, steps = 3 * mmu.PageSize, 21
+	top := stackArea + stacksUsed - stacksUsed/stackSlot%steps*step
 	for va := top - mmu.Virt(size); va < top; va += mmu.PageSize {
 		*entryFor(c, va, mmu.PageTable) = variable.WithFrame(newFrame(c))
 	}
 	return top
+}
+
+// MapProgramPage maps ProgramPage, and returns where the kernel can write to it.
+// The page has a PML4 entry to itself, so no space may have been made yet.
+func MapProgramPage(c *mmu.CPU) *mmu.Page {
+	f := newTable(c)
+	*entryFor(c, ProgramPage, mmu.PageTable) = (code | mmu.User).WithFrame(f)
+	for level := mmu.Directory; level <= mmu.PML4; level++ {
+		*entryFor(c, ProgramPage, level) |= mmu.User
+	}
+	return Machine.Frames.Page(f)
 }
 
 // InStackArea reports whether va lies in a stack or in the gap below one.

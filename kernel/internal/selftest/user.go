@@ -89,7 +89,7 @@ func address(off cow.Offset) uint64 { return uint64(segment.Address(off)) }
 // run is RunUser, less the wakes that earlier checks may have left.
 func run(c *cpu.CPU) trap.Exit {
 	for {
-		if exit := trap.RunUser(c); exit.Reason != trap.Woken {
+		if exit := *trap.RunUser(c); exit.Reason != trap.Woken {
 			return exit
 		}
 	}
@@ -141,7 +141,7 @@ func countInUserMode(c *cpu.CPU) {
 	}
 	c.Wake() // and take it, so that none is left over from the job's start
 	c.Idle()
-	counterExit = trap.RunUser(c)
+	counterExit = *trap.RunUser(c)
 }
 
 func shootdownResumesUser(c *cpu.CPU) bool {

@@ -90,9 +90,9 @@ func (l *local) loadDescriptors() {
 	loadTables(addressOf(&l.gdt), uint16(unsafe.Sizeof(l.gdt)-1), addressOf(&idt), uint16(unsafe.Sizeof(idt)-1))
 }
 
-// enableSyscall sets up the SYSCALL instruction (5.8.8), and shuts SYSENTER.
+// enableSyscall sets up SYSCALL and SYSRET (5.8.8), and shuts SYSENTER.
 func enableSyscall() {
-	x86.WriteMSR(x86.STAR, kernelCode<<32)
+	x86.WriteMSR(x86.STAR, (userData-8)<<48|kernelCode<<32) // SYSRET adds 8 for the stack, and 16 for the code
 	x86.WriteMSR(x86.LSTAR, uint64(syscallStub()))
 	x86.WriteMSR(x86.FMASK, userFlags|interruptFlag)
 	x86.WriteMSR(x86.SysenterCS, 0)

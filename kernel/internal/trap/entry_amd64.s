@@ -22,7 +22,8 @@
 #define SAVE_WORD(r, at) MOVQ r, at(SP)
 #define LOAD_WORD(r, at) MOVQ at(SP), r
 #define SAVE_VECTOR(r, n) MOVUPS r, (Frame_XMM+16*n)(SP)
-#define LOAD_VECTOR(r, n) MOVUPS (Frame_XMM+16*n)(SP), r
+// An emulator loads two halves four times as fast as one whole.
+#define LOAD_VECTOR(r, n) MOVLPS (Frame_XMM+16*n)(SP), r; MOVHPS (Frame_XMM+16*n+8)(SP), r
 
 #define SKIP(r, at)
 
@@ -36,6 +37,8 @@
 #define SAVE \
 	EACH_REGISTER(SAVE_WORD, SKIP); \
 	SAVE_VECTORS
+
+#define SYSRETQ BYTE $0x48; SYSRET
 
 #define RETURN_FROM_TRAP \
 	ADDQ $Frame_RIP, SP; \
@@ -74,10 +77,18 @@
 	CALL DX; \
 	ADDQ $SPILL, SP
 
+#define STAMP(field) \
+	RDTSC; \
+	SHLQ $32, DX; \
+	ORQ  DX, AX; \
+	MOVQ AX, (local_exit+field)(R14)
+
 // RETURN_FROM_ENTER_USER is the second half of enterUser.
 #define RETURN_FROM_ENTER_USER \
+	STAMP(Exit_Ended); \
 	MOVQ local_kernelBP(R14), BP; \
 	MOVQ local_kernelSP(R14), SP; \
+	STI; \
 	RET
 
 // The page fault has a stub to itself, since its cost is the cost of a snapshot.
@@ -152,8 +163,37 @@ TEXT ·enterUser(SB), NOSPLIT|NOFRAME, $0-0
 	MOVQ (TLS), R14
 	MOVQ SP, local_kernelSP(R14)
 	MOVQ BP, local_kernelBP(R14)
-	MOVQ local_user(R14), SP
+	CLI
+	STAMP(Exit_Began)
+	MOVBLZX const_rangOffset(R14), AX
+	ORL     const_wokenOffset(R14), AX
+	JNE     event
+	MOVQ    local_user(R14), SP
+
+	// SYSRET is quicker than IRETQ, but takes RIP from CX and the flags from R11,
+	// and would trap too early with TF. After most system calls it will do.
+	MOVQ Frame_RIP(SP), CX
+	XORQ Frame_RCX(SP), CX
+	MOVQ Frame_RFLAGS(SP), AX
+	ANDQ $~const_trapFlag, AX
+	MOVQ Frame_R11(SP), DX
+	XORQ DX, AX
+	ORQ  AX, CX
+	XORQ Frame_RFLAGS(SP), DX
+	ORQ  DX, CX
+	JNE  anyRegisters
+	MOVQ Frame_FSBase(SP), AX
+	SET_FS_TO_AX
+	EACH_REGISTER(LOAD_WORD, LOAD_VECTOR)
+	MOVQ Frame_RSP(SP), SP
+	SYSRETQ
+
+anyRegisters:
 	RESUME_USER
+
+event:
+	MOVB $const_interrupted, (local_exit+Exit_Reason)(R14)
+	RETURN_FROM_ENTER_USER
 
 // A single step over MOV SS and then SYSCALL traps on the kernel's first
 // instruction, with the user's stack and FS (6.8.3). Nothing needs doing.

@@ -86,9 +86,10 @@ const (
 // Bits of RFLAGS (2.3).
 const (
 	alwaysSet     = 1 << 1
+	trapFlag      = 1 << 8
 	interruptFlag = 1 << 9
 
 	// userFlags are those that POPF can change in ring 3: the arithmetic flags,
 	// TF, DF, NT, AC and ID.
-	userFlags = 0x8d5 | 1<<8 | 1<<10 | 1<<14 | 1<<18 | 1<<21
+	userFlags = 0x8d5 | trapFlag | 1<<10 | 1<<14 | 1<<18 | 1<<21
 )

@@ -43,7 +43,7 @@ func handlePageFault(f *Frame, l *local, va mmu.Virt) (leave bool) {
 		l.abandonAccess(f, err)
 		return false
 	}
-	l.exit = Exit{Reason: Exception, Vector: PageFault, ErrorCode: f.errorCode, Address: va, Err: err}
+	l.except(PageFault, f.errorCode, va, err)
 	return true
 }
 
@@ -69,6 +69,6 @@ func handleTrap(f *Frame, l *local) (leave bool) {
 	if f != l.user {
 		l.user.copyRegisters(f) // from the emergency stack
 	}
-	l.exit = Exit{Reason: Exception, Vector: f.vector, ErrorCode: f.errorCode}
+	l.except(f.vector, f.errorCode, 0, nil)
 	return true
 }

@@ -21,9 +21,13 @@ const (
 	interrupted // within RunUser only
 )
 
-// An Exit is how a RunUser ended. The fields after Reason describe an Exception.
+// An Exit is how a RunUser ended.
 type Exit struct {
-	Reason    Reason
+	Reason Reason
+	// Began and Ended are the time-stamp counter, as user code got the CPU and as it lost that.
+	Began, Ended uint64
+
+	// These describe an Exception.
 	Vector    Vector
 	ErrorCode uint64
 	Address   mmu.Virt // of a page fault
@@ -37,33 +41,49 @@ func User(c *cpu.CPU) *Frame { return localOf(c).user }
 // RunUser runs ring 3 code in c's address space, from the registers in User(c),
 // which may hold anything. Resolved page faults and shootdowns do not end it.
 // It does end, before it begins if need be, when c has an event, which it takes.
-func RunUser(c *cpu.CPU) Exit {
+// The result lasts until the next call.
+func RunUser(c *cpu.CPU) *Exit {
 	l := localOf(c)
-	x86.DisableInterrupts()
-	for l.exit = (Exit{Reason: interrupted}); l.exit.Reason == interrupted; {
-		l.runOnce()
-	}
-	x86.EnableInterrupts()
-	return l.exit
-}
-
-func (l *local) runOnce() {
-	f := l.user
-	switch event := l.cpu.TakeEvent(); {
-	case event == cpu.Alarm:
-		l.exit.Reason = Alarm
-	case event == cpu.Woken:
-		l.exit.Reason = Woken
-	case !canonical(f.RIP) || !canonical(f.FSBase):
-		// IRETQ or WRMSR would raise this in the kernel.
-		l.exit = Exit{Reason: Exception, Vector: GeneralProtection}
-	default:
+	for f := l.user; ; {
+		if !canonical(f.RIP) || !canonical(f.FSBase) {
+			// The return or WRMSR would raise this in the kernel.
+			now := x86.TSC()
+			l.exit = Exit{Reason: Exception, Began: now, Ended: now, Vector: GeneralProtection}
+			return &l.exit
+		}
 		f.cs, f.ss = userCode, userData
 		f.RFLAGS = f.RFLAGS&userFlags | interruptFlag | alwaysSet
 		l.exit.Reason = Syscall // every other way back says so
-		enterUser()
+		if enterUser(); l.exit.Reason != interrupted || l.takeEvent() {
+			return &l.exit
+		}
 	}
 }
+
+// takeEvent reports whether there was one, which is then the reason for the exit.
+func (l *local) takeEvent() bool {
+	x86.DisableInterrupts()
+	event := l.cpu.TakeEvent()
+	x86.EnableInterrupts()
+	if l.exit.Reason = Woken; event == cpu.Alarm {
+		l.exit.Reason = Alarm
+	}
+	return event != cpu.NoEvent
+}
+
+// except makes an exception the reason for the exit.
+func (l *local) except(v Vector, errorCode uint64, va mmu.Virt, err error) {
+	e := &l.exit
+	e.Reason, e.Vector, e.ErrorCode, e.Address, e.Err = Exception, v, errorCode, va, err
+}
+
+// For assembly: where a local has the flags that HasEvent reads.
+//
+//lint:ignore U1000 only assembly uses these
+const (
+	rangOffset  = unsafe.Offsetof(local{}.cpu) + cpu.RangOffset
+	wokenOffset = unsafe.Offsetof(local{}.cpu) + cpu.WokenOffset
+)
 
 // preempted reports whether a trap from user mode that is fully handled must
 // go back by way of RunUser.
@@ -83,5 +103,6 @@ func (f *Frame) copyRegisters(from *Frame) {
 	*(*[size]byte)(unsafe.Pointer(f)) = *(*[size]byte)(unsafe.Pointer(from))
 }
 
-// enterUser resumes the user frame, and returns when a trap handler says so.
+// enterUser resumes the user frame, and returns when a trap handler says so, or at
+// once if the CPU has an event. Interrupts are on before and after.
 func enterUser()

@@ -186,4 +186,5 @@ const (
 	AuxSecure     = 23
 	AuxRandom     = 25
 	AuxFileName   = 31
+	AuxVDSO       = 33
 )

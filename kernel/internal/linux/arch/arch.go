@@ -13,6 +13,10 @@ type Machine interface {
 	// Now returns the time since boot.
 	Now() abi.Nanos
 
+	// VDSO returns the address of the library through which programs read the clocks, or 0.
+	// SetClocks tells it what they would have read at boot.
+	VDSO() mmu.Virt
+	SetClocks(monotonic, real abi.Nanos)
 	// CopyIn and CopyOut reach the space that c is in as a program would, through
 	// real faults. They return how many bytes came before the first refused page.
 	CopyIn(c *mmu.CPU, to []byte, from mmu.Virt) int
@@ -32,7 +36,7 @@ type CPU interface {
 	RestoreFPU(*FPU)
 
 	// Run runs ring 3 code. Faults that cow resolves do not end it.
-	Run() Exit
+	Run(*Exit)
 	// Idle halts until an Alarm or a Wake.
 	Idle() Reason
 	// Wake ends this CPU's present or next Run or Idle.
@@ -56,7 +60,8 @@ const (
 
 // An Exit is how a Run ended.
 type Exit struct {
-	Reason Reason
+	Reason       Reason
+	Began, Ended abi.Nanos // since boot
 	Fault
 }
 

@@ -28,7 +28,7 @@ func eachRegion(mem *vm.Memory, r vm.Range, do func(vm.Region) abi.Errno) (e abi
 	return e
 }
 
-func sysMadvise(t *task.Task, a args) result {
+func sysMadvise(t *task.Task, a *args) result {
 	mem, r, advice := t.Process.Memory, vm.Span(a[0].address(), a[1].size().Pages()), abi.Advice(a[2])
 	switch {
 	case advice < 0 || advice > abi.AdviseDontNeedLocked || advice > abi.AdviseDontNeed && advice < abi.AdviseFree:
@@ -102,7 +102,7 @@ func follow(t *task.Task, r vm.Region, advice abi.Advice) abi.Errno {
 	return 0 // the rest are hints, which Linux too may ignore
 }
 
-func sysMsync(t *task.Task, a args) result {
+func sysMsync(t *task.Task, a *args) result {
 	mem, r, flags := t.Process.Memory, vm.Span(a[0].address(), a[1].size().Pages()), uint32(a[2])
 	const both = abi.SyncAsync | abi.SyncNow
 	switch {
@@ -122,7 +122,7 @@ func sysMsync(t *task.Task, a args) result {
 	}))
 }
 
-func lockMemory(t *task.Task, a args, on bool) result {
+func lockMemory(t *task.Task, a *args, on bool) result {
 	mem := t.Process.Memory
 	r := vm.Span(vm.RoundDown(a[0].address()), (a[1].size() + a[0].size()%mmu.PageSize).Pages())
 	if r.End < r.Start {
@@ -147,10 +147,10 @@ func lockMemory(t *task.Task, a args, on bool) result {
 	}))
 }
 
-func sysMlock(t *task.Task, a args) result   { return lockMemory(t, a, true) }
-func sysMunlock(t *task.Task, a args) result { return lockMemory(t, a, false) }
+func sysMlock(t *task.Task, a *args) result   { return lockMemory(t, a, true) }
+func sysMunlock(t *task.Task, a *args) result { return lockMemory(t, a, false) }
 
-func sysMincore(t *task.Task, a args) result {
+func sysMincore(t *task.Task, a *args) result {
 	mem, r, to := t.Process.Memory, vm.Span(a[0].address(), a[1].size().Pages()), a[2].address()
 	switch {
 	case !vm.Aligned(r.Start):

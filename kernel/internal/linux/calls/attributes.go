@@ -46,17 +46,19 @@ func statAt(t *task.Task, dir, va argument, flags abi.AtFlags) (s abi.Stat, e ab
 	return s, e
 }
 
-func sysStat(t *task.Task, a args) result  { return sysNewfstatat(t, args{here, a[0], a[1]}) }
-func sysLstat(t *task.Task, a args) result { return sysNewfstatat(t, args{here, a[0], a[1], noFollow}) }
+func sysStat(t *task.Task, a *args) result { return sysNewfstatat(t, &args{here, a[0], a[1]}) }
+func sysLstat(t *task.Task, a *args) result {
+	return sysNewfstatat(t, &args{here, a[0], a[1], noFollow})
+}
 
-func sysFstat(t *task.Task, a args) result {
+func sysFstat(t *task.Task, a *args) result {
 	if f := t.Process.Files.Get(a[0].fd()); f != nil {
 		return fail(vm.Put(t.Process.Memory, a[1].address(), statOfFile(f)))
 	}
 	return fail(abi.EBADF)
 }
 
-func sysNewfstatat(t *task.Task, a args) result {
+func sysNewfstatat(t *task.Task, a *args) result {
 	s, e := statAt(t, a[0], a[1], abi.AtFlags(a[3]))
 	if e == 0 {
 		e = vm.Put(t.Process.Memory, a[2].address(), s)
@@ -64,7 +66,7 @@ func sysNewfstatat(t *task.Task, a args) result {
 	return fail(e)
 }
 
-func sysStatx(t *task.Task, a args) result {
+func sysStatx(t *task.Task, a *args) result {
 	flags := abi.AtFlags(a[2])
 	if int32(a[3]) < 0 || flags&abi.AtStatxSync == abi.AtStatxSync {
 		return fail(abi.EINVAL)
@@ -87,20 +89,20 @@ func statfs(t *task.Task, to argument, ino fs.Ino, e abi.Errno) result {
 	return fail(e)
 }
 
-func sysStatfs(t *task.Task, a args) result {
+func sysStatfs(t *task.Task, a *args) result {
 	ino, e := find(t, here, a[0], 0)
 	return statfs(t, a[1], ino, e)
 }
 
-func sysFstatfs(t *task.Task, a args) result {
+func sysFstatfs(t *task.Task, a *args) result {
 	ino, e := inoOf(t, max(a[0].fd(), -1))
 	return statfs(t, a[1], ino, e)
 }
 
-func sysAccess(t *task.Task, a args) result    { return sysFaccessat2(t, args{here, a[0], a[1]}) }
-func sysFaccessat(t *task.Task, a args) result { return sysFaccessat2(t, args{a[0], a[1], a[2]}) }
+func sysAccess(t *task.Task, a *args) result    { return sysFaccessat2(t, &args{here, a[0], a[1]}) }
+func sysFaccessat(t *task.Task, a *args) result { return sysFaccessat2(t, &args{a[0], a[1], a[2]}) }
 
-func sysFaccessat2(t *task.Task, a args) result {
+func sysFaccessat2(t *task.Task, a *args) result {
 	who, want, flags := t.Identity, abi.Mode(a[2]), abi.AtFlags(a[3])
 	if want > abi.MayRead|abi.MayWrite|abi.MayExecute || flags&^(abi.AtEffective|abi.AtNoFollow|abi.AtEmptyPath) != 0 {
 		return fail(abi.EINVAL)
@@ -130,14 +132,14 @@ func chmod(t *task.Task, mode argument, ino fs.Ino, e abi.Errno) result {
 	return fail(e)
 }
 
-func sysChmod(t *task.Task, a args) result { return sysFchmodat(t, args{here, a[0], a[1]}) }
+func sysChmod(t *task.Task, a *args) result { return sysFchmodat(t, &args{here, a[0], a[1]}) }
 
-func sysFchmod(t *task.Task, a args) result {
+func sysFchmod(t *task.Task, a *args) result {
 	ino, e := openIno(t, a[0].fd())
 	return chmod(t, a[1], ino, e)
 }
 
-func sysFchmodat(t *task.Task, a args) result {
+func sysFchmodat(t *task.Task, a *args) result {
 	ino, e := find(t, a[0], a[1], 0)
 	if e == 0 && t.System.Volume.Mode(ino).Type() == abi.ModeLink { // reached by way of /proc
 		e = abi.EOPNOTSUPP
@@ -152,17 +154,17 @@ func chown(t *task.Task, uid, gid argument, ino fs.Ino, e abi.Errno) result {
 	return fail(e)
 }
 
-func sysChown(t *task.Task, a args) result { return sysFchownat(t, args{here, a[0], a[1], a[2]}) }
-func sysLchown(t *task.Task, a args) result {
-	return sysFchownat(t, args{here, a[0], a[1], a[2], noFollow})
+func sysChown(t *task.Task, a *args) result { return sysFchownat(t, &args{here, a[0], a[1], a[2]}) }
+func sysLchown(t *task.Task, a *args) result {
+	return sysFchownat(t, &args{here, a[0], a[1], a[2], noFollow})
 }
 
-func sysFchown(t *task.Task, a args) result {
+func sysFchown(t *task.Task, a *args) result {
 	ino, e := openIno(t, a[0].fd())
 	return chown(t, a[1], a[2], ino, e)
 }
 
-func sysFchownat(t *task.Task, a args) result {
+func sysFchownat(t *task.Task, a *args) result {
 	flags := abi.AtFlags(a[4])
 	if flags&^(abi.AtNoFollow|abi.AtEmptyPath) != 0 {
 		return fail(abi.EINVAL)
@@ -171,7 +173,7 @@ func sysFchownat(t *task.Task, a args) result {
 	return chown(t, a[2], a[3], ino, e)
 }
 
-func sysUtimensat(t *task.Task, a args) result {
+func sysUtimensat(t *task.Task, a *args) result {
 	var ino fs.Ino
 	var e abi.Errno
 	times, flags := [2]abi.Timespec{{Nsec: abi.TimeNow}, {Nsec: abi.TimeNow}}, abi.AtFlags(a[3])
@@ -208,7 +210,7 @@ func sysUtimensat(t *task.Task, a args) result {
 }
 
 // noAttributes is every call about extended attributes, which no file has or can get.
-func noAttributes(*task.Task, args) result { return fail(abi.EOPNOTSUPP) }
+func noAttributes(*task.Task, *args) result { return fail(abi.EOPNOTSUPP) }
 
 func resize(t *task.Task, n *fs.Node, size fs.Offset) abi.Errno {
 	if size > n.Size() && uint64(size) > t.Process.Limits[abi.LimitFileSize].Current {
@@ -217,7 +219,7 @@ func resize(t *task.Task, n *fs.Node, size fs.Offset) abi.Errno {
 	return n.Truncate(size)
 }
 
-func sysTruncate(t *task.Task, a args) result {
+func sysTruncate(t *task.Task, a *args) result {
 	v := &t.System.Volume
 	if int64(a[1]) < 0 {
 		return fail(abi.EINVAL)
@@ -240,7 +242,7 @@ func sysTruncate(t *task.Task, a args) result {
 	return fail(e)
 }
 
-func sysFtruncate(t *task.Task, a args) result {
+func sysFtruncate(t *task.Task, a *args) result {
 	switch f := fileOf(t, a[0].fd()); {
 	case int64(a[1]) < 0:
 		return fail(abi.EINVAL)
@@ -253,7 +255,7 @@ func sysFtruncate(t *task.Task, a args) result {
 	}
 }
 
-func sysFallocate(t *task.Task, a args) result {
+func sysFallocate(t *task.Task, a *args) result {
 	f, mode, off, size := fileOf(t, a[0].fd()), uint32(a[1]), fs.Offset(a[2]), fs.Offset(a[3])
 	switch {
 	case f == nil:
@@ -280,7 +282,7 @@ func sysFallocate(t *task.Task, a args) result {
 	return fail(e)
 }
 
-func sysFsync(t *task.Task, a args) result {
+func sysFsync(t *task.Task, a *args) result {
 	f := fileOf(t, a[0].fd())
 	switch {
 	case f == nil:
@@ -296,14 +298,14 @@ func sysFsync(t *task.Task, a args) result {
 	return t.BlockQuietly()
 }
 
-func sysFdatasync(t *task.Task, a args) result { return sysFsync(t, a) }
+func sysFdatasync(t *task.Task, a *args) result { return sysFsync(t, a) }
 
-func sysSync(t *task.Task, _ args) result {
+func sysSync(t *task.Task, _ *args) result {
 	t.System.Volume.SyncAll()
 	return 0
 }
 
-func sysSyncfs(t *task.Task, a args) result {
+func sysSyncfs(t *task.Task, a *args) result {
 	if fileOf(t, a[0].fd()) == nil {
 		return fail(abi.EBADF)
 	}
@@ -323,13 +325,13 @@ func advise(t *task.Task, fd abi.FD, valid bool) result {
 	return 0
 }
 
-func sysFadvise64(t *task.Task, a args) result {
+func sysFadvise64(t *task.Task, a *args) result {
 	const lastAdvice = 5
 	return advise(t, a[0].fd(), uint32(a[3]) <= lastAdvice && int64(a[2]) >= 0)
 }
 
 // sysSyncFileRange promises nothing about a crash, on Linux either.
-func sysSyncFileRange(t *task.Task, a args) result {
+func sysSyncFileRange(t *task.Task, a *args) result {
 	const allFlags = 7
 	return advise(t, a[0].fd(), uint32(a[3]) <= allFlags && int64(a[1]|a[2]|(a[1]+a[2])) >= 0)
 }

@@ -7,6 +7,8 @@ package calls
 
 import (
 	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/arch"
+	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/kernel/internal/linux/task"
 	"pathcopy/mmu"
 )
@@ -15,6 +17,11 @@ import (
 type argument uint64
 
 type args [6]argument
+
+func (a *args) load(r *arch.Registers) {
+	a[0], a[1], a[2] = argument(r.RDI), argument(r.RSI), argument(r.RDX)
+	a[3], a[4], a[5] = argument(r.R10), argument(r.R8), argument(r.R9)
+}
 
 func (a argument) address() mmu.Virt  { return mmu.Virt(a) }
 func (a argument) fd() abi.FD         { return abi.FD(a) }
@@ -33,25 +40,44 @@ func orResult[T ~int | ~int32 | ~int64 | ~uint64](e abi.Errno, value T) result {
 	return result(value)
 }
 
-// Dispatch makes the call that t's registers ask for.
+// Dispatch makes the call that t's registers ask for. It makes it once more if memory
+// was short, and the cache of the host's files had some.
 func Dispatch(t *task.Task) task.Result {
 	r := t.Registers
-	a := args{argument(r.RDI), argument(r.RSI), argument(r.RDX), argument(r.R10), argument(r.R8), argument(r.R9)}
-	switch number := abi.Call(r.RAX); {
-	case number < abi.Call(len(table)) && table[number] != nil:
-		return table[number](t, a)
-	case number == abi.CallSnapshot:
+	number, call := abi.Call(r.RAX), sysOther
+	if number < abi.Call(len(table)) && table[number] != nil {
+		call = table[number]
+	}
+	var a args
+	a.load(r)
+	outcome := call(t, heap.LendValue(&a))
+	if outcome == fail(abi.ENOMEM) && evict(t) {
+		a.load(r)
+		return call(t, heap.LendValue(&a))
+	}
+	return outcome
+}
+
+func evict(t *task.Task) bool {
+	const short = 64 // frames
+	return t.System.Heap.Usage().Free < short && t.System.Volume.Evict()
+}
+
+// sysOther is any call that is not in the table.
+func sysOther(t *task.Task, a *args) result {
+	switch abi.Call(t.Registers.RAX) {
+	case abi.CallSnapshot:
 		return sysSnapshot(t, a)
-	case number == abi.CallRollback:
+	case abi.CallRollback:
 		return sysRollback(t, a)
-	case number == abi.CallRelease:
+	case abi.CallRelease:
 		return sysRelease(t, a)
 	}
 	return t.Unsupported()
 }
 
 // table has Linux's calls, by their numbers.
-var table = [...]func(*task.Task, args) result{
+var table = [...]func(*task.Task, *args) result{
 	0: sysRead, 1: sysWrite, 2: sysOpen, 3: sysClose, 4: sysStat, 5: sysFstat, 6: sysLstat, 7: sysPoll, 8: sysLseek,
 	9: sysMmap, 10: sysMprotect, 11: sysMunmap, 12: sysBrk, 13: sysRtSigaction, 14: sysRtSigprocmask,
 	15: sysRtSigreturn, 16: sysIoctl, 17: sysPread64, 18: sysPwrite64, 19: sysReadv, 20: sysWritev, 21: sysAccess,

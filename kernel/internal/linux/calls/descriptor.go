@@ -57,9 +57,9 @@ func installPair(t *task.Task, a, b *file.File, flags abi.OpenFlags, to mmu.Virt
 	return r
 }
 
-func sysPipe(t *task.Task, a args) result { return sysPipe2(t, args{a[0]}) }
+func sysPipe(t *task.Task, a *args) result { return sysPipe2(t, &args{a[0]}) }
 
-func sysPipe2(t *task.Task, a args) result {
+func sysPipe2(t *task.Task, a *args) result {
 	flags := abi.OpenFlags(a[1])
 	if unknown := flags &^ (abi.NonBlock | abi.CloseOnExec | abi.Direct); unknown != 0 {
 		return t.Refuse("flag", uint64(unknown), abi.EINVAL)
@@ -71,7 +71,7 @@ func sysPipe2(t *task.Task, a args) result {
 	return installPair(t, reader, writer, flags, a[0].address())
 }
 
-func sysClose(t *task.Task, a args) result {
+func sysClose(t *task.Task, a *args) result {
 	f := t.Process.Files.Get(a[0].fd())
 	if f == nil {
 		return fail(abi.EBADF)
@@ -84,7 +84,7 @@ func sysClose(t *task.Task, a args) result {
 	return fail(e)
 }
 
-func sysCloseRange(t *task.Task, a args) result {
+func sysCloseRange(t *task.Task, a *args) result {
 	const unshare, onExec = 2, 4
 	p, first, last, flags := t.Process, uint32(a[0]), uint32(a[1]), uint32(a[2])
 	switch {
@@ -105,17 +105,17 @@ func sysCloseRange(t *task.Task, a args) result {
 	return 0
 }
 
-func sysDup(t *task.Task, a args) result {
+func sysDup(t *task.Task, a *args) result {
 	if f := t.Process.Files.Get(a[0].fd()); f != nil {
 		return addDescriptor(t, f, 0, false)
 	}
 	return fail(abi.EBADF)
 }
 
-func sysDup2(t *task.Task, a args) result {
+func sysDup2(t *task.Task, a *args) result {
 	switch from, to := a[0].fd(), a[1].fd(); {
 	case from != to:
-		return sysDup3(t, args{a[0], a[1]})
+		return sysDup3(t, &args{a[0], a[1]})
 	case t.Process.Files.Get(from) == nil:
 		return fail(abi.EBADF)
 	default:
@@ -123,7 +123,7 @@ func sysDup2(t *task.Task, a args) result {
 	}
 }
 
-func sysDup3(t *task.Task, a args) result {
+func sysDup3(t *task.Task, a *args) result {
 	p, from, to, flags := t.Process, a[0].fd(), a[1].fd(), abi.OpenFlags(a[2])
 	switch f := p.Files.Get(from); {
 	case from == to || flags&^abi.CloseOnExec != 0:
@@ -135,7 +135,7 @@ func sysDup3(t *task.Task, a args) result {
 	}
 }
 
-func sysFcntl(t *task.Task, a args) result {
+func sysFcntl(t *task.Task, a *args) result {
 	table, fd, command, value := t.Process.Files, a[0].fd(), uint32(a[1]), a[2]
 	f := table.Get(fd)
 	if kept := t.Call.File; kept != nil && command == abi.FcntlAwaitFileLock {

@@ -10,14 +10,14 @@ import (
 
 // This file has the calls of epoll, eventfd and timerfd.
 
-func sysEpollCreate(t *task.Task, a args) result {
+func sysEpollCreate(t *task.Task, a *args) result {
 	if int32(a[0]) <= 0 {
 		return fail(abi.EINVAL)
 	}
-	return sysEpollCreate1(t, args{})
+	return sysEpollCreate1(t, &args{})
 }
 
-func sysEpollCreate1(t *task.Task, a args) result {
+func sysEpollCreate1(t *task.Task, a *args) result {
 	flags := abi.OpenFlags(a[0])
 	if flags&^abi.CloseOnExec != 0 {
 		return fail(abi.EINVAL)
@@ -29,7 +29,7 @@ func sysEpollCreate1(t *task.Task, a args) result {
 	return install(t, f, flags)
 }
 
-func sysEpollCtl(t *task.Task, a args) result {
+func sysEpollCtl(t *task.Task, a *args) result {
 	var interest abi.EpollEvent
 	set, operation, f := fileOf(t, a[0].fd()), int32(a[1]), fileOf(t, a[2].fd())
 	switch {
@@ -47,9 +47,11 @@ func sysEpollCtl(t *task.Task, a args) result {
 	return fail(epoll.Control(operation, f, a[2].fd(), interest))
 }
 
-func sysEpollWait(t *task.Task, a args) result { return sysEpollPwait(t, args{a[0], a[1], a[2], a[3]}) }
+func sysEpollWait(t *task.Task, a *args) result {
+	return sysEpollPwait(t, &args{a[0], a[1], a[2], a[3]})
+}
 
-func sysEpollPwait(t *task.Task, a args) result {
+func sysEpollPwait(t *task.Task, a *args) result {
 	const eventSize = 12
 	f, to, most := fileOf(t, a[0].fd()), a[1].address(), int(int32(a[2]))
 	switch e := suspend(t, a[4], a[5]); {
@@ -79,9 +81,9 @@ func sysEpollPwait(t *task.Task, a args) result {
 	return t.Block()
 }
 
-func sysEventfd(t *task.Task, a args) result { return sysEventfd2(t, args{a[0]}) }
+func sysEventfd(t *task.Task, a *args) result { return sysEventfd2(t, &args{a[0]}) }
 
-func sysEventfd2(t *task.Task, a args) result {
+func sysEventfd2(t *task.Task, a *args) result {
 	flags := abi.OpenFlags(a[1])
 	if flags&^(abi.CloseOnExec|abi.NonBlock|abi.EventSemaphore) != 0 {
 		return fail(abi.EINVAL)
@@ -93,7 +95,7 @@ func sysEventfd2(t *task.Task, a args) result {
 	return install(t, f, flags)
 }
 
-func sysTimerfdCreate(t *task.Task, a args) result {
+func sysTimerfdCreate(t *task.Task, a *args) result {
 	id, flags := abi.Clock(a[0]), abi.OpenFlags(a[1])
 	if flags&^(abi.CloseOnExec|abi.NonBlock) != 0 || id != abi.ClockRealtime && id != abi.ClockMonotonic && id != abi.ClockBoot {
 		return fail(abi.EINVAL)
@@ -118,7 +120,7 @@ func timerOf(t *task.Task, fd abi.FD) (timer *event.Timer, was abi.Itimerspec, e
 	return timer, abi.Itimerspec{Interval: period.Timespec(), Value: left.Timespec()}, 0
 }
 
-func sysTimerfdGettime(t *task.Task, a args) result {
+func sysTimerfdGettime(t *task.Task, a *args) result {
 	_, now, e := timerOf(t, a[0].fd())
 	if e == 0 {
 		e = vm.Put(t.Process.Memory, a[1].address(), now)
@@ -126,7 +128,7 @@ func sysTimerfdGettime(t *task.Task, a args) result {
 	return fail(e)
 }
 
-func sysTimerfdSettime(t *task.Task, a args) result {
+func sysTimerfdSettime(t *task.Task, a *args) result {
 	const cancelOnSet = 2 // nothing sets the clock
 	var next abi.Itimerspec
 	clock, flags := &t.System.Clock, uint32(a[1])

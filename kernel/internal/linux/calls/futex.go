@@ -9,7 +9,7 @@ import (
 
 // This file has futex, and the robust list.
 
-func sysFutex(t *task.Task, a args) result {
+func sysFutex(t *task.Task, a *args) result {
 	operation := uint32(a[1]) &^ (abi.FutexPrivate | abi.FutexRealtime)
 	switch {
 	case a[1]&abi.FutexRealtime != 0 && operation != abi.FutexWaitBitset:
@@ -31,12 +31,12 @@ func sysFutex(t *task.Task, a args) result {
 }
 
 // futexKey returns the key of the word that one of the arguments points at.
-func futexKey(t *task.Task, a args, which int) (futex.Key, abi.Errno) {
+func futexKey(t *task.Task, a *args, which int) (futex.Key, abi.Errno) {
 	return futex.KeyOf(t.Process.Memory, a[which].address(), a[1]&abi.FutexPrivate != 0)
 }
 
 // futexWait queues t once. From then on, only a wake-up, the time or a handler ends the call.
-func futexWait(t *task.Task, a args, bits uint32, absolute bool) result {
+func futexWait(t *task.Task, a *args, bits uint32, absolute bool) result {
 	w, clock := &t.Call.Futex, &t.System.Clock
 	if w.Woken {
 		return 0
@@ -65,7 +65,7 @@ func futexWait(t *task.Task, a args, bits uint32, absolute bool) result {
 	return t.Block()
 }
 
-func enqueue(t *task.Task, a args, bits uint32) abi.Errno {
+func enqueue(t *task.Task, a *args, bits uint32) abi.Errno {
 	key, e := futexKey(t, a, 0)
 	if e != 0 || bits == 0 {
 		return e.Or(abi.EINVAL)
@@ -80,7 +80,7 @@ func enqueue(t *task.Task, a args, bits uint32) abi.Errno {
 // howMany is the most waiters that a wake-up is for. As in Linux, none means one.
 func howMany(a argument) int { return max(1, int(int32(a))) }
 
-func futexWake(t *task.Task, a args, bits uint32) result {
+func futexWake(t *task.Task, a *args, bits uint32) result {
 	key, e := futexKey(t, a, 0)
 	if e != 0 || bits == 0 {
 		return fail(e.Or(abi.EINVAL))
@@ -88,7 +88,7 @@ func futexWake(t *task.Task, a args, bits uint32) result {
 	return result(t.System.Futexes.Wake(key, bits, howMany(a[2])))
 }
 
-func futexRequeue(t *task.Task, a args, compare bool) result {
+func futexRequeue(t *task.Task, a *args, compare bool) result {
 	table, wake, move := &t.System.Futexes, int(int32(a[2])), int(int32(a[3]))
 	from, e := futexKey(t, a, 0)
 	to, e2 := futexKey(t, a, 4)
@@ -104,7 +104,7 @@ func futexRequeue(t *task.Task, a args, compare bool) result {
 }
 
 // futexWakeOp changes a second word, and wakes its waiters too if its old value passes a test.
-func futexWakeOp(t *task.Task, a args) result {
+func futexWakeOp(t *task.Task, a *args) result {
 	const shiftFlag, changes, tests = 8, 5, 6
 	code := int32(a[5])
 	change, test, operand, limit := code>>28&7, code>>24&15, uint32(code<<8>>20), code<<20>>20
@@ -131,7 +131,7 @@ func futexWakeOp(t *task.Task, a args) result {
 
 const robustListSize = 24
 
-func sysSetRobustList(t *task.Task, a args) result {
+func sysSetRobustList(t *task.Task, a *args) result {
 	if a[1] != robustListSize {
 		return fail(abi.EINVAL)
 	}
@@ -139,7 +139,7 @@ func sysSetRobustList(t *task.Task, a args) result {
 	return 0
 }
 
-func sysGetRobustList(t *task.Task, a args) result {
+func sysGetRobustList(t *task.Task, a *args) result {
 	mem, target := t.Process.Memory, taskOr(t, a[0].pid())
 	if target == nil {
 		return fail(abi.ESRCH)

@@ -9,10 +9,10 @@ import (
 
 // This file has the calls about the numbers that a task goes by.
 
-func sysGetpid(t *task.Task, _ args) result  { return result(t.Process.PID()) }
-func sysGettid(t *task.Task, _ args) result  { return result(t.TID()) }
-func sysGetppid(t *task.Task, _ args) result { return result(t.Process.ParentPID()) }
-func sysGetpgrp(t *task.Task, _ args) result { return result(t.Process.Group.Number) }
+func sysGetpid(t *task.Task, _ *args) result  { return result(t.Process.PID()) }
+func sysGettid(t *task.Task, _ *args) result  { return result(t.TID()) }
+func sysGetppid(t *task.Task, _ *args) result { return result(t.Process.ParentPID()) }
+func sysGetpgrp(t *task.Task, _ *args) result { return result(t.Process.Group.Number) }
 
 // selfOr returns the process with the given id, or t's own for 0, or nil.
 func selfOr(t *task.Task, pid abi.PID) *task.Process {
@@ -30,21 +30,21 @@ func taskOr(t *task.Task, tid abi.PID) *task.Task {
 	return t.System.Task(tid)
 }
 
-func sysGetpgid(t *task.Task, a args) result {
+func sysGetpgid(t *task.Task, a *args) result {
 	if p := selfOr(t, a[0].pid()); p != nil {
 		return result(p.Group.Number)
 	}
 	return fail(abi.ESRCH)
 }
 
-func sysGetsid(t *task.Task, a args) result {
+func sysGetsid(t *task.Task, a *args) result {
 	if p := selfOr(t, a[0].pid()); p != nil {
 		return result(p.Session.Number)
 	}
 	return fail(abi.ESRCH)
 }
 
-func sysSetpgid(t *task.Task, a args) result {
+func sysSetpgid(t *task.Task, a *args) result {
 	own, target, number := t.Process, selfOr(t, a[0].pid()), a[1].pid()
 	group := t.System.FindID(number)
 	switch {
@@ -67,7 +67,7 @@ func sysSetpgid(t *task.Task, a args) result {
 	return 0
 }
 
-func sysSetsid(t *task.Task, _ args) result {
+func sysSetsid(t *task.Task, _ *args) result {
 	p := t.Process
 	if p.ID.Members.First != nil || p.Session == p.ID {
 		return fail(abi.EPERM)
@@ -76,10 +76,10 @@ func sysSetsid(t *task.Task, _ args) result {
 	return result(p.PID())
 }
 
-func sysGetuid(t *task.Task, _ args) result  { return result(t.RealUID) }
-func sysGeteuid(t *task.Task, _ args) result { return result(t.UID) }
-func sysGetgid(t *task.Task, _ args) result  { return result(t.RealGID) }
-func sysGetegid(t *task.Task, _ args) result { return result(t.GID) }
+func sysGetuid(t *task.Task, _ *args) result  { return result(t.RealUID) }
+func sysGeteuid(t *task.Task, _ *args) result { return result(t.UID) }
+func sysGetgid(t *task.Task, _ *args) result  { return result(t.RealGID) }
+func sysGetegid(t *task.Task, _ *args) result { return result(t.GID) }
 
 // ids are a task's three users, or its three groups.
 type ids[T ~uint32] struct {
@@ -94,7 +94,7 @@ func groups(t *task.Task) ids[abi.GID] {
 	return ids[abi.GID]{&t.RealGID, &t.GID, &t.SavedGID, t.UID == 0}
 }
 
-func (s ids[T]) get(t *task.Task, a args) result {
+func (s ids[T]) get(t *task.Task, a *args) result {
 	mem := t.Process.Memory
 	return fail(vm.Put(mem, a[0].address(), *s.real).Or(vm.Put(mem, a[1].address(), *s.effective)).Or(vm.Put(mem, a[2].address(), *s.saved)))
 }
@@ -141,24 +141,24 @@ func (s ids[T]) setTwo(real, effective T) result {
 	return r
 }
 
-func sysGetresuid(t *task.Task, a args) result { return users(t).get(t, a) }
-func sysGetresgid(t *task.Task, a args) result { return groups(t).get(t, a) }
-func sysSetuid(t *task.Task, a args) result    { return users(t).setOne(abi.UID(a[0])) }
-func sysSetgid(t *task.Task, a args) result    { return groups(t).setOne(abi.GID(a[0])) }
-func sysSetreuid(t *task.Task, a args) result  { return users(t).setTwo(abi.UID(a[0]), abi.UID(a[1])) }
-func sysSetregid(t *task.Task, a args) result  { return groups(t).setTwo(abi.GID(a[0]), abi.GID(a[1])) }
+func sysGetresuid(t *task.Task, a *args) result { return users(t).get(t, a) }
+func sysGetresgid(t *task.Task, a *args) result { return groups(t).get(t, a) }
+func sysSetuid(t *task.Task, a *args) result    { return users(t).setOne(abi.UID(a[0])) }
+func sysSetgid(t *task.Task, a *args) result    { return groups(t).setOne(abi.GID(a[0])) }
+func sysSetreuid(t *task.Task, a *args) result  { return users(t).setTwo(abi.UID(a[0]), abi.UID(a[1])) }
+func sysSetregid(t *task.Task, a *args) result  { return groups(t).setTwo(abi.GID(a[0]), abi.GID(a[1])) }
 
-func sysSetresuid(t *task.Task, a args) result {
+func sysSetresuid(t *task.Task, a *args) result {
 	return users(t).setAll(abi.UID(a[0]), abi.UID(a[1]), abi.UID(a[2]))
 }
 
-func sysSetresgid(t *task.Task, a args) result {
+func sysSetresgid(t *task.Task, a *args) result {
 	return groups(t).setAll(abi.GID(a[0]), abi.GID(a[1]), abi.GID(a[2]))
 }
 
 const gidSize = 4
 
-func sysGetgroups(t *task.Task, a args) result {
+func sysGetgroups(t *task.Task, a *args) result {
 	list, room := t.Groups.Bytes(), int(int32(a[0]))
 	switch count := len(list) / gidSize; {
 	case room == 0:
@@ -170,7 +170,7 @@ func sysGetgroups(t *task.Task, a args) result {
 	}
 }
 
-func sysSetgroups(t *task.Task, a args) result {
+func sysSetgroups(t *task.Task, a *args) result {
 	h, size := &t.System.Heap, int(uint32(a[0]))*gidSize
 	switch {
 	case t.UID != 0:

@@ -145,39 +145,39 @@ func transferAt(t *task.Task, fd abi.FD, d direction, buffers vm.Transfer, offse
 	return r
 }
 
-func (a args) buffer(t *task.Task) vm.Transfer {
+func (a *args) buffer(t *task.Task) vm.Transfer {
 	return t.Process.Memory.Buffer(a[1].address(), uint64(a[2]))
 }
-func (a args) buffers(t *task.Task) vm.Transfer {
+func (a *args) buffers(t *task.Task) vm.Transfer {
 	return t.Process.Memory.Buffers(a[1].address(), uint64(a[2]))
 }
 
-func sysRead(t *task.Task, a args) result {
+func sysRead(t *task.Task, a *args) result {
 	return transfer(t, fileOf(t, a[0].fd()), reading, a.buffer(t))
 }
-func sysReadv(t *task.Task, a args) result {
+func sysReadv(t *task.Task, a *args) result {
 	return transfer(t, fileOf(t, a[0].fd()), reading, a.buffers(t))
 }
-func sysWrite(t *task.Task, a args) result {
+func sysWrite(t *task.Task, a *args) result {
 	return transfer(t, fileOf(t, a[0].fd()), writing, a.buffer(t))
 }
-func sysWritev(t *task.Task, a args) result {
+func sysWritev(t *task.Task, a *args) result {
 	return transfer(t, fileOf(t, a[0].fd()), writing, a.buffers(t))
 }
-func sysPread64(t *task.Task, a args) result {
+func sysPread64(t *task.Task, a *args) result {
 	return transferAt(t, a[0].fd(), reading, a.buffer(t), a[3])
 }
-func sysPreadv(t *task.Task, a args) result {
+func sysPreadv(t *task.Task, a *args) result {
 	return transferAt(t, a[0].fd(), reading, a.buffers(t), a[3])
 }
-func sysPwrite64(t *task.Task, a args) result {
+func sysPwrite64(t *task.Task, a *args) result {
 	return transferAt(t, a[0].fd(), writing, a.buffer(t), a[3])
 }
-func sysPwritev(t *task.Task, a args) result {
+func sysPwritev(t *task.Task, a *args) result {
 	return transferAt(t, a[0].fd(), writing, a.buffers(t), a[3])
 }
 
-func sysLseek(t *task.Task, a args) result {
+func sysLseek(t *task.Task, a *args) result {
 	f, offset, origin := fileOf(t, a[0].fd()), int64(a[1]), uint32(a[2])
 	switch {
 	case f == nil:
@@ -260,7 +260,7 @@ func copyFile(t *task.Task, from, to position, size uint64) result {
 	return conclude(t, to.File, writing, e, 0)
 }
 
-func sysSendfile(t *task.Task, a args) result {
+func sysSendfile(t *task.Task, a *args) result {
 	out, in := fileOf(t, a[0].fd()), t.Process.Files.Get(a[1].fd())
 	switch {
 	case !reading.allowed(in) || !writing.allowed(out):
@@ -277,7 +277,7 @@ func sysSendfile(t *task.Task, a args) result {
 	return copyFile(t, from, position{File: out, at: out.Offset}, uint64(a[3]))
 }
 
-func sysCopyFileRange(t *task.Task, a args) result {
+func sysCopyFileRange(t *task.Task, a *args) result {
 	in, out, size := fileOf(t, a[0].fd()), fileOf(t, a[2].fd()), uint64(a[4])
 	switch {
 	case in == nil || out == nil:

@@ -12,7 +12,7 @@ import (
 
 // This file has ioctl, most of which concerns the terminal.
 
-func sysIoctl(t *task.Task, a args) result {
+func sysIoctl(t *task.Task, a *args) result {
 	mem, f, request, va := t.Process.Memory, fileOf(t, a[0].fd()), uint32(a[1]), a[2].address()
 	if f == nil {
 		return fail(abi.EBADF)

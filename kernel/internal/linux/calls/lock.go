@@ -120,7 +120,7 @@ func deadlocks(t *task.Task, n *fs.Node, want fs.Lock) bool {
 	return false
 }
 
-func sysFlock(t *task.Task, a args) result {
+func sysFlock(t *task.Task, a *args) result {
 	f, want := fileOf(t, a[0].fd()), fs.Lock{End: fs.ToEnd, Whole: true}
 	switch uint32(a[1]) &^ abi.FlockNonBlock {
 	case abi.FlockShared:

@@ -11,7 +11,7 @@ import (
 
 // This file has the calls that tell a process about the machine, and about its share of it.
 
-func sysGetrusage(t *task.Task, a args) result {
+func sysGetrusage(t *task.Task, a *args) result {
 	p := t.Process
 	cost := p.Children
 	switch int32(a[0]) {
@@ -28,7 +28,7 @@ func sysGetrusage(t *task.Task, a args) result {
 	return fail(vm.Put(p.Memory, a[1].address(), cost.Rusage()))
 }
 
-func sysTimes(t *task.Task, a args) result {
+func sysTimes(t *task.Task, a *args) result {
 	own, children := t.Process.Usage(), &t.Process.Children
 	return orResult(vm.PutIfAsked(t.Process.Memory, a[0].address(), abi.Tms{
 		User: int64(own.User / abi.Tick), System: int64(own.System / abi.Tick),
@@ -36,21 +36,21 @@ func sysTimes(t *task.Task, a args) result {
 	}), t.System.Clock.Now()/abi.Tick)
 }
 
-func sysGetrlimit(t *task.Task, a args) result {
+func sysGetrlimit(t *task.Task, a *args) result {
 	if a[1] == 0 {
 		return fail(abi.EFAULT)
 	}
-	return sysPrlimit64(t, args{0, a[0], 0, a[1]})
+	return sysPrlimit64(t, &args{0, a[0], 0, a[1]})
 }
 
-func sysSetrlimit(t *task.Task, a args) result {
+func sysSetrlimit(t *task.Task, a *args) result {
 	if a[1] == 0 {
 		return fail(abi.EFAULT)
 	}
-	return sysPrlimit64(t, args{0, a[0], a[1]})
+	return sysPrlimit64(t, &args{0, a[0], a[1]})
 }
 
-func sysPrlimit64(t *task.Task, a args) result {
+func sysPrlimit64(t *task.Task, a *args) result {
 	var next abi.Rlimit
 	mem, p, resource := t.Process.Memory, selfOr(t, a[0].pid()), uint32(a[1])
 	switch {
@@ -74,7 +74,7 @@ func sysPrlimit64(t *task.Task, a args) result {
 	return fail(vm.PutIfAsked(mem, a[3].address(), was))
 }
 
-func sysUname(t *task.Task, a args) result {
+func sysUname(t *task.Task, a *args) result {
 	var name abi.Utsname
 	copy(name.System[:], "Linux")
 	copy(name.Node[:], "pathcopy")
@@ -84,7 +84,7 @@ func sysUname(t *task.Task, a args) result {
 	return fail(vm.Put(t.Process.Memory, a[0].address(), name))
 }
 
-func sysSysinfo(t *task.Task, a args) result {
+func sysSysinfo(t *task.Task, a *args) result {
 	s, frames := t.System, t.System.Heap.Usage()
 	return fail(vm.Put(t.Process.Memory, a[0].address(), abi.Sysinfo{
 		Uptime: int64(s.Clock.Now() / abi.Second), Processes: uint16(s.Count),
@@ -92,14 +92,14 @@ func sysSysinfo(t *task.Task, a args) result {
 	}))
 }
 
-func sysSchedYield(t *task.Task, _ args) result {
+func sysSchedYield(t *task.Task, _ *args) result {
 	t.Yield()
 	return 0
 }
 
 const cpuSetSize = 8
 
-func sysSchedGetaffinity(t *task.Task, a args) result {
+func sysSchedGetaffinity(t *task.Task, a *args) result {
 	switch target, size := taskOr(t, a[0].pid()), uint32(a[1]); {
 	case size == 0 || size%cpuSetSize != 0:
 		return fail(abi.EINVAL)
@@ -110,7 +110,7 @@ func sysSchedGetaffinity(t *task.Task, a args) result {
 	}
 }
 
-func sysSchedSetaffinity(t *task.Task, a args) result {
+func sysSchedSetaffinity(t *task.Task, a *args) result {
 	var set sched.CPUSet
 	target, all := taskOr(t, a[0].pid()), t.System.Scheduler.All()
 	switch {
@@ -126,12 +126,12 @@ func sysSchedSetaffinity(t *task.Task, a args) result {
 	return 0
 }
 
-func sysGetcpu(t *task.Task, a args) result {
+func sysGetcpu(t *task.Task, a *args) result {
 	mem := t.Process.Memory
 	return fail(vm.PutIfAsked(mem, a[0].address(), uint32(t.Worker.Number)).Or(vm.PutIfAsked(mem, a[1].address(), uint32(0))))
 }
 
-func sysGetrandom(t *task.Task, a args) result {
+func sysGetrandom(t *task.Task, a *args) result {
 	const both = abi.RandomBlocking | abi.RandomInsecure
 	if flags := uint32(a[2]); flags&^(abi.RandomNonBlock|both) != 0 || flags&both == both {
 		return fail(abi.EINVAL)

@@ -20,7 +20,7 @@ const maxPromise = 256 << 30
 func (a argument) size() vm.Size { return vm.Size(a) }
 
 // sysBrk returns the break, which it has moved if it could.
-func sysBrk(t *task.Task, a args) result {
+func sysBrk(t *task.Task, a *args) result {
 	mem, end := t.Process.Memory, a[0].address()
 	was, want := vm.RoundUp(mem.Heap.End), vm.RoundUp(end)
 	var e abi.Errno
@@ -42,7 +42,7 @@ func sysBrk(t *task.Task, a args) result {
 	return result(mem.Heap.End)
 }
 
-func sysMmap(t *task.Task, a args) result {
+func sysMmap(t *task.Task, a *args) result {
 	mem, size, flags, offset := t.Process.Memory, a[1].size().Pages(), a[3], fs.Offset(a[5])
 	mapping := vm.Mapping{Prot: abi.Prot(a[2]) & abi.ProtAll, Flags: mappingFlags(flags)}
 	var f *file.File
@@ -190,7 +190,7 @@ func populate(mem *vm.Memory, r vm.Region) vm.Fault {
 	return mem.Populate(r, cow.Read)
 }
 
-func sysMunmap(t *task.Task, a args) result {
+func sysMunmap(t *task.Task, a *args) result {
 	r := vm.Span(a[0].address(), a[1].size().Pages())
 	if !vm.Aligned(r.Start) || !r.Valid() || r.Size() == 0 {
 		return fail(abi.EINVAL)
@@ -199,7 +199,7 @@ func sysMunmap(t *task.Task, a args) result {
 	return fail(t.Process.Memory.Unmap(r))
 }
 
-func sysMprotect(t *task.Task, a args) result {
+func sysMprotect(t *task.Task, a *args) result {
 	const grows = abi.ProtGrowsDown | abi.ProtGrowsUp
 	mem, r, prot := t.Process.Memory, vm.Span(a[0].address(), a[1].size().Pages()), a[2]
 	first, ok := mem.RegionFrom(r.Start)
@@ -228,7 +228,7 @@ func sysMprotect(t *task.Task, a args) result {
 	return fail(e)
 }
 
-func sysMremap(t *task.Task, a args) result {
+func sysMremap(t *task.Task, a *args) result {
 	mem, old, size, flags := t.Process.Memory, vm.Span(a[0].address(), a[1].size().Pages()), a[2].size().Pages(), a[3]
 	to, moves := vm.Span(a[4].address(), size), flags&(abi.RemapFixed|abi.RemapDontUnmap) != 0
 	region, ok := mem.RegionAt(old.Start)

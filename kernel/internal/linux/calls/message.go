@@ -13,11 +13,11 @@ import (
 
 const unsupportedMessage = abi.MessageUrgent | abi.MessageErrorQueue | abi.MessageFastOpen
 
-func sysSendto(t *task.Task, a args) result {
+func sysSendto(t *task.Task, a *args) result {
 	return send(t, a[0].fd(), &abi.Msghdr{Name: uint64(a[4]), NameSize: uint32(a[5])}, a.buffer(t), abi.MessageFlags(a[3]))
 }
 
-func sysSendmsg(t *task.Task, a args) result {
+func sysSendmsg(t *task.Task, a *args) result {
 	h, buffers, e := loadHeader(t, a)
 	if e != 0 {
 		return fail(e)
@@ -25,7 +25,7 @@ func sysSendmsg(t *task.Task, a args) result {
 	return send(t, a[0].fd(), &h, buffers, abi.MessageFlags(a[2]))
 }
 
-func loadHeader(t *task.Task, a args) (h abi.Msghdr, buffers vm.Transfer, e abi.Errno) {
+func loadHeader(t *task.Task, a *args) (h abi.Msghdr, buffers vm.Transfer, e abi.Errno) {
 	mem := t.Process.Memory
 	if _, _, e = socketOf(t, a[0].fd()); e == 0 {
 		e = vm.Get(mem, a[1].address(), &h)
@@ -118,7 +118,7 @@ func addRight(t *task.Task, m *socket.Message, va mmu.Virt) abi.Errno {
 	}
 }
 
-func sysRecvfrom(t *task.Task, a args) result {
+func sysRecvfrom(t *task.Task, a *args) result {
 	var m socket.Message
 	s, r := receive(t, a[0].fd(), a.buffer(t), abi.MessageFlags(a[3]), &m)
 	if r >= 0 && a[4] != 0 {
@@ -128,7 +128,7 @@ func sysRecvfrom(t *task.Task, a args) result {
 	return r
 }
 
-func sysRecvmsg(t *task.Task, a args) result {
+func sysRecvmsg(t *task.Task, a *args) result {
 	const nameSizeField, controlSizeField, flagsField = 8, 40, 48
 	var m socket.Message
 	h, buffers, e := loadHeader(t, a)

@@ -18,15 +18,15 @@ func create(t *task.Task, dir, va argument, mode abi.Mode, device abi.Device, ta
 	return fail(t.System.Volume.Create(&t.Identity, &p, mode, device, target))
 }
 
-func sysMkdir(t *task.Task, a args) result { return sysMkdirat(t, args{here, a[0], a[1]}) }
+func sysMkdir(t *task.Task, a *args) result { return sysMkdirat(t, &args{here, a[0], a[1]}) }
 
-func sysMkdirat(t *task.Task, a args) result {
+func sysMkdirat(t *task.Task, a *args) result {
 	return create(t, a[0], a[1], abi.ModeDirectory|masked(t, a[2])&^(abi.ModeSetUID|abi.ModeSetGID), 0, nil)
 }
 
-func sysMknod(t *task.Task, a args) result { return sysMknodat(t, args{here, a[0], a[1], a[2]}) }
+func sysMknod(t *task.Task, a *args) result { return sysMknodat(t, &args{here, a[0], a[1], a[2]}) }
 
-func sysMknodat(t *task.Task, a args) result {
+func sysMknodat(t *task.Task, a *args) result {
 	switch kind := abi.Mode(uint16(a[2])).Type(); kind {
 	case 0:
 		return create(t, a[0], a[1], abi.ModeRegular|masked(t, a[2]), 0, nil)
@@ -38,9 +38,9 @@ func sysMknodat(t *task.Task, a args) result {
 	return fail(abi.EINVAL)
 }
 
-func sysSymlink(t *task.Task, a args) result { return sysSymlinkat(t, args{a[0], here, a[1]}) }
+func sysSymlink(t *task.Task, a *args) result { return sysSymlinkat(t, &args{a[0], here, a[1]}) }
 
-func sysSymlinkat(t *task.Task, a args) result {
+func sysSymlinkat(t *task.Task, a *args) result {
 	var room pathRoom
 	target, e := t.Process.Memory.Text(room[:], a[0].address())
 	if e != 0 || len(target) == 0 {
@@ -49,9 +49,9 @@ func sysSymlinkat(t *task.Task, a args) result {
 	return create(t, a[1], a[2], abi.ModeLink|0o777, 0, target)
 }
 
-func sysLink(t *task.Task, a args) result { return sysLinkat(t, args{here, a[0], here, a[1]}) }
+func sysLink(t *task.Task, a *args) result { return sysLinkat(t, &args{here, a[0], here, a[1]}) }
 
-func sysLinkat(t *task.Task, a args) result {
+func sysLinkat(t *task.Task, a *args) result {
 	var p fs.Place
 	flags := abi.AtFlags(a[4])
 	if flags&^(abi.AtFollow|abi.AtEmptyPath) != 0 {
@@ -70,12 +70,12 @@ func sysLinkat(t *task.Task, a args) result {
 	return fail(e)
 }
 
-func sysUnlink(t *task.Task, a args) result { return sysUnlinkat(t, args{here, a[0]}) }
-func sysRmdir(t *task.Task, a args) result {
-	return sysUnlinkat(t, args{here, a[0], argument(abi.AtRemoveDir)})
+func sysUnlink(t *task.Task, a *args) result { return sysUnlinkat(t, &args{here, a[0]}) }
+func sysRmdir(t *task.Task, a *args) result {
+	return sysUnlinkat(t, &args{here, a[0], argument(abi.AtRemoveDir)})
 }
 
-func sysUnlinkat(t *task.Task, a args) result {
+func sysUnlinkat(t *task.Task, a *args) result {
 	var p fs.Place
 	flags := abi.AtFlags(a[2])
 	if flags&^abi.AtRemoveDir != 0 {
@@ -87,10 +87,10 @@ func sysUnlinkat(t *task.Task, a args) result {
 	return fail(t.System.Volume.Remove(&t.Identity, &p, flags != 0))
 }
 
-func sysRename(t *task.Task, a args) result   { return sysRenameat2(t, args{here, a[0], here, a[1]}) }
-func sysRenameat(t *task.Task, a args) result { return sysRenameat2(t, args{a[0], a[1], a[2], a[3]}) }
+func sysRename(t *task.Task, a *args) result   { return sysRenameat2(t, &args{here, a[0], here, a[1]}) }
+func sysRenameat(t *task.Task, a *args) result { return sysRenameat2(t, &args{a[0], a[1], a[2], a[3]}) }
 
-func sysRenameat2(t *task.Task, a args) result {
+func sysRenameat2(t *task.Task, a *args) result {
 	var from, to fs.Place
 	flags := uint32(a[4])
 	if flags > abi.RenameExchange {
@@ -106,9 +106,11 @@ func sysRenameat2(t *task.Task, a args) result {
 	return fail(e)
 }
 
-func sysReadlink(t *task.Task, a args) result { return sysReadlinkat(t, args{here, a[0], a[1], a[2]}) }
+func sysReadlink(t *task.Task, a *args) result {
+	return sysReadlinkat(t, &args{here, a[0], a[1], a[2]})
+}
 
-func sysReadlinkat(t *task.Task, a args) result {
+func sysReadlinkat(t *task.Task, a *args) result {
 	var room pathRoom
 	v, size := &t.System.Volume, int(int32(a[3]))
 	if size <= 0 {
@@ -129,7 +131,7 @@ func sysReadlinkat(t *task.Task, a args) result {
 	return orResult(t.Process.Memory.CopyOut(a[2].address(), text), len(text))
 }
 
-func sysGetdents64(t *task.Task, a args) result {
+func sysGetdents64(t *task.Task, a *args) result {
 	const headerSize = 19 // of struct linux_dirent64, up to its name
 	v, f, size := &t.System.Volume, fileOf(t, a[0].fd()), int(uint32(a[2]))
 	switch {
@@ -167,7 +169,7 @@ func sysGetdents64(t *task.Task, a args) result {
 	return result(len(batch))
 }
 
-func sysGetcwd(t *task.Task, a args) result {
+func sysGetcwd(t *task.Task, a *args) result {
 	var room [abi.PathMax + 1]byte
 	dir := t.Process.Home.Directory
 	if i := dir.Inode(); i != nil && i.Links == 0 {
@@ -183,12 +185,12 @@ func sysGetcwd(t *task.Task, a args) result {
 	return orResult(t.Process.Memory.CopyOut(a[0].address(), room[:size]), size)
 }
 
-func sysChdir(t *task.Task, a args) result {
+func sysChdir(t *task.Task, a *args) result {
 	ino, e := find(t, here, a[0], 0)
 	return changeDirectory(t, ino, e)
 }
 
-func sysFchdir(t *task.Task, a args) result {
+func sysFchdir(t *task.Task, a *args) result {
 	if a[0].fd() < 0 {
 		return fail(abi.EBADF)
 	}
@@ -213,7 +215,7 @@ func changeDirectory(t *task.Task, ino fs.Ino, e abi.Errno) result {
 	return 0
 }
 
-func sysUmask(t *task.Task, a args) result {
+func sysUmask(t *task.Task, a *args) result {
 	home := t.Process.Home
 	was := home.Umask
 	home.Umask = abi.Mode(a[0]) & 0o777

@@ -75,13 +75,13 @@ func masked(t *task.Task, mode argument) abi.Mode {
 	return abi.Mode(mode) & abi.Permissions &^ t.Process.Home.Umask
 }
 
-func sysOpen(t *task.Task, a args) result { return sysOpenat(t, args{here, a[0], a[1], a[2]}) }
+func sysOpen(t *task.Task, a *args) result { return sysOpenat(t, &args{here, a[0], a[1], a[2]}) }
 
-func sysCreat(t *task.Task, a args) result {
-	return sysOpenat(t, args{here, a[0], argument(abi.Create | abi.WriteOnly | abi.Truncate), a[1]})
+func sysCreat(t *task.Task, a *args) result {
+	return sysOpenat(t, &args{here, a[0], argument(abi.Create | abi.WriteOnly | abi.Truncate), a[1]})
 }
 
-func sysOpenat(t *task.Task, a args) result {
+func sysOpenat(t *task.Task, a *args) result {
 	flags := abi.OpenFlags(a[2]) | abi.LargeFile
 	if flags&abi.PathOnly != 0 {
 		flags &= abi.PathOnly | abi.Directory | abi.NoFollow | abi.CloseOnExec
@@ -117,7 +117,7 @@ func sysOpenat(t *task.Task, a args) result {
 	return install(t, f, flags)
 }
 
-func findOrCreate(t *task.Task, a args, flags abi.OpenFlags) (ino fs.Ino, created bool, e abi.Errno) {
+func findOrCreate(t *task.Task, a *args, flags abi.OpenFlags) (ino fs.Ino, created bool, e abi.Errno) {
 	how, last := abi.AtFlags(0), fs.Follow
 	if flags&abi.NoFollow != 0 || flags&abi.Create != 0 && flags&abi.Exclusive != 0 {
 		how, last = abi.AtNoFollow, fs.Stop
@@ -256,7 +256,7 @@ func meetFIFO(t *task.Task, f *file.File, flags abi.OpenFlags) result {
 	return r
 }
 
-func openTemporary(t *task.Task, a args, flags abi.OpenFlags) result {
+func openTemporary(t *task.Task, a *args, flags abi.OpenFlags) result {
 	v := &t.System.Volume
 	if flags&abi.Directory == 0 || flags&abi.AccessMode == abi.ReadOnly {
 		return fail(abi.EINVAL)
@@ -287,7 +287,7 @@ func installNode(t *task.Task, n *fs.Node, flags abi.OpenFlags) result {
 	return install(t, f, flags)
 }
 
-func sysMemfdCreate(t *task.Task, a args) result {
+func sysMemfdCreate(t *task.Task, a *args) result {
 	const prefix = "memfd:"
 	var room [abi.NameMax + 1]byte
 	flags, open := uint32(a[1]), abi.ReadWrite|abi.LargeFile

@@ -77,11 +77,11 @@ func (s *scan) result() result {
 	return orResult(s.e, s.found)
 }
 
-func sysPoll(t *task.Task, a args) result {
+func sysPoll(t *task.Task, a *args) result {
 	return poll(t, a[0].address(), uint32(a[1]), milliseconds(a[2]))
 }
 
-func sysPpoll(t *task.Task, a args) result {
+func sysPpoll(t *task.Task, a *args) result {
 	p, e := loadPatience(t, a[2])
 	if e = e.Or(suspend(t, a[3], a[4])); e != 0 {
 		return fail(e)
@@ -124,7 +124,7 @@ func poll(t *task.Task, array mmu.Virt, count uint32, p patience) result {
 	return s.result()
 }
 
-func sysSelect(t *task.Task, a args) result {
+func sysSelect(t *task.Task, a *args) result {
 	const million = int64(abi.Second / abi.Microsecond)
 	p := patience{limited: a[4] != 0}
 	if p.limited {
@@ -142,7 +142,7 @@ func sysSelect(t *task.Task, a args) result {
 	return r
 }
 
-func sysPselect6(t *task.Task, a args) result {
+func sysPselect6(t *task.Task, a *args) result {
 	var mask [2]argument
 	p, e := loadPatience(t, a[4])
 	if e == 0 && a[5] != 0 {
@@ -159,7 +159,7 @@ func sysPselect6(t *task.Task, a args) result {
 }
 
 // selectFiles looks twice, since the program's sets must stay as they are while the call waits.
-func selectFiles(t *task.Task, a args, p patience) result {
+func selectFiles(t *task.Task, a *args, p patience) result {
 	if int32(a[0]) < 0 {
 		return fail(abi.EINVAL)
 	}
@@ -174,7 +174,7 @@ func selectFiles(t *task.Task, a args, p patience) result {
 }
 
 // sets looks at the files of select's three sets, and with answer replaces those.
-func (s *scan) sets(a args, answer bool) {
+func (s *scan) sets(a *args, answer bool) {
 	const wordBits = 64
 	events := [...]abi.Events{abi.PollIn | abi.PollHangUp | abi.PollError, abi.PollOut | abi.PollError, abi.PollUrgent}
 	mem, count := s.t.Process.Memory, min(a[0].fd(), s.t.Process.Files.Size())

@@ -12,15 +12,15 @@ import (
 
 // This file has the calls that start, replace, end and wait for processes and threads.
 
-func sysFork(t *task.Task, _ args) result {
+func sysFork(t *task.Task, _ *args) result {
 	return clone(t, &abi.CloneArgs{ExitSignal: uint64(abi.SIGCHLD)})
 }
 
-func sysVfork(t *task.Task, _ args) result {
+func sysVfork(t *task.Task, _ *args) result {
 	return clone(t, &abi.CloneArgs{Flags: abi.CloneVM | abi.CloneVfork, ExitSignal: uint64(abi.SIGCHLD)})
 }
 
-func sysClone(t *task.Task, a args) result {
+func sysClone(t *task.Task, a *args) result {
 	flags := abi.CloneFlags(uint32(a[0]))
 	request := abi.CloneArgs{
 		Flags: flags &^ (abi.CloneSignalMask | abi.CloneDetached), ExitSignal: uint64(flags & abi.CloneSignalMask),
@@ -32,7 +32,7 @@ func sysClone(t *task.Task, a args) result {
 	return clone(t, &request)
 }
 
-func sysClone3(t *task.Task, a args) result {
+func sysClone3(t *task.Task, a *args) result {
 	const firstVersion = 64
 	var request abi.CloneArgs
 	known, size := heap.Bytes(&request), a[1].size()
@@ -87,9 +87,9 @@ func clone(t *task.Task, request *abi.CloneArgs) result {
 	return result(child.TID())
 }
 
-func sysExecve(t *task.Task, a args) result { return sysExecveat(t, args{here, a[0], a[1], a[2]}) }
+func sysExecve(t *task.Task, a *args) result { return sysExecveat(t, &args{here, a[0], a[1], a[2]}) }
 
-func sysExecveat(t *task.Task, a args) result {
+func sysExecveat(t *task.Task, a *args) result {
 	var room pathRoom
 	p, flags := t.Process, abi.AtFlags(a[4])
 	if flags&^(abi.AtEmptyPath|abi.AtNoFollow) != 0 {
@@ -119,7 +119,7 @@ func sysExecveat(t *task.Task, a args) result {
 }
 
 // nameForScript returns a path by which an interpreter can open the file that execveat names.
-func nameForScript(t *task.Task, a args, room *pathRoom) ([]byte, abi.Errno) {
+func nameForScript(t *task.Task, a *args, room *pathRoom) ([]byte, abi.Errno) {
 	const prefix, longest = "/dev/fd/", len("/dev/fd/65535/")
 	path, e := t.Process.Memory.Text(room[:], a[1].address())
 	if e != 0 || a[0].fd() == abi.AtWorkingDir || len(path) > 0 && path[0] == '/' {
@@ -141,12 +141,12 @@ func nameForScript(t *task.Task, a args, room *pathRoom) ([]byte, abi.Errno) {
 	return room[start:end], 0
 }
 
-func sysExit(t *task.Task, a args) result {
+func sysExit(t *task.Task, a *args) result {
 	t.Exit(task.ExitedWith(int32(a[0])))
 	return task.NoResult
 }
 
-func sysExitGroup(t *task.Task, a args) result {
+func sysExitGroup(t *task.Task, a *args) result {
 	t.Process.Exit(task.ExitedWith(int32(a[0])))
 	return task.NoResult
 }
@@ -154,7 +154,7 @@ func sysExitGroup(t *task.Task, a args) result {
 // anyWaitOption has the options that both wait4 and waitid take.
 const anyWaitOption = abi.WaitNoHang | abi.WaitStopped | abi.WaitContinued | abi.WaitNoThread | abi.WaitAll | abi.WaitClone
 
-func sysWait4(t *task.Task, a args) result {
+func sysWait4(t *task.Task, a *args) result {
 	w, pid := task.Selection{Options: uint32(a[2]) | abi.WaitExited}, a[0].pid()
 	switch {
 	case uint32(a[2])&^anyWaitOption != 0:
@@ -178,7 +178,7 @@ func sysWait4(t *task.Task, a args) result {
 	return orResult(vm.PutIfAsked(mem, a[1].address(), status).Or(vm.PutIfAsked(mem, a[3].address(), usage)), pid)
 }
 
-func sysWaitid(t *task.Task, a args) result {
+func sysWaitid(t *task.Task, a *args) result {
 	mem, kind, id, w := t.Process.Memory, int32(a[0]), a[1].pid(), task.Selection{Options: uint32(a[3])}
 	switch {
 	case w.Options&^(anyWaitOption|abi.WaitExited|abi.WaitNoWait) != 0, w.Options&(abi.WaitExited|abi.WaitStopped|abi.WaitContinued) == 0:
@@ -230,15 +230,15 @@ func awaitChild(t *task.Task, w task.Selection) (*task.Process, result) {
 	return nil, t.BlockRestartable()
 }
 
-func sysSetTidAddress(t *task.Task, a args) result {
+func sysSetTidAddress(t *task.Task, a *args) result {
 	t.ClearID = a[0].address()
 	return result(t.TID())
 }
 
 // sysRseq is not named under -v: glibc always asks, and does without.
-func sysRseq(*task.Task, args) result { return fail(abi.ENOSYS) }
+func sysRseq(*task.Task, *args) result { return fail(abi.ENOSYS) }
 
-func sysArchPrctl(t *task.Task, a args) result {
+func sysArchPrctl(t *task.Task, a *args) result {
 	switch operation, va := int32(a[0]), a[1].address(); {
 	case operation == abi.ArchGetFS:
 		return fail(vm.Put(t.Process.Memory, va, t.Registers.FSBase))
@@ -252,7 +252,7 @@ func sysArchPrctl(t *task.Task, a args) result {
 	}
 }
 
-func sysPrctl(t *task.Task, a args) result {
+func sysPrctl(t *task.Task, a *args) result {
 	p := t.Process
 	switch int32(a[0]) {
 	case abi.PrctlSetDeathSignal:

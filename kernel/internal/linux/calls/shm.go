@@ -33,7 +33,7 @@ func keyOfSegment(i *fs.Inode) (key uint32) {
 // root is who changes fs.Keys, and who is denied nothing.
 var root fs.Identity
 
-func sysShmget(t *task.Task, a args) result {
+func sysShmget(t *task.Task, a *args) result {
 	var room [4 + 2*keyDigits]byte
 	var p fs.Place
 	v, key, size, flags := &t.System.Volume, uint32(a[0]), a[1].size(), abi.Mode(a[2])
@@ -81,7 +81,7 @@ func segmentOf(v *fs.Volume, id argument) fs.Ino {
 	return 0
 }
 
-func sysShmat(t *task.Task, a args) result {
+func sysShmat(t *task.Task, a *args) result {
 	v, mem, at, flags := &t.System.Volume, t.Process.Memory, a[1].address(), uint32(a[2])
 	ino, want := segmentOf(v, a[0]), abi.MayRead|abi.MayWrite
 	mapping := vm.Mapping{Prot: abi.ProtRead | abi.ProtWrite, Flags: vm.Shared | vm.Anonymous}
@@ -116,7 +116,7 @@ func sysShmat(t *task.Task, a args) result {
 	return orResult(e, r.Start)
 }
 
-func sysShmdt(t *task.Task, a args) result {
+func sysShmdt(t *task.Task, a *args) result {
 	mem, at := t.Process.Memory, a[0].address()
 	first, ok := mem.RegionFrom(at)
 	if !ok || first.Node == nil || first.Origin != at || first.Node.Inode().Parent != fs.Keys {
@@ -134,7 +134,7 @@ func sysShmdt(t *task.Task, a args) result {
 	return fail(e)
 }
 
-func sysShmctl(t *task.Task, a args) result {
+func sysShmctl(t *task.Task, a *args) result {
 	var status abi.ShmStatus
 	v, mem, command := &t.System.Volume, t.Process.Memory, int32(a[1])
 	ino := segmentOf(v, a[0])

@@ -9,7 +9,7 @@ import (
 
 // This file has the calls that send, block, handle and wait for signals.
 
-func sysRtSigaction(t *task.Task, a args) result {
+func sysRtSigaction(t *task.Task, a *args) result {
 	var action abi.Sigaction
 	p, s, change := t.Process, a[0].signal(), a[1] != 0
 	switch {
@@ -43,7 +43,7 @@ func loadSet(t *task.Task, va, size argument) (set abi.SignalSet, e abi.Errno) {
 	return set &^ abi.Unblockable, e
 }
 
-func sysRtSigprocmask(t *task.Task, a args) result {
+func sysRtSigprocmask(t *task.Task, a *args) result {
 	was, how := t.Mask, int32(a[0])
 	if a[1] != 0 || a[3] != abi.SignalSetSize {
 		switch set, e := loadSet(t, a[1], a[3]); {
@@ -62,9 +62,9 @@ func sysRtSigprocmask(t *task.Task, a args) result {
 	return fail(vm.PutIfAsked(t.Process.Memory, a[2].address(), was))
 }
 
-func sysRtSigreturn(t *task.Task, _ args) result { return t.ReturnFromHandler() }
+func sysRtSigreturn(t *task.Task, _ *args) result { return t.ReturnFromHandler() }
 
-func sysRtSigpending(t *task.Task, a args) result {
+func sysRtSigpending(t *task.Task, a *args) result {
 	if a[1] > abi.SignalSetSize {
 		return fail(abi.EINVAL)
 	}
@@ -72,9 +72,9 @@ func sysRtSigpending(t *task.Task, a args) result {
 	return fail(t.Process.Memory.CopyOut(a[0].address(), heap.Bytes(&set)[:a[1]]))
 }
 
-func sysPause(t *task.Task, _ args) result { return t.Block() }
+func sysPause(t *task.Task, _ *args) result { return t.Block() }
 
-func sysRtSigsuspend(t *task.Task, a args) result {
+func sysRtSigsuspend(t *task.Task, a *args) result {
 	if !t.Suspended {
 		mask, e := loadSet(t, a[0], a[1])
 		if e != 0 {
@@ -85,7 +85,7 @@ func sysRtSigsuspend(t *task.Task, a args) result {
 	return t.Block()
 }
 
-func sysRtSigtimedwait(t *task.Task, a args) result {
+func sysRtSigtimedwait(t *task.Task, a *args) result {
 	set, e := loadSet(t, a[0], a[3])
 	if e != 0 {
 		return fail(e)
@@ -104,7 +104,7 @@ func sysRtSigtimedwait(t *task.Task, a args) result {
 	return t.Block()
 }
 
-func sysSigaltstack(t *task.Task, a args) result {
+func sysSigaltstack(t *task.Task, a *args) result {
 	mem, sp := t.Process.Memory, t.Registers.RSP
 	was := t.AltStack.Report(sp)
 	if a[0] != 0 {
@@ -120,7 +120,7 @@ func sysSigaltstack(t *task.Task, a args) result {
 }
 
 // sysKill signals one process, or for a pid of 0 or less, several.
-func sysKill(t *task.Task, a args) result {
+func sysKill(t *task.Task, a *args) result {
 	s, pid := t.System, a[0].pid()
 	info := abi.SignalInfo{Signal: a[1].signal(), Cause: abi.CauseUser, Origin: t.Origin()}
 	if pid > 0 {
@@ -189,11 +189,11 @@ func maySignal(t *task.Task, p *task.Process, s abi.Signal) bool {
 		t.UID == target.RealUID || t.UID == target.SavedUID || t.RealUID == target.RealUID || t.RealUID == target.SavedUID
 }
 
-func sysTkill(t *task.Task, a args) result {
+func sysTkill(t *task.Task, a *args) result {
 	return signalThread(t, 0, a[0].pid(), &abi.SignalInfo{Signal: a[1].signal(), Cause: abi.CauseTkill, Origin: t.Origin()})
 }
 
-func sysTgkill(t *task.Task, a args) result {
+func sysTgkill(t *task.Task, a *args) result {
 	if a[0].pid() <= 0 {
 		return fail(abi.EINVAL)
 	}
@@ -209,7 +209,7 @@ func loadInfo(t *task.Task, target abi.PID, s abi.Signal, va argument) (info abi
 	return info, e
 }
 
-func sysRtSigqueueinfo(t *task.Task, a args) result {
+func sysRtSigqueueinfo(t *task.Task, a *args) result {
 	info, e := loadInfo(t, a[0].pid(), a[1].signal(), a[2])
 	if e != 0 {
 		return fail(e)
@@ -217,7 +217,7 @@ func sysRtSigqueueinfo(t *task.Task, a args) result {
 	return signalProcess(t, a[0].pid(), &info)
 }
 
-func sysRtTgsigqueueinfo(t *task.Task, a args) result {
+func sysRtTgsigqueueinfo(t *task.Task, a *args) result {
 	info, e := loadInfo(t, a[1].pid(), a[2].signal(), a[3])
 	if e != abi.EFAULT && (a[0].pid() <= 0 || a[1].pid() <= 0) {
 		e = abi.EINVAL

@@ -8,7 +8,7 @@ import (
 
 // This file has the calls of examples/pathcopy.h.
 
-func sysSnapshot(t *task.Task, a args) result {
+func sysSnapshot(t *task.Task, a *args) result {
 	if !t.HaltOthers() {
 		return task.Blocked
 	}
@@ -24,7 +24,7 @@ func sysSnapshot(t *task.Task, a args) result {
 	return 0
 }
 
-func sysRollback(t *task.Task, a args) result {
+func sysRollback(t *task.Task, a *args) result {
 	const keepPages = 1 // PATHCOPY_KEEP_PAGES
 	snap, value, flags := t.Process.Snapshot(task.SnapshotID(a[0])), int32(a[1]), uint32(a[2])
 	switch {
@@ -39,7 +39,7 @@ func sysRollback(t *task.Task, a args) result {
 	return task.Replaced
 }
 
-func sysRelease(t *task.Task, a args) result {
+func sysRelease(t *task.Task, a *args) result {
 	snap := t.Process.Snapshot(task.SnapshotID(a[0]))
 	if snap == nil {
 		return fail(abi.EINVAL)

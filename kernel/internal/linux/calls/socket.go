@@ -28,7 +28,7 @@ func callerOf(t *task.Task) socket.Caller {
 }
 
 // checkSocket returns 0 if the arguments of socket or socketpair ask for one that exists.
-func checkSocket(t *task.Task, a args) result {
+func checkSocket(t *task.Task, a *args) result {
 	const lastType = 10
 	family, kind, protocol := uint32(a[0]), abi.SocketType(a[1]&abi.SocketTypeMask), int32(a[2])
 	switch {
@@ -51,7 +51,7 @@ func checkSocket(t *task.Task, a args) result {
 	return t.Refuse("type", uint64(kind), abi.ESOCKTNOSUPPORT)
 }
 
-func newSocket(t *task.Task, a args) (*file.File, *socket.Socket) {
+func newSocket(t *task.Task, a *args) (*file.File, *socket.Socket) {
 	f := newFile(t, abi.ReadWrite, abi.OpenFlags(a[1]))
 	if f == nil {
 		return nil, nil
@@ -60,7 +60,7 @@ func newSocket(t *task.Task, a args) (*file.File, *socket.Socket) {
 	return f, t.System.Network.Open(f, abi.Family(a[0]), abi.SocketType(a[1]&abi.SocketTypeMask), owner)
 }
 
-func sysSocket(t *task.Task, a args) result {
+func sysSocket(t *task.Task, a *args) result {
 	if r := checkSocket(t, a); r != 0 {
 		return r
 	}
@@ -68,7 +68,7 @@ func sysSocket(t *task.Task, a args) result {
 	return install(t, f, abi.OpenFlags(a[1]))
 }
 
-func sysSocketpair(t *task.Task, a args) result {
+func sysSocketpair(t *task.Task, a *args) result {
 	if r := checkSocket(t, a); r != 0 {
 		return r
 	}
@@ -116,7 +116,7 @@ func storeAddress(t *task.Task, s *socket.Socket, address *socket.Address, va, s
 	return storeSized(t, va.address(), sizeAt.address(), address.Encode(s.Family, &room), true)
 }
 
-func sysBind(t *task.Task, a args) result {
+func sysBind(t *task.Task, a *args) result {
 	var room addressRoom
 	_, s, e := socketOf(t, a[0].fd())
 	raw, e2 := loadAddress(t, a[1].address(), uint32(a[2]), &room)
@@ -126,7 +126,7 @@ func sysBind(t *task.Task, a args) result {
 	return fail(e)
 }
 
-func sysListen(t *task.Task, a args) result {
+func sysListen(t *task.Task, a *args) result {
 	_, s, e := socketOf(t, a[0].fd())
 	if e == 0 {
 		e = s.Listen(uint32(a[1]))
@@ -134,7 +134,7 @@ func sysListen(t *task.Task, a args) result {
 	return fail(e)
 }
 
-func sysConnect(t *task.Task, a args) result {
+func sysConnect(t *task.Task, a *args) result {
 	var room addressRoom
 	f, s, e := socketOf(t, a[0].fd())
 	raw, e2 := loadAddress(t, a[1].address(), uint32(a[2]), &room)
@@ -147,9 +147,9 @@ func sysConnect(t *task.Task, a args) result {
 	return fail(e)
 }
 
-func sysAccept(t *task.Task, a args) result { return sysAccept4(t, args{a[0], a[1], a[2]}) }
+func sysAccept(t *task.Task, a *args) result { return sysAccept4(t, &args{a[0], a[1], a[2]}) }
 
-func sysAccept4(t *task.Task, a args) result {
+func sysAccept4(t *task.Task, a *args) result {
 	flags := abi.OpenFlags(a[3])
 	listener, s, e := socketOf(t, a[0].fd())
 	switch {
@@ -175,7 +175,7 @@ func sysAccept4(t *task.Task, a args) result {
 	return install(t, f, flags)
 }
 
-func sysGetsockname(t *task.Task, a args) result {
+func sysGetsockname(t *task.Task, a *args) result {
 	_, s, e := socketOf(t, a[0].fd())
 	if e == 0 {
 		e = storeAddress(t, s, &s.Local, a[1], a[2])
@@ -183,7 +183,7 @@ func sysGetsockname(t *task.Task, a args) result {
 	return fail(e)
 }
 
-func sysGetpeername(t *task.Task, a args) result {
+func sysGetpeername(t *task.Task, a *args) result {
 	_, s, e := socketOf(t, a[0].fd())
 	if e != 0 || !s.Connected() {
 		return fail(e.Or(abi.ENOTCONN))
@@ -191,7 +191,7 @@ func sysGetpeername(t *task.Task, a args) result {
 	return fail(storeAddress(t, s, &s.Remote, a[1], a[2]))
 }
 
-func sysShutdown(t *task.Task, a args) result {
+func sysShutdown(t *task.Task, a *args) result {
 	how := uint32(a[1])
 	_, s, e := socketOf(t, a[0].fd())
 	if e != 0 || how > abi.ShutBoth {
@@ -203,14 +203,14 @@ func sysShutdown(t *task.Task, a args) result {
 // optionSize is that of the largest option.
 const optionSize = 16
 
-func optionResult(t *task.Task, a args, e abi.Errno) result {
+func optionResult(t *task.Task, a *args, e abi.Errno) result {
 	if e == abi.ENOPROTOOPT {
 		return t.Refuse("level and option", uint64(uint16(a[1]))<<16|uint64(uint16(a[2])), e)
 	}
 	return fail(e)
 }
 
-func sysSetsockopt(t *task.Task, a args) result {
+func sysSetsockopt(t *task.Task, a *args) result {
 	var room [optionSize]byte
 	_, s, e := socketOf(t, a[0].fd())
 	if e != 0 || int32(a[4]) < 0 {
@@ -223,7 +223,7 @@ func sysSetsockopt(t *task.Task, a args) result {
 	return optionResult(t, a, e)
 }
 
-func sysGetsockopt(t *task.Task, a args) result {
+func sysGetsockopt(t *task.Task, a *args) result {
 	var room [optionSize]byte
 	_, s, e := socketOf(t, a[0].fd())
 	if e != 0 {

@@ -56,35 +56,35 @@ func loadTime(t *task.Task, va argument) (abi.Nanos, abi.Errno) {
 	return 0, e.Or(abi.EINVAL)
 }
 
-func sysClockGettime(t *task.Task, a args) result {
+func sysClockGettime(t *task.Task, a *args) result {
 	if now, ok := readClock(t, abi.Clock(a[0])); ok {
 		return fail(vm.Put(t.Process.Memory, a[1].address(), now.Timespec()))
 	}
 	return fail(abi.EINVAL)
 }
 
-func sysClockGetres(t *task.Task, a args) result {
+func sysClockGetres(t *task.Task, a *args) result {
 	if _, ok := readClock(t, abi.Clock(a[0])); ok {
 		return fail(vm.PutIfAsked(t.Process.Memory, a[1].address(), abi.Timespec{Nsec: 1}))
 	}
 	return fail(abi.EINVAL)
 }
 
-func sysGettimeofday(t *task.Task, a args) result {
+func sysGettimeofday(t *task.Task, a *args) result {
 	mem, utc := t.Process.Memory, [2]int32{}
 	return fail(vm.PutIfAsked(mem, a[0].address(), t.System.Clock.Real().Timeval()).Or(vm.PutIfAsked(mem, a[1].address(), utc)))
 }
 
-func sysTime(t *task.Task, a args) result {
+func sysTime(t *task.Task, a *args) result {
 	seconds := t.System.Clock.Real() / abi.Second
 	return orResult(vm.PutIfAsked(t.Process.Memory, a[0].address(), seconds), seconds)
 }
 
-func sysNanosleep(t *task.Task, a args) result {
-	return sysClockNanosleep(t, args{argument(abi.ClockMonotonic), 0, a[0], a[1]})
+func sysNanosleep(t *task.Task, a *args) result {
+	return sysClockNanosleep(t, &args{argument(abi.ClockMonotonic), 0, a[0], a[1]})
 }
 
-func sysClockNanosleep(t *task.Task, a args) result {
+func sysClockNanosleep(t *task.Task, a *args) result {
 	id, absolute := abi.Clock(a[0]), a[1]&abi.TimerAbsolute != 0
 	now, ok := readClock(t, id)
 	switch {
@@ -124,7 +124,7 @@ func sleepOnCPUTime(t *task.Task, now, length abi.Nanos) abi.Nanos {
 	return abi.Nanos(t.Call.Progress) - now
 }
 
-func sysAlarm(t *task.Task, a args) result {
+func sysAlarm(t *task.Task, a *args) result {
 	left := t.Process.TimerLeft(abi.TimerReal)
 	if t.Process.SetTimer(abi.TimerReal, abi.Nanos(uint32(a[0]))*abi.Second, 0); left == 0 {
 		return 0
@@ -136,14 +136,14 @@ func readTimer(p *task.Process, which int) abi.Itimerval {
 	return abi.Itimerval{Interval: p.Timers[which].Period.Timeval(), Value: p.TimerLeft(which).Timeval()}
 }
 
-func sysGetitimer(t *task.Task, a args) result {
+func sysGetitimer(t *task.Task, a *args) result {
 	if uint32(a[0]) >= abi.Timers {
 		return fail(abi.EINVAL)
 	}
 	return fail(vm.Put(t.Process.Memory, a[1].address(), readTimer(t.Process, int(uint32(a[0])))))
 }
 
-func sysSetitimer(t *task.Task, a args) result {
+func sysSetitimer(t *task.Task, a *args) result {
 	var next abi.Itimerval
 	p, which := t.Process, int(uint32(a[0]))
 	if a[1] != 0 && vm.Get(p.Memory, a[1].address(), &next) != 0 {

@@ -9,6 +9,7 @@ import (
 	"pathcopy/kernel/internal/linux/catalog"
 	"pathcopy/kernel/internal/linux/file"
 	"pathcopy/kernel/internal/linux/heap"
+	"pathcopy/kernel/internal/linux/pipe"
 	"pathcopy/kernel/internal/linux/signal"
 	"pathcopy/kernel/internal/linux/task"
 	"pathcopy/kernel/internal/linux/vm"
@@ -30,11 +31,11 @@ type job struct {
 	ends     [relay.Streams]*file.File // each nil once it is closed
 	watchers [relay.Streams]wait.Watcher
 
-	input             buffer.Queue
-	asked, inputEnded bool
-	untaken           int // bytes of output
-	signals           abi.SignalSet
-	failure           string // why it is to be killed
+	input                     buffer.Queue
+	wanted, asked, inputEnded bool
+	untaken                   int // bytes of output
+	signals                   abi.SignalSet
+	failure                   string // why it is to be killed
 
 	inJobs index.Node[job]
 	inList list.Node[job] // the active or the spent
@@ -50,6 +51,14 @@ func (j *job) Wake() {
 	j.server.Link.Used = true // which brings the CPU to Pump after its call
 }
 
+// Want is told that a program waits for input. Only then is any taken from the client.
+func (j *job) Want() {
+	if !j.wanted {
+		j.wanted = true
+		j.Wake()
+	}
+}
+
 // Ended is told of the end of j's process.
 func (j *job) Ended(status task.Status) {
 	j.process, j.status = nil, status
@@ -59,7 +68,7 @@ func (j *job) Ended(status task.Status) {
 func (j *job) hear(h relay.Header, payload []byte) {
 	switch h.Kind {
 	case relay.JobInput:
-		if j.asked, j.inputEnded = false, len(payload) == 0; !j.input.Append(&j.server.Heap, payload) {
+		if j.wanted, j.asked, j.inputEnded = false, false, len(payload) == 0; !j.input.Append(&j.server.Heap, payload) {
 			j.failure = "no memory was left for its input"
 		}
 	case relay.JobTaken:
@@ -128,7 +137,7 @@ func (j *job) feed() {
 		j.Wake()
 	case e != 0 || j.inputEnded:
 		j.closePipe(relay.Stdin)
-	case !j.asked:
+	case j.wanted && !j.asked:
 		j.asked = true
 		s.Link.Say(relay.JobWant, j.tag, 0)
 	}
@@ -151,7 +160,11 @@ func (j *job) drain(stream relay.Channel) {
 }
 
 func (j *job) closePipe(stream relay.Channel) {
-	j.watchers[stream].Stop()
+	if j.watchers[stream].Stop(); stream == relay.Stdin && j.ends[stream] != nil {
+		if p, ok := j.ends[stream].Object.(*pipe.Pipe); ok {
+			p.Feeder = nil
+		}
+	}
 	j.ends[stream].Release()
 	j.ends[stream] = nil
 }

@@ -118,5 +118,6 @@ func (j *job) openPipes(table *file.Table) bool {
 			return false
 		}
 	}
+	j.ends[relay.Stdin].Object.(*pipe.Pipe).Feeder = j
 	return true
 }

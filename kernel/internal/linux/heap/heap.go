@@ -120,3 +120,9 @@ func Lend(p []byte) (lent []byte) {
 	*(*[3]uintptr)(unsafe.Pointer(&lent)) = *(*[3]uintptr)(unsafe.Pointer(&p))
 	return lent
 }
+
+// LendValue is Lend for a pointer.
+func LendValue[T any](p *T) (lent *T) {
+	*(*uintptr)(unsafe.Pointer(&lent)) = uintptr(unsafe.Pointer(p))
+	return lent
+}

@@ -36,6 +36,12 @@ func (m *Machine) Now() abi.Nanos {
 	return m.now
 }
 
+// VDSO implements arch.Machine, which has none here.
+func (*Machine) VDSO() mmu.Virt { return 0 }
+
+// SetClocks implements arch.Machine.
+func (*Machine) SetClocks(_, _ abi.Nanos) {}
+
 func (c *cpu) Paging() *mmu.CPU           { return c.paging }
 func (c *cpu) Registers() *arch.Registers { return &c.registers }
 func (c *cpu) SaveFPU(to *arch.FPU)       { *to = c.fpu }

@@ -26,6 +26,8 @@ const (
 type Pipe struct {
 	state.Mark
 	Bytes buffer.Queue
+	// Feeder, if set, is told whenever a reader finds p empty. No snapshot holds that.
+	Feeder interface{ Want() }
 
 	pages    int
 	reading  side
@@ -133,12 +135,20 @@ func (p *Pipe) Close(f *file.File) {
 	heap.Free(f.Heap(), p)
 }
 
+func (p *Pipe) want() {
+	if p.Feeder != nil {
+		p.Feeder.Want()
+	}
+}
+
 func (p *Pipe) full() bool { return p.Bytes.Pieces >= p.pages }
 
 // Events implements file.Object.
 func (p *Pipe) Events(f *file.File) (events abi.Events) {
 	if f.Readable() && p.Bytes.Len > 0 {
 		events |= abi.PollIn
+	} else if f.Readable() {
+		p.want()
 	}
 	if f.Readable() && p.writing.files == 0 && (f.Node == nil || p.Met(f)) {
 		events |= abi.PollHangUp
@@ -155,6 +165,7 @@ func (p *Pipe) Events(f *file.File) (events abi.Events) {
 // Read implements file.Object. A page that cannot be delivered whole stays.
 func (p *Pipe) Read(f *file.File, t *vm.Transfer) abi.Errno {
 	if t.Left > 0 && p.Bytes.Len == 0 && p.writing.files > 0 {
+		p.want()
 		return abi.EAGAIN
 	}
 	wasFull := p.full()

@@ -37,7 +37,8 @@ type Scheduler struct {
 type Worker struct {
 	arch.CPU
 	Number int
-	Thread *Thread // the one that it is running, or nil
+	Thread *Thread   // the one that it is running, or nil
+	Exit   arch.Exit // how that last trapped
 
 	paging  *mmu.CPU
 	halted  bool
@@ -113,7 +114,8 @@ func (w *Worker) Prolong(until abi.Nanos) { w.sliceAt = max(w.sliceAt, until) }
 // End takes w's thread off it. One that has not parked itself is still ready.
 func (s *Scheduler) End(w *Worker) {
 	t := w.Thread
-	s.Charge(w, &t.Usage.System)
+	w.charge(&t.Usage.System, s.Clock.Now())
+	w.countFaults()
 	t.saved, t.Registers = *t.Registers, &t.saved
 	w.SaveFPU(&t.fpu)
 	t.Worker, w.Thread = nil, nil
@@ -124,20 +126,27 @@ func (s *Scheduler) End(w *Worker) {
 	}
 }
 
-// Charge adds the time since the last charge to one of the accounts of w's thread,
-// and returns it.
-func (s *Scheduler) Charge(w *Worker, account *abi.Nanos) abi.Nanos {
-	now, faults := s.Clock.Now(), w.Paging().Counters.Faults
-	spent := now - w.since
+// charge adds the time since the last charge to one of the accounts of w's thread, and returns it.
+func (w *Worker) charge(account *abi.Nanos, now abi.Nanos) abi.Nanos {
+	spent := max(0, now-w.since)
 	*account += spent
-	w.Thread.Usage.Faults += int64(faults - w.faults)
-	w.since, w.faults = now, faults
+	w.since += spent
 	return spent
+}
+
+func (w *Worker) countFaults() {
+	faults := w.paging.Counters.Faults
+	w.Thread.Usage.Faults += int64(faults - w.faults)
+	w.faults = faults
 }
 
 // MustYield reports whether w's thread has to give way, and else renews its slice.
 // It wakes a halted CPU if another thread has been ready for long.
 func (s *Scheduler) MustYield(w *Worker) bool {
+	return (s.ready.First != nil || s.Clock.Time >= w.sliceAt) && s.mustYield(w)
+}
+
+func (s *Scheduler) mustYield(w *Worker) bool {
 	now := s.Clock.Time
 	if now < w.sliceAt {
 		if first := s.ready.First; first != nil && now-first.Member.readyAt >= patience {
@@ -191,28 +200,35 @@ func (s *Scheduler) interrupt(w *Worker) {
 	}
 }
 
-// Run runs w's thread, without the lock, until it traps or at the latest until
-// its slice ends. Some CPU is interrupted by the time of next.
-func (s *Scheduler) Run(w *Worker, next abi.Nanos) arch.Exit {
-	s.setAlarm(w, w.sliceAt, next)
+// Run runs w's thread, without the lock, until it traps or at the latest until its
+// slice ends. Some CPU is interrupted by the next timer, and by chore. It returns the time
+// that it has charged to the thread: in the kernel before, and then in the program.
+func (s *Scheduler) Run(w *Worker, chore abi.Nanos) (kernel, program abi.Nanos) {
+	if next := min(chore, s.Clock.Next()); w.alarmAt == 0 || w.alarmAt > min(w.sliceAt, next) {
+		s.setAlarm(w, w.sliceAt, next)
+	}
 	s.Heap.Release()
-	exit := w.CPU.Run()
-	s.resume(w, exit.Reason)
-	return exit
+	w.CPU.Run(&w.Exit)
+	s.Heap.Acquire(w.paging)
+	s.resume(w, w.Exit.Reason)
+	usage := &w.Thread.Usage
+	w.countFaults()
+	return w.charge(&usage.System, w.Exit.Began+s.Clock.Offset), w.charge(&usage.User, s.Clock.Saw(w.Exit.Ended))
 }
 
 // Idle halts w likewise. It leaves its space, so that nobody's faults need interrupt it.
-func (s *Scheduler) Idle(w *Worker, next abi.Nanos) {
+func (s *Scheduler) Idle(w *Worker, chore abi.Nanos) {
 	w.Paging().Enter(nil)
-	s.setAlarm(w, abi.Forever, next)
+	s.setAlarm(w, abi.Forever, min(chore, s.Clock.Next()))
 	w.halted = true
 	s.Heap.Release()
-	s.resume(w, w.CPU.Idle())
+	why := w.CPU.Idle()
+	s.Heap.Acquire(w.paging)
+	s.resume(w, why)
 	s.Clock.Now()
 }
 
 func (s *Scheduler) resume(w *Worker, why arch.Reason) {
-	s.Heap.Acquire(w.Paging())
 	if w.halted = false; why == arch.Alarm {
 		w.alarmAt = 0
 		s.StopWatching(w)

@@ -141,18 +141,18 @@ func (t *Timer) Wake() {
 	p.Raise(abi.SIGALRM)
 }
 
-// Spend counts time that one of p's threads has run, in the program or in the kernel.
-func (p *Process) Spend(d abi.Nanos, inProgram bool) {
+// Spend counts time that one of p's threads has run, in the kernel and in the program.
+func (p *Process) Spend(kernel, program abi.Nanos) {
 	if p.Timers[abi.TimerProfile].left|p.Timers[abi.TimerVirtual].left != 0 {
-		p.spend(d, inProgram)
+		p.spend(kernel, program)
 	}
 }
 
-func (p *Process) spend(d abi.Nanos, inProgram bool) {
-	if t := &p.Timers[abi.TimerProfile]; t.left != 0 && t.spend(d) {
+func (p *Process) spend(kernel, program abi.Nanos) {
+	if t := &p.Timers[abi.TimerProfile]; t.left != 0 && t.spend(kernel+program) {
 		p.Raise(abi.SIGPROF)
 	}
-	if t := &p.Timers[abi.TimerVirtual]; t.left != 0 && inProgram && t.spend(d) {
+	if t := &p.Timers[abi.TimerVirtual]; t.left != 0 && t.spend(program) {
 		p.Raise(abi.SIGVTALRM)
 	}
 }

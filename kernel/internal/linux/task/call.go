@@ -29,6 +29,7 @@ type Call struct {
 	timer   wait.Timer
 	watcher wait.Watcher
 	polled  *polled
+	holds   bool // it has had a File, a watch, or other tasks halted
 }
 
 // polled is one of the many files that a call watches.
@@ -102,11 +103,32 @@ func (t *heldTask) Wake() {
 	t.Thread.Wake()
 }
 
+// Serve makes the first try of the call that t has just trapped with. It reports whether
+// t can go straight back to its program, as after most calls. If not, Prepare goes on.
+func (t *Task) Serve(dispatch func(*Task) Result) bool {
+	c := &t.Call
+	if c.Active = true; t.Stirred { // something has happened to it while it ran
+		return false
+	}
+	r := dispatch(t)
+	if r <= Blocked || c.holds || c.Progress|int64(c.Deadline)|int64(c.Awaited)|int64(c.Wanted.Owner)|int64(t.Pending.Set|t.Process.Pending.Set) != 0 ||
+		t.Stirred || t.Suspended || c.Futex.Queued() || t.System.Memories.Starved {
+		t.conclude(r, 0, 0)
+		return false
+	}
+	c.Active, t.Registers.RAX = false, uint64(r)
+	return true
+}
+
 func (t *Task) try(dispatch func(*Task) Result) {
 	t.unwatch()
 	t.Stirred = false
 	deadline, began := t.Call.Deadline, t.System.Clock.Time
-	r := dispatch(t)
+	t.conclude(dispatch(t), deadline, began)
+}
+
+// conclude acts on the result of a try, which began at a time and with a deadline.
+func (t *Task) conclude(r Result, deadline, began abi.Nanos) {
 	switch t.checkStarved(); r {
 	case Blocked:
 		if deadline <= began && deadline == t.Call.Deadline {
@@ -141,7 +163,7 @@ func (t *Task) endCall() {
 	c.Futex.Cancel()
 	f, awaited := c.File, c.Awaited
 	c.Active, c.Progress, c.Deadline, c.File, c.Awaited = false, 0, 0, nil, 0
-	c.Wanted.Owner = 0
+	c.Wanted.Owner, c.holds = 0, false
 	if f.Release(); awaited != 0 {
 		t.Process.retarget(awaited) // more of them may have been meant for t
 	}
@@ -151,12 +173,15 @@ func (t *Task) endCall() {
 }
 
 // Watch makes the next news of q try the call again. q outlasts the call.
-func (t *Task) Watch(q *wait.Queue, events abi.Events) { t.Call.watcher.Watch(q, events, &t.Thread) }
+func (t *Task) Watch(q *wait.Queue, events abi.Events) {
+	t.Call.holds = true
+	t.Call.watcher.Watch(q, events, &t.Thread)
+}
 
 // Keep makes f the call's File.
 func (t *Task) Keep(f *file.File) {
 	if t.Call.File == nil {
-		t.Call.File = f.Hold()
+		t.Call.File, t.Call.holds = f.Hold(), true
 	}
 }
 
@@ -170,6 +195,7 @@ func (t *Task) Poll(f *file.File, events abi.Events) bool {
 	if p != nil {
 		p.next, p.file, t.Call.polled = t.Call.polled, f.Hold(), p
 		p.watcher.Watch(q, events, &t.Thread)
+		t.Call.holds = true
 	}
 	return p != nil
 }
@@ -233,7 +259,7 @@ func (t *Task) HaltOthers() (halted bool) {
 	if t.Process.Threads == 1 && !mem.Shared() {
 		return true
 	}
-	mem.HaltedBy, halted = t, true
+	mem.HaltedBy, t.Call.holds, halted = t, true, true
 	workers := t.System.Scheduler.Workers()
 	for i := range workers {
 		if other := workers[i].Thread; other != nil && other != &t.Thread && Of(other).Process.Memory == mem {

@@ -105,7 +105,7 @@ func (p *Process) share(from *Process, flags abi.CloneFlags) bool {
 }
 
 // Lend makes t wait until a child of vfork executes a program or ends.
-func (t *Task) Lend(child *Process) { t.vforkChild, child.vforkParent = child, t }
+func (t *Task) Lend(child *Process) { t.vforkChild, child.vforkParent, t.Stirred = child, t, true }
 
 // Lending reports whether t waits for such a child.
 func (t *Task) Lending() bool { return t.vforkChild != nil }

@@ -89,7 +89,7 @@ func (t *Task) shedSome() bool {
 
 func (t *Task) end() {
 	t.letGoOfMemory(t.Process.Threads > 1)
-	t.dead = true
+	t.dead, t.Stirred = true, true
 }
 
 // EndsProcess reports whether t has ended, and is the last thread of its process.

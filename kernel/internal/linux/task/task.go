@@ -102,6 +102,9 @@ func (p *Process) NewTask(number abi.PID) *Task {
 // TID returns t's number.
 func (t *Task) TID() abi.PID { return t.ID.Number }
 
+// Entered reports whether t's CPU is in its memory.
+func (t *Task) Entered() bool { return t.Process.Memory.Tables() == t.Worker.Paging().Space() }
+
 // inherit makes t, which is new, the same user as from, on the same CPUs.
 func (t *Task) inherit(from *Task) {
 	t.Credentials, t.Barred = from.Credentials, from.Barred

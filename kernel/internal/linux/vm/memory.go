@@ -6,6 +6,7 @@ import (
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/kernel/internal/linux/state"
+	"pathcopy/mmu"
 )
 
 // A Memory is the address space of a process, or a snapshot of one. It is shared
@@ -103,6 +104,9 @@ func (mem *Memory) Shed() bool {
 
 // Enter switches the calling CPU to mem.
 func (mem *Memory) Enter() { mem.space.Enter(mem.machine.heap.CPU()) }
+
+// Tables returns what a CPU that has entered mem is in, so that a hot path can skip Enter.
+func (mem *Memory) Tables() *mmu.AddressSpace { return mem.space.Tables() }
 
 // copy returns a memory that is mem as of now, or nil.
 func (mem *Memory) copy() *Memory {

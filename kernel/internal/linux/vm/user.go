@@ -22,7 +22,10 @@ func (mem *Memory) try(p []byte, va mmu.Virt, want cow.Access) int {
 	}
 	m := mem.machine
 	lent := heap.Lend(p[:min(Size(len(p)), Size(End-va))])
-	if mem.Enter(); want == cow.Write {
+	if mem.Tables() != m.heap.CPU().Space() {
+		mem.Enter()
+	}
+	if want == cow.Write {
 		return m.arch.CopyOut(m.heap.CPU(), va, lent)
 	}
 	return m.arch.CopyIn(m.heap.CPU(), lent, va)

@@ -18,10 +18,16 @@ type Clock struct {
 }
 
 // Now reads the clock, which never goes back, whatever the CPU.
-func (c *Clock) Now() abi.Nanos {
-	c.Time = max(c.Time, c.Source.Now()+c.Offset)
+func (c *Clock) Now() abi.Nanos { return c.Saw(c.Source.Now()) }
+
+// Saw is Now for a caller that has read the source.
+func (c *Clock) Saw(sinceBoot abi.Nanos) abi.Nanos {
+	c.Time = max(c.Time, sinceBoot+c.Offset)
 	return c.Time
 }
+
+// Publish tells the vDSO of Epoch and Offset, before any program runs.
+func (c *Clock) Publish() { c.Source.SetClocks(c.Offset, c.Offset+c.Epoch) }
 
 // Real reads CLOCK_REALTIME.
 func (c *Clock) Real() abi.Nanos { return c.Now() + c.Epoch }
