@@ -28,12 +28,23 @@ func (m *Memory) diff(c *mmu.CPU, a, b mmu.Entry, level mmu.Level, base Offset, 
 	default:
 		c.Counters.Visited += 2
 		as, bs := m.table(a), m.table(b)
-		for i := range as {
-			if (as[i]^bs[i])&mmu.FrameBits != 0 {
-				m.diff(c, as[i], bs[i], level-1, base+Offset(i)*span(level-1), differs)
-			}
+		for i := nextDifference(as, bs, 0, mmu.FrameBits); i < mmu.Fanout; i = nextDifference(as, bs, i+1, mmu.FrameBits) {
+			m.diff(c, as[i], bs[i], level-1, base+Offset(i)*span(level-1), differs)
 		}
 	}
+}
+
+// nextDifference returns the first index from i on at which two tables differ in
+// some bits, or Fanout. Most entries are alike, so it passes over four at a time.
+func nextDifference(as, bs *mmu.Table, i int, bits mmu.Entry) int {
+	n := uint(i)
+	for n < mmu.Fanout-3 && ((as[n]^bs[n])|(as[n+1]^bs[n+1])|(as[n+2]^bs[n+2])|(as[n+3]^bs[n+3]))&bits == 0 {
+		n += 4
+	}
+	for n < mmu.Fanout && (as[n]^bs[n])&bits == 0 {
+		n++
+	}
+	return int(n)
 }
 
 func (m *Memory) sameBytes(a, b mmu.Frame) bool {

@@ -20,7 +20,9 @@ func (m *Memory) Fault(c *mmu.CPU, va mmu.Virt, want Access) error {
 	case AccessOf(p[mmu.Data])&want == 0:
 		err = ErrProtected
 	case want == Write && !p.writable():
-		err = t.makeWritable(c, off, &p)
+		if err = t.makeWritable(c, off, &p); err == nil && m.RunAhead {
+			t.runAhead(c, off)
+		}
 	default:
 		// The tables allow it. The CPU used an entry from before they did, or
 		// another CPU has just handled the same fault.

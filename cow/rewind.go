@@ -54,8 +54,8 @@ func (m *Memory) copyBack(c *mmu.CPU, now, old mmu.Entry, level mmu.Level, budge
 		return *budget >= 0
 	}
 	nows, olds := m.table(now), m.table(old)
-	for i := range nows {
-		if (nows[i]^olds[i])&meaning != 0 && !m.copyBack(c, nows[i], olds[i], level-1, budget) {
+	for i := nextDifference(nows, olds, 0, meaning); i < mmu.Fanout; i = nextDifference(nows, olds, i+1, meaning) {
+		if !m.copyBack(c, nows[i], olds[i], level-1, budget) {
 			return false
 		}
 	}

@@ -34,7 +34,7 @@ func (fs *Frames) release(c *CPU, f Frame, level Level) {
 // destroy frees f, which nothing points at, and lowers the counts of its
 // children. So it descends only into what was not shared.
 func (fs *Frames) destroy(c *CPU, f Frame, level Level) {
-	list := &fs.free
+	list, freed := &fs.free, 1
 	if level > Data {
 		list = &fs.freeTables
 		counts, table := fs.counts, fs.Table(f)
@@ -42,15 +42,22 @@ func (fs *Frames) destroy(c *CPU, f Frame, level Level) {
 		for i := range table {
 			child := table[i].Frame()
 			counts[child]--
-			if counts[child] == 0 {
+			switch {
+			case counts[child] != 0:
+			case level == PageTable: // a call for each page would double the time
+				fs.put(&fs.free, child)
+				freed++
+			default:
 				fs.destroy(c, child, level-1)
 			}
 		}
+	}
+	fs.put(list, f)
+	fs.counted -= freed
+	c.Counters.Freed += uint64(freed)
+	if level > Data {
 		// Let the faults of other CPUs in between tables.
 		fs.lock.Release()
 		fs.lock.Acquire(c)
 	}
-	fs.put(list, f)
-	fs.counted--
-	c.Counters.Freed++
 }

@@ -26,9 +26,13 @@ TEXT ·zeroByString(SB), NOSPLIT, $0-8
 	REP; STOSB
 	RET
 
-#define COPY8(at) MOVQ (at)(SI), AX; MOVQ AX, (at)(DI)
-#define COPY32(at) COPY8(at); COPY8(at+8); COPY8(at+16); COPY8(at+24)
-#define COPY128(at) COPY32(at); COPY32(at+32); COPY32(at+64); COPY32(at+96)
+// Eight loads come before eight stores. If the two pages have the same slot in an
+// emulator's TLB, each turn from one to the other is a miss.
+#define COPY64(at) \
+	MOVQ (at)(SI), AX; MOVQ (at+8)(SI), BX; MOVQ (at+16)(SI), DX; MOVQ (at+24)(SI), R8; \
+	MOVQ (at+32)(SI), R9; MOVQ (at+40)(SI), R10; MOVQ (at+48)(SI), R11; MOVQ (at+56)(SI), R12; \
+	MOVQ AX, (at)(DI); MOVQ BX, (at+8)(DI); MOVQ DX, (at+16)(DI); MOVQ R8, (at+24)(DI); \
+	MOVQ R9, (at+32)(DI); MOVQ R10, (at+40)(DI); MOVQ R11, (at+48)(DI); MOVQ R12, (at+56)(DI)
 
 // func copyByWords(to, from *Page)
 TEXT ·copyByWords(SB), NOSPLIT, $0-16
@@ -37,7 +41,8 @@ TEXT ·copyByWords(SB), NOSPLIT, $0-16
 	MOVL $(const_PageSize/128), CX
 
 loop:
-	COPY128(0)
+	COPY64(0)
+	COPY64(64)
 	ADDQ $128, SI
 	ADDQ $128, DI
 	DECL CX

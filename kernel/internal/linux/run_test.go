@@ -3,6 +3,7 @@ package linux_test
 import (
 	"testing"
 
+	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/linuxtest"
 	"pathcopy/mmu"
@@ -188,4 +189,24 @@ func TestACallThatOutlastsItsDeadlineSleeps(t *testing.T) {
 			}
 		})
 	})
+}
+
+func TestARequeuedWaiterIsWokenAfterARollback(t *testing.T) {
+	m := linuxtest.New(t, sim.Config{})
+	m.Must(m.Launch(func(t *thread) {
+		const wait, wake, requeue = 0, 1, 3
+		from := t.Map(1, abi.MapPrivate)
+		waiter := t.Go(func() { t.Call("futex", from, wait, 0, 0) })
+		for t.Call("futex", from, requeue, 0, 1, from+8) == 0 {
+			t.Call("sched_yield")
+		}
+		t.Call("nanosleep", []int64{100, 0}, 0)
+		t.Call("futex", from+8, wake, 1)
+		t.Join(waiter)
+	}))
+	m.RunUntilIdle()
+	m.Command(relay.Snapshot, "nasleep")
+	m.Command(relay.Branch, "fasleep", "none")
+	allSucceed(m)
+	m.Finish()
 }

@@ -30,17 +30,19 @@ func (f *FPU) Save() {
 	var room fpuRoom
 	area := room.aligned()
 	fxsave(area)
-	*f = *area
+	*f.head() = *area.head()
 }
 
 // Restore loads f, which may hold anything, into the CPU.
 func (f *FPU) Restore() {
 	var room fpuRoom
 	area := room.aligned()
-	*area = *f
+	*area.head() = *f.head()
 	clear(area[mxcsrField+2:][:2]) // reserved bits, on which FXRSTOR would fault
 	fxrstor(area)
 }
+
+func (f *FPU) head() *[XMMField]byte { return (*[XMMField]byte)(f[:]) }
 
 // fpuRoom has space for an FPU at the 16-byte alignment that Go cannot promise.
 type fpuRoom [len(FPU{}) + 15]byte

@@ -46,6 +46,8 @@ type Table struct{ waiters index.Tree[Waiter] }
 type Waiter struct {
 	// Woken is set by the wake-up that it waits for, and by no other.
 	Woken bool
+	// Moved says that it waits on another word than its call names.
+	Moved bool
 
 	node  index.Node[Waiter]
 	bits  uint32
@@ -54,7 +56,7 @@ type Waiter struct {
 
 // Wait queues w.
 func (t *Table) Wait(w *Waiter, key Key, bits uint32, waker wait.Waker) {
-	w.Woken, w.bits, w.waker = false, bits, waker
+	w.Woken, w.Moved, w.bits, w.waker = false, false, bits, waker
 	t.waiters.Add(&w.node, w, key)
 }
 
@@ -64,7 +66,7 @@ func (w *Waiter) Queued() bool { return w.node.In() }
 // Cancel ends w's wait, and forgets its outcome.
 func (w *Waiter) Cancel() {
 	w.node.Leave()
-	w.Woken = false
+	w.Woken, w.Moved = false, false
 }
 
 // Wake wakes up to most of those who wait on a key for any of the bits, and returns how many.
@@ -88,6 +90,7 @@ func (t *Table) Requeue(from, to Key, most int) (moved int) {
 		if n = n.Next(); to != from {
 			w.node.Leave()
 			t.waiters.Add(&w.node, w, to)
+			w.Moved = true
 		}
 	}
 	return moved

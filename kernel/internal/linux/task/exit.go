@@ -111,6 +111,10 @@ func (p *Process) bury() {
 	s := p.System
 	p.MeasureBeforeFreeing()
 	p.endVfork()
+	// The CPU must leave p's memory, which flushes its TLB. A parent that waits is likely to run next.
+	if parent := p.Parent; parent != nil && parent.ChildNews.Watched() {
+		parent.Memory.Enter()
+	}
 	p.strip()
 	for child := range p.children.All {
 		anchored := child.anchors()

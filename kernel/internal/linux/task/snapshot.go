@@ -43,7 +43,11 @@ type progress struct {
 	deadline      abi.Nanos
 }
 
-func (c *Call) save() progress { return progress{c.Active, c.Futex.Woken, c.Progress, c.Deadline} }
+// save counts a waiter that has been requeued as woken, which a futex may be for
+// nothing. Made again, its call would wait on the wrong word.
+func (c *Call) save() progress {
+	return progress{c.Active, c.Futex.Woken || c.Futex.Moved, c.Progress, c.Deadline}
+}
 
 func (c *Call) restore(p progress) {
 	c.Active, c.Futex.Woken, c.Progress, c.Deadline = p.active, p.woken, p.done, p.deadline

@@ -37,6 +37,9 @@ func (w *Watcher) Stop() { w.node.Leave() }
 // Watching reports whether w is in a queue.
 func (w *Watcher) Watching() bool { return w.node.In() }
 
+// Watched reports whether q has a watcher.
+func (q *Queue) Watched() bool { return q.watchers.First != nil }
+
 // Notify wakes those who watch for any of the events.
 func (q *Queue) Notify(events abi.Events) {
 	for n := q.watchers.First; n != nil; {
