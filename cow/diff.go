@@ -38,6 +38,7 @@ func (m *Memory) diff(c *mmu.CPU, a, b mmu.Entry, level mmu.Level, base Offset, 
 // some bits, or Fanout. Most entries are alike, so it passes over four at a time.
 func nextDifference(as, bs *mmu.Table, i int, bits mmu.Entry) int {
 	n := uint(i)
+	_, _ = as[0], bs[0] // one test for nil here, not one in each turn
 	for n < mmu.Fanout-3 && ((as[n]^bs[n])|(as[n+1]^bs[n+1])|(as[n+2]^bs[n+2])|(as[n+3]^bs[n+3]))&bits == 0 {
 		n += 4
 	}

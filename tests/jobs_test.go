@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -40,6 +41,13 @@ func TestJobs(t *testing.T) {
 		cmd.Stdin = strings.NewReader(input)
 		if got := capture(t, cmd); got != (result{input, "-in\xff", 3}) {
 			t.Errorf("got status %d, %d of %d bytes, and %q", got.status, len(got.stdout), len(input), got.stderr)
+		}
+		cmd, unread := c.command("run", "true"), orFatal(os.Open("jobs_test.go"))(t)
+		defer unread.Close()
+		cmd.Stdin = unread
+		capture(t, cmd).want(t, 0)
+		if at := orFatal(unread.Seek(0, io.SeekCurrent))(t); at != 0 {
+			t.Errorf("a program that reads nothing has taken %d bytes", at)
 		}
 		c.ctl("run", "sh", "-c", "kill -KILL $$").want(t, 137)
 		c.ctl("run", "no-such-program").want(t, 1, "pathcopy: missing: ", "no-such-program")

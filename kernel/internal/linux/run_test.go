@@ -3,6 +3,7 @@ package linux_test
 import (
 	"testing"
 
+	"pathcopy/internal/testkit/sim"
 	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/linuxtest"

@@ -1,6 +1,7 @@
 /* Clocks, sleeps and interval timers. Only lower bounds are printed: a busy machine is always allowed to be late. */
 #include "parts.h"
 
+#include <sys/auxv.h>
 #include <sys/times.h>
 
 #define MILLISECOND 1000000L
@@ -34,6 +35,34 @@ static void each_clock(void)
 	SHOW(syscall(SYS_gettimeofday, 0, 0));
 	SHOW(syscall(SYS_gettimeofday, BAD, 0));
 	SHOW(syscall(SYS_time, BAD));
+}
+
+static long ask(clockid_t id)
+{
+	struct timespec t;
+
+	CHECK(syscall(SYS_clock_gettime, id, &t) == 0);
+	return t.tv_sec * 1000000000 + t.tv_nsec;
+}
+
+/* The C library reads these through the vDSO, which must agree with the system call to the nanosecond. */
+static void vdso(void)
+{
+	struct timespec t;
+	struct timeval v;
+	int in_order = 1;
+
+	SHOW(getauxval(AT_SYSINFO_EHDR) != 0);
+	for (int i = 0; i < 3000; i++) {
+		clockid_t id = i % 2 ? CLOCK_REALTIME : CLOCK_MONOTONIC;
+		long before = ask(id), read = clock_gettime(id, &t) ?: t.tv_sec * 1000000000 + t.tv_nsec;
+
+		in_order &= before <= read && read <= ask(id) && t.tv_nsec < 1000000000;
+		before = ask(CLOCK_REALTIME) / 1000, read = gettimeofday(&v, 0) ?: v.tv_sec * 1000000 + v.tv_usec;
+		in_order &= before <= read && read <= ask(CLOCK_REALTIME) / 1000 && v.tv_usec < 1000000;
+	}
+	SHOW(in_order);
+	SHOW(time(&t.tv_sec) == t.tv_sec);
 }
 
 static void cpu_clocks(void)
@@ -127,5 +156,5 @@ static void cpu_timers(void)
 
 int main(int argc, char **argv)
 {
-	return RUN_PARTS(PART(each_clock), PART(cpu_clocks), PART(sleeping), PART(real_timer), PART(cpu_timers));
+	return RUN_PARTS(PART(each_clock), PART(vdso), PART(cpu_clocks), PART(sleeping), PART(real_timer), PART(cpu_timers));
 }

@@ -23,21 +23,25 @@ func (r *Registers) Describe(c *state.Codec) {
 	c.Bytes(r.XMM[:])
 }
 
-// An FPU is the floating-point state, laid out as FXSAVE does it (1, 10.5.1). The
-// XMM registers in it mean nothing: the program's are in its Registers.
-type FPU [512]byte
+// An FPU is the floating-point state but for the XMM registers, which are among the Registers.
+type FPU [160]byte
+
+// A SaveArea is both, as FXSAVE lays them out (1, 10.5.1).
+type SaveArea struct {
+	FPU
+	XMM [16 * 16]byte
+	_   [96]byte
+}
 
 // Offsets in an FPU.
 const (
 	controlField = 0
 	statusField  = 2
 	mxcsrField   = 24
-	XMMField     = 160
-	UnusedField  = 416 // from here on, FXSAVE stores nothing
 )
 
-// Describe writes or reads the part of f that has a meaning.
-func (f *FPU) Describe(c *state.Codec) { c.Bytes(f[:XMMField]) }
+// Describe writes or reads f.
+func (f *FPU) Describe(c *state.Codec) { c.Bytes(f[:]) }
 
 // Reset sets f to the state in which a program starts: all exceptions masked.
 func (f *FPU) Reset() {

@@ -76,14 +76,13 @@ func Enter(t *sched.Thread, mem *vm.Memory, stack *Stack, d *Delivery) bool {
 	if d.Action.Flags&abi.ActionOnStack != 0 && stack.Size != 0 && !stack.inUse(sp) {
 		sp, alternate = stack.Base+stack.Size, true
 	}
-	fpuAt := (sp - uint64(len(fpu))) &^ 63
+	area := arch.SaveArea{FPU: *fpu, XMM: r.XMM}
+	fpuAt := (sp - uint64(len(heap.Bytes(&area)))) &^ 63
 	at := (fpuAt-uint64(len(heap.Bytes(&frame))))&^15 - returnSize // as just after a call
 	if alternate && !stack.holds(at) || d.Action.Flags&abi.ActionRestorer == 0 {
 		return false
 	}
 
-	copy(fpu[arch.XMMField:], r.XMM[:])
-	clear(fpu[arch.UnusedField:])
 	frame.Return, frame.Info.SignalInfo = d.Action.Restorer, d.Info
 	frame.Context.Flags, frame.Context.Stack, frame.Context.Mask = strictSS, abi.SignalStack(*stack), d.Mask
 	c := &frame.Context.Registers
@@ -92,7 +91,7 @@ func Enter(t *sched.Thread, mem *vm.Memory, stack *Stack, d *Delivery) bool {
 	}
 	c.CS, c.SS, c.OldMask, c.FPU = userCode, userData, d.Mask, fpuAt
 	c.Vector, c.ErrorCode, c.FaultAddress = uint64(d.Fault.Vector), d.Fault.ErrorCode, uint64(d.Fault.Address)
-	if mem.CopyOut(mmu.Virt(fpuAt), fpu[:]) != 0 || mem.CopyOut(mmu.Virt(at), heap.Bytes(&frame)) != 0 {
+	if mem.CopyOut(mmu.Virt(fpuAt), heap.Bytes(&area)) != 0 || mem.CopyOut(mmu.Virt(at), heap.Bytes(&frame)) != 0 {
 		return false
 	}
 	if stack.Flags&abi.StackAutoDisarm != 0 {
@@ -113,17 +112,16 @@ func Enter(t *sched.Thread, mem *vm.Memory, stack *Stack, d *Delivery) bool {
 // from the frame. Any register values are safe, since running a program trusts none.
 func Return(t *sched.Thread, mem *vm.Memory, stack *Stack) (mask abi.SignalSet, ok bool) {
 	var context abi.Ucontext
-	var fpu arch.FPU
+	var area arch.SaveArea
 	r, c := t.Registers, &context.Registers
-	if fpu.Reset(); vm.Get(mem, mmu.Virt(r.RSP), &context) != 0 {
+	if area.Reset(); vm.Get(mem, mmu.Virt(r.RSP), &context) != 0 {
 		return 0, false
 	}
-	if c.FPU != 0 && (vm.Get(mem, mmu.Virt(c.FPU), &fpu) != 0 || !fpu.Valid()) {
+	if c.FPU != 0 && (vm.Get(mem, mmu.Virt(c.FPU), &area) != 0 || !area.Valid()) {
 		return 0, false
 	}
-	*t.FPU() = fpu
-	t.LoadFPU()
-	copy(r.XMM[:], fpu[arch.XMMField:])
+	t.SetFPU(&area.FPU)
+	r.XMM = area.XMM
 	stack.Replace(&context.Stack, r.RSP)
 	for _, pair := range registerPairs(r, c) {
 		*pair[0] = *pair[1]
