@@ -1,80 +1,60 @@
 package cow
 
-import (
-	"math/bits"
+import "pathcopy/mmu"
 
-	"pathcopy/mmu"
-)
+// A program that has filled one table's 2 MiB, and goes on to the first page of the
+// next, is likely to fill that too. A fault costs twice as much as the page that it
+// clears. So with [Memory.PopulateAhead], that fault populates the whole table. A
+// writer that skips about gets nothing ahead, and no page is ever copied ahead.
 
-// A program that has written a run of pages in order is likely to go on, and a
-// fault costs more than the page that it copies. So with [Memory.RunAhead], a fault
-// also makes some of the next pages writable. They are never more than the run so
-// far, so a writer that skips about gets none, and none wastes over half its memory.
-
-// The most pages that one fault makes writable. Each is a power of two.
-const (
-	copyWindow = 8          // a copy that is not needed takes time, and ends a sharing
-	zeroWindow = mmu.Fanout // memory that is new is seldom left unused
-)
-
-// runAhead follows a fault that has made the page at off writable. It does nothing if frames are short.
-func (t *tree) runAhead(c *mmu.CPU, off Offset) {
-	m, table := t.m, t.m.table(t.path(off)[mmu.PageTable])
-	leaves := t.window(table, off)
-	var need mmu.Need
-	for _, leaf := range leaves {
-		if m.shared(leaf) {
-			need.Pages++
+// populateAhead follows a fault that has made the page at off writable. It does
+// nothing if frames are short.
+func (t *tree) populateAhead(c *mmu.CPU, off Offset) {
+	const size = mmu.Fanout * mmu.PageSize // what one table maps
+	if off%size >= mmu.PageSize || off < size || !t.filled(off-size) {
+		return
+	}
+	m, zero := t.m, t.m.ZeroPage()
+	leaves := m.table(t.path(off)[mmu.PageTable])[1:]
+	for n, leaf := range leaves {
+		if leaf.Frame() != zero || !leaf.Has(mayWrite) {
+			leaves = leaves[:n]
+			break
 		}
 	}
 	var spare mmu.Reserve
-	if len(leaves) == 0 || !m.frames.Reserve(c, &spare, need) {
+	if len(leaves) == 0 || !m.frames.Reserve(c, &spare, mmu.Need{Pages: len(leaves)}) {
 		return
 	}
 
 	// These are the steps of makeWritable, with one shootdown for all the pages.
-	off += mmu.PageSize
-	for i, old := range leaves {
-		if m.shared(old) {
-			t.replace(c, &leaves[i], mmu.Data, off+Offset(i)*mmu.PageSize, old.WithFrame(m.copyPage(c, old, &spare)))
-		}
+	for i := range leaves {
+		private := m.frames.Take(c, &spare, mmu.Data)
+		m.frames.Zero(private)
+		leaves[i] = leaves[i].WithFrame(private)
 	}
+	m.frames.LockCounts(c)[zero] -= mmu.Count(len(leaves)) // it is immortal, so this need not wait
+	m.frames.UnlockCounts()
+	t.staleAll(c)
 	c.Shootdown()
 	for i := range leaves {
-		t.grant(&leaves[i], off+Offset(i)*mmu.PageSize)
+		leaves[i] |= granted
 	}
-	m.frames.Unreserve(c, &spare)
+	t.writable.AddAll()
+	c.Counters.Copied += uint64(len(leaves))
+	c.Counters.Spared += uint64(len(leaves))
 }
 
-// window returns the leaves after off's that are worth making writable. It ends at
-// a multiple of its size, as buffers often do, and so within the table.
-func (t *tree) window(table *mmu.Table, off Offset) []mmu.Entry {
-	at, zero := off.index(mmu.PageTable), t.m.ZeroPage()
-	rest, limit := table[at+1:], copyWindow
-	fresh := len(rest) > 0 && rest[0].Frame() == zero
-	if fresh {
-		limit = zeroWindow
+// filled reports whether every page in the table that maps off has been stored to since the last snapshot.
+func (t *tree) filled(off Offset) bool {
+	p := t.path(off)
+	if !p.writable() {
+		return false
 	}
-	run := writableAtEnd(table[max(0, at-limit):at])
-	if run == at && off >= span(mmu.PageTable) {
-		if before := t.path(off - span(mmu.PageTable)); before[mmu.PageTable].Has(mmu.Writable) {
-			run += writableAtEnd(t.m.table(before[mmu.PageTable])[mmu.Fanout-limit+run:])
+	for _, leaf := range t.m.table(p[mmu.PageTable]) {
+		if !leaf.Has(mmu.Writable) {
+			return false
 		}
 	}
-	size := 1 << (bits.Len(uint(run|1)) - 1)
-	rest = rest[:size-1-at%size]
-	for n, leaf := range rest {
-		if leaf&(mayWrite|mmu.Writable|Live) != mayWrite || fresh && leaf.Frame() != zero {
-			return rest[:n]
-		}
-	}
-	return rest
-}
-
-// writableAtEnd returns how many leaves in a row have W, counting back from the last.
-func writableAtEnd(leaves []mmu.Entry) (n int) {
-	for n < len(leaves) && leaves[len(leaves)-1-n].Has(mmu.Writable) {
-		n++
-	}
-	return n
+	return true
 }

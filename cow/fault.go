@@ -20,8 +20,8 @@ func (m *Memory) Fault(c *mmu.CPU, va mmu.Virt, want Access) error {
 	case AccessOf(p[mmu.Data])&want == 0:
 		err = ErrProtected
 	case want == Write && !p.writable():
-		if err = t.makeWritable(c, off, &p); err == nil && m.RunAhead {
-			t.runAhead(c, off)
+		if err = t.makeWritable(c, off, &p); err == nil && m.PopulateAhead {
+			t.populateAhead(c, off)
 		}
 	default:
 		// The tables allow it. The CPU used an entry from before they did, or

@@ -42,8 +42,8 @@ const (
 type Memory struct {
 	// Uncapped lifts MaxSegments and MaxSpaces, for a caller with limits of its own.
 	Uncapped bool
-	// RunAhead lets a fault copy more than its own page (ahead.go). Counters then depend on the order of stores.
-	RunAhead bool
+	// PopulateAhead lets a fault take frames for more than its own page (ahead.go).
+	PopulateAhead bool
 
 	frames *mmu.Frames
 	cpus   [mmu.MaxCPUs]processor

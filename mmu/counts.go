@@ -34,30 +34,51 @@ func (fs *Frames) release(c *CPU, f Frame, level Level) {
 // destroy frees f, which nothing points at, and lowers the counts of its
 // children. So it descends only into what was not shared.
 func (fs *Frames) destroy(c *CPU, f Frame, level Level) {
-	list, freed := &fs.free, 1
+	list := &fs.free
 	if level > Data {
 		list = &fs.freeTables
-		counts, table := fs.counts, fs.Table(f)
-		_ = counts[0] // one test for nil here, not one for each entry
-		for i := range table {
-			child := table[i].Frame()
-			counts[child]--
-			switch {
-			case counts[child] != 0:
-			case level == PageTable: // a call for each page would double the time
-				fs.put(&fs.free, child)
-				freed++
-			default:
-				fs.destroy(c, child, level-1)
-			}
+		if table := fs.Table(f); level == PageTable && !fs.holdFreed {
+			fs.releasePages(c, table)
+		} else {
+			fs.releaseEach(c, table, level-1)
 		}
-	}
-	fs.put(list, f)
-	fs.counted -= freed
-	c.Counters.Freed += uint64(freed)
-	if level > Data {
 		// Let the faults of other CPUs in between tables.
 		fs.lock.Release()
 		fs.lock.Acquire(c)
 	}
+	fs.put(list, f)
+	fs.counted--
+	c.Counters.Freed++
+}
+
+// releaseEach is release for each entry of a table.
+func (fs *Frames) releaseEach(c *CPU, table *Table, level Level) {
+	counts := fs.counts
+	_, _ = counts[0], table[0] // one test for nil here, not one for each entry
+	for i := range table {
+		child := table[i].Frame()
+		counts[child]--
+		if counts[child] == 0 {
+			fs.destroy(c, child, level)
+		}
+	}
+}
+
+// releasePages is the same for data, where it is most of the cost of freeing. So it
+// makes no call, and keeps the free list in registers.
+func (fs *Frames) releasePages(c *CPU, table *Table) {
+	counts, tags, top, freed := fs.counts, fs.tags, fs.free.top, 0
+	_, _ = counts[0], table[0]
+	for i := range table {
+		page := table[i].Frame()
+		counts[page]--
+		if counts[page] == 0 {
+			tags[page], top = Tag(top), page
+			freed++
+		}
+	}
+	fs.free = FrameList{top, fs.free.n + freed}
+	fs.available += freed
+	fs.counted -= freed
+	c.Counters.Freed += uint64(freed)
 }

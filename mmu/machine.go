@@ -83,6 +83,7 @@ type Counters struct {
 	IPIs      uint64 // shootdown interrupts sent
 	Visited   uint64 // tables read by a diff or a save
 	Spurious  uint64 // the Faults at an access that the tables allowed
+	Spared    uint64 // faults not taken, since their pages were populated ahead
 }
 
 // Machine returns the machine that c is attached to.

@@ -101,7 +101,7 @@ func (s *Scheduler) Begin(w *Worker, t *Thread) {
 	t.node.Leave()
 	t.phase, t.Worker, w.Thread = running, w, t
 	s.Busy++
-	w.since, w.faults = s.Clock.Now(), w.Paging().Counters.Faults
+	w.since, w.faults = s.Clock.Now(), w.allFaults()
 	w.sliceAt = w.since + Slice
 	t.Registers = w.CPU.Registers()
 	*t.Registers = t.saved
@@ -134,8 +134,11 @@ func (w *Worker) charge(account *abi.Nanos, now abi.Nanos) abi.Nanos {
 	return spent
 }
 
+// allFaults includes those that were spared, so that a program can go on counting its pages by them.
+func (w *Worker) allFaults() uint64 { return w.paging.Counters.Faults + w.paging.Counters.Spared }
+
 func (w *Worker) countFaults() {
-	faults := w.paging.Counters.Faults
+	faults := w.allFaults()
 	w.Thread.Usage.Faults += int64(faults - w.faults)
 	w.faults = faults
 }
