@@ -7,11 +7,12 @@ import "pathcopy/mmu"
 // clears. So with [Memory.PopulateAhead], that fault populates the whole table. A
 // writer that skips about gets nothing ahead, and no page is ever copied ahead.
 
-// populateAhead follows a fault that has made the page at off writable. It does
-// nothing if frames are short.
+func startsTable(off Offset) bool { return off%tableSpan < mmu.PageSize }
+
+// populateAhead follows a fault that has made the first page of a table writable.
+// It does nothing if frames are short.
 func (t *tree) populateAhead(c *mmu.CPU, off Offset) {
-	const size = mmu.Fanout * mmu.PageSize // what one table maps
-	if off%size >= mmu.PageSize || off < size || !t.filled(off-size) {
+	if off < tableSpan || !t.filled(off-tableSpan) {
 		return
 	}
 	m, zero := t.m, t.m.ZeroPage()

@@ -12,10 +12,9 @@ func (s *Segment) Borrow(c *mmu.CPU, off Offset, from *Segment, fromOff, length 
 	if err != nil {
 		return err
 	}
-	const size = mmu.Fanout * mmu.PageSize // what one table maps
 	lockPair(c, s.tree, from.tree)
 	for n := Offset(0); length > 0 && err == nil; off, fromOff, length = off+n, fromOff+n, length-n {
-		n = min(length, size-off%size, size-fromOff%size)
+		n = min(length, tableSpan-off%tableSpan, tableSpan-fromOff%tableSpan)
 		if from.tree.nextPopulated(fromOff, fromOff+n) < fromOff+n {
 			err = s.tree.borrow(c, off, from.tree, fromOff, int(n/mmu.PageSize), a)
 		}

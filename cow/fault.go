@@ -20,7 +20,7 @@ func (m *Memory) Fault(c *mmu.CPU, va mmu.Virt, want Access) error {
 	case AccessOf(p[mmu.Data])&want == 0:
 		err = ErrProtected
 	case want == Write && !p.writable():
-		if err = t.makeWritable(c, off, &p); err == nil && m.PopulateAhead {
+		if err = t.makeWritable(c, off, &p); err == nil && m.PopulateAhead && startsTable(off) {
 			t.populateAhead(c, off)
 		}
 	default:

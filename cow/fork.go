@@ -83,19 +83,29 @@ func (sp *Space) Restore(c *mmu.CPU, from *Space, keep bool) error {
 			}
 		}
 	}
+	var err error
 	for s := range sp.segments.All {
-		var err error
 		switch old := from.SegmentAt(s.base); {
+		case err != nil:
 		case old == nil:
 			s.Drop(c)
 		case keep:
 			err = s.Rewind(c, old)
 		default:
-			err = s.Restore(c, old)
-		}
-		if err != nil {
-			return err
+			err = s.restoreUnseen(c, old)
 		}
 	}
-	return nil
+	c.Shootdown() // one flush will do for all the segments
+	return err
+}
+
+// restoreUnseen is Restore less its shootdown, for segments that no CPU is using.
+func (s *Segment) restoreUnseen(c *mmu.CPU, from *Segment) error {
+	err := s.canRestore(from)
+	if err == nil && s.tree != from.tree {
+		lockPair(c, s.tree, from.tree)
+		s.tree.become(c, from.tree)
+		unlockPair(s.tree, from.tree)
+	}
+	return err
 }

@@ -8,6 +8,9 @@ import (
 // GiB is what one root maps: the unit of a segment's size and address.
 const GiB = 1 << 30
 
+// tableSpan is what one table maps.
+const tableSpan = mmu.Fanout * mmu.PageSize
+
 // An Offset is a position or a length, in bytes, within a segment.
 type Offset uint64
 

@@ -78,6 +78,13 @@ func (fs *Frames) pop(list *FrameList) Frame {
 	return f
 }
 
+// arrayFrames returns the size of each array. It is odd, so that a frame's count and
+// its tag, which are used together, never compete for one slot of an emulator's TLB.
+func arrayFrames(end Frame) Frame {
+	const wordsPerFrame = PageSize / 8
+	return (end+wordsPerFrame-1)/wordsPerFrame | 1
+}
+
 func (fs *Frames) adopt(ram []Range) bool {
 	var end Frame
 	for i, r := range ram[:min(len(ram), MaxRanges)] {
@@ -86,8 +93,7 @@ func (fs *Frames) adopt(ram []Range) bool {
 		fs.total += int(fs.extents[i].end - first)
 		end = max(end, last)
 	}
-	const wordsPerFrame = PageSize / 8
-	array := (end + wordsPerFrame - 1) / wordsPerFrame
+	array := arrayFrames(end)
 	for i := range fs.extents {
 		if e := &fs.extents[i]; e.end-e.first > 3*array {
 			fs.counts = As[Counts](fs, e.first)
@@ -200,7 +206,7 @@ func (fs *Frames) Usage(c *CPU) Usage {
 	fs.lock.Acquire(c)
 	u := Usage{Total: fs.total, Counted: fs.counted, Limit: fs.limit, Free: fs.available + fs.quarantine.n}
 	fs.lock.Release()
-	u.Bookkeeping = 3 * ((len(fs.tags)*8 + PageSize - 1) / PageSize)
+	u.Bookkeeping = 3 * int(arrayFrames(fs.End()))
 	u.Own = u.Total - u.Bookkeeping - u.Counted - u.Free
 	return u
 }
