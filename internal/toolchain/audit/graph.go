@@ -123,7 +123,7 @@ func (g *graph) scanCode(n *node) {
 }
 
 func (g *graph) scanInstruction(n *node, inst symbols.Instruction) {
-	const stackLimitField = 16 // the one field of the goroutine that the kernel provides
+	const stackLimitField = 16                                              // the one field of the goroutine that the kernel provides
 	if inst.Op == x86asm.SYSCALL && !strings.HasSuffix(n.Name, "InRing3") { // only programs run the vDSO
 		n.flaw = "a Linux system call"
 	}
