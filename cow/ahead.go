@@ -4,8 +4,9 @@ import "pathcopy/mmu"
 
 // A program that has filled one table's 2 MiB, and goes on to the first page of the
 // next, is likely to fill that too. A fault costs twice as much as the page that it
-// clears. So with [Memory.PopulateAhead], that fault populates the whole table. A
-// writer that skips about gets nothing ahead, and no page is ever copied ahead.
+// clears. So with [Memory.PopulateAhead], that fault populates the table, all but its
+// last page: only a store to that one shows that the program has kept on. A writer
+// that skips about gets nothing ahead, and no page is ever copied ahead.
 
 func startsTable(off Offset) bool { return off%tableSpan < mmu.PageSize }
 
@@ -16,7 +17,7 @@ func (t *tree) populateAhead(c *mmu.CPU, off Offset) {
 		return
 	}
 	m, zero := t.m, t.m.ZeroPage()
-	leaves := m.table(t.path(off)[mmu.PageTable])[1:]
+	leaves := m.table(t.path(off)[mmu.PageTable])[1 : mmu.Fanout-1]
 	for n, leaf := range leaves {
 		if leaf.Frame() != zero || !leaf.Has(mayWrite) {
 			leaves = leaves[:n]
@@ -46,7 +47,7 @@ func (t *tree) populateAhead(c *mmu.CPU, off Offset) {
 	c.Counters.Spared += uint64(len(leaves))
 }
 
-// filled reports whether every page in the table that maps off has been stored to since the last snapshot.
+// filled reports whether every page in the table that maps off is writable.
 func (t *tree) filled(off Offset) bool {
 	p := t.path(off)
 	if !p.writable() {

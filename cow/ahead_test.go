@@ -16,11 +16,11 @@ func aheadWorld(t sim.Test, config sim.Config) world {
 	return w
 }
 
-func TestAWriterInOrderTakesOneFaultForATable(t *testing.T) {
+func TestAWriterInOrderTakesTwoFaultsForATable(t *testing.T) {
 	const pages = 3 * tablePages
 	w := aheadWorld(t, sim.Config{})
 	s := w.segment(gib)
-	w.equal("faults", w.cost(func() { w.fill(s, pages, 1) }).Faults, uint64(tablePages+2))
+	w.equal("faults", w.cost(func() { w.fill(s, pages, 1) }).Faults, uint64(tablePages+2*2))
 	w.equal("frames", w.frames(), 1+3+pages)
 	w.equal("a page is marked", w.changed(s, (pages-1)*page), true)
 
@@ -37,6 +37,18 @@ func TestAWriterThatSkipsAPageGetsNoneAhead(t *testing.T) {
 	w.fill(s, tablePages-1, 1)
 	w.store(s, table, 1)
 	w.equal("frames", w.frames(), 3+tablePages)
+	w.finish()
+}
+
+func TestAWriterThatTurnsToStridesGetsOneTableAhead(t *testing.T) {
+	const strides = 10
+	w := aheadWorld(t, sim.Config{})
+	s := w.segment(gib)
+	w.fill(s, tablePages, 1)
+	for i := range cow.Offset(strides) {
+		w.store(s, (i+1)*table, 1)
+	}
+	w.equal("frames", w.frames(), 2+tablePages+2*strides+tablePages-2)
 	w.finish()
 }
 
