@@ -19,7 +19,7 @@ type realMachine struct{}
 
 func (realMachine) Now() abi.Nanos { return abi.Nanos(clock.At(x86.TSC())) }
 
-func (realMachine) VDSO() mmu.Virt { return vdso.Address }
+func (realMachine) VDSO() (mmu.Virt, *mmu.Page) { return vdso.Address, vdso.Page() }
 
 func (realMachine) SetClocks(monotonic, real abi.Nanos) {
 	vdso.SetClocks(clock.Time(monotonic), clock.Time(real))

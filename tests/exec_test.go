@@ -79,6 +79,36 @@ func TestExecLeavesUnreadInputInAFile(t *testing.T) {
 	}
 }
 
+func TestExecTakesInputOnDemand(t *testing.T) {
+	t.Parallel()
+	checkInputOnDemand(t, func(job string) *exec.Cmd { return toolJob(t, job) })
+}
+
+func checkInputOnDemand(t *testing.T, start func(job string) *exec.Cmd) {
+	t.Helper()
+	unread, to, err := os.Pipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer unread.Close()
+	orFatal(to.WriteString("kept"))(t)
+	to.Close()
+	cmd := start("glance")
+	cmd.Stdin = unread
+	capture(t, cmd).want(t, 0)
+	if rest := orFatal(io.ReadAll(unread))(t); string(rest) != "kept" {
+		t.Errorf("a program that reads nothing has left %q", rest)
+	}
+
+	d := startPiped(t, start("edges"))
+	for _, line := range []string{"one\n", "two\n"} {
+		d.send(line)
+		d.await("got " + line)
+	}
+	d.to.Close()
+	d.finish().want(t, 0)
+}
+
 func TestExecClosedOutputIsSIGPIPE(t *testing.T) {
 	t.Parallel()
 	cmd := toolJob(t, "yes")

@@ -1,8 +1,8 @@
 package tests
 
 import (
-	"io"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -31,7 +31,8 @@ func TestJobs(t *testing.T) {
 		t.Fatal(err)
 	}
 	writeFile(t, shown+"/true/file", "")
-	c := startControlled(t, "-dir", shown, "sh", "-c", "echo ready; exit 7")
+	tool := musl.program(t, "tool")
+	c := startControlled(t, "-dir", shown, "-dir", filepath.Dir(tool), "sh", "-c", "echo ready; exit 7")
 	c.await("ready\n")
 	c.awaitProcesses("main", 0)
 	c.do("snapshot empty")
@@ -42,13 +43,7 @@ func TestJobs(t *testing.T) {
 		if got := capture(t, cmd); got != (result{input, "-in\xff", 3}) {
 			t.Errorf("got status %d, %d of %d bytes, and %q", got.status, len(got.stdout), len(input), got.stderr)
 		}
-		cmd, unread := c.command("run", "true"), orFatal(os.Open("jobs_test.go"))(t)
-		defer unread.Close()
-		cmd.Stdin = unread
-		capture(t, cmd).want(t, 0)
-		if at := orFatal(unread.Seek(0, io.SeekCurrent))(t); at != 0 {
-			t.Errorf("a program that reads nothing has taken %d bytes", at)
-		}
+		checkInputOnDemand(t, func(job string) *exec.Cmd { return c.command("run", tool, job) })
 		c.ctl("run", "sh", "-c", "kill -KILL $$").want(t, 137)
 		c.ctl("run", "no-such-program").want(t, 1, "pathcopy: missing: ", "no-such-program")
 		c.sh("main", "(sleep 0.2; echo late) & echo early", "early\nlate\n")

@@ -43,6 +43,9 @@ func Init(c *mmu.CPU) {
 	fill(page)
 }
 
+// Page returns the library's bytes.
+func Page() *mmu.Page { return page }
+
 func fill(page *mmu.Page) {
 	describe((*image)(unsafe.Pointer(page)))
 	for i, code := range functions {

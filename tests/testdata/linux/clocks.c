@@ -51,8 +51,13 @@ static void vdso(void)
 	struct timespec t;
 	struct timeval v;
 	int in_order = 1;
+	char *library = (char *)getauxval(AT_SYSINFO_EHDR), magic[4];
+	int ends[2];
 
-	SHOW(getauxval(AT_SYSINFO_EHDR) != 0);
+	SHOW(pipe(ends) ?: write(ends[1], library, 8));
+	SHOW(read(ends[0], magic, 4) == 4 && memcmp(magic, "\177ELF", 4) == 0);
+	SHOW(read(ends[0], library, 4));
+	SHOW(access(library + 1, F_OK));
 	for (int i = 0; i < 3000; i++) {
 		clockid_t id = i % 2 ? CLOCK_REALTIME : CLOCK_MONOTONIC;
 		long before = ask(id), read = clock_gettime(id, &t) ?: t.tv_sec * 1000000000 + t.tv_nsec;

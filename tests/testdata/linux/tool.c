@@ -1,6 +1,8 @@
 /* Small jobs whose outcome is not Linux's, or depends on the host. argv[1] picks one. */
 #include "show.h"
 
+#include <sys/epoll.h>
+#include <sys/ioctl.h>
 #include <sys/sysinfo.h>
 #include <sys/uio.h>
 
@@ -22,6 +24,27 @@ static void answer_job(void)
 
 	dprintf(1, "terminals %d%d%d\n", isatty(0), isatty(1), isatty(2));
 	for (long n; (n = read(0, line, 4)) > 0 && memcmp(line, "end\n", 4) != 0;)
+		dprintf(1, "got %.*s", (int)n, line);
+}
+
+/* Checks that its input is open, as Rust's runtime does, and reads none. */
+static void glance_job(void)
+{
+	poll(&(struct pollfd){0}, 1, 0);
+	nap(100);
+}
+
+/* Asks for its input by every way but a read that finds none. */
+static void edges_job(void)
+{
+	struct epoll_event event = {EPOLLIN | EPOLLET};
+	int set = epoll_create1(0), waiting = 0;
+	char line[100];
+
+	while (ioctl(0, FIONREAD, &waiting) == 0 && waiting == 0)
+		nap(1);
+	epoll_ctl(set, EPOLL_CTL_ADD, 0, &event);
+	for (long n; epoll_wait(set, &event, 1, -1) == 1 && (n = read(0, line, sizeof line)) > 0;)
 		dprintf(1, "got %.*s", (int)n, line);
 }
 
@@ -216,7 +239,7 @@ int main(int argc, char **argv)
 	static const struct { const char *name; void (*run)(void); } jobs[] = {
 		JOB(tee), JOB(answer), JOB(yes), JOB(echo), JOB(crash), JOB(pause), JOB(orphans),
 		JOB(unsupported), JOB(bomb), JOB(hog), JOB(busy), JOB(long_life), JOB(fork_cost), JOB(merge), JOB(time), JOB(grow),
-		JOB(crowd), JOB(self_read),
+		JOB(crowd), JOB(self_read), JOB(glance), JOB(edges),
 	};
 
 	args = argv + 2;

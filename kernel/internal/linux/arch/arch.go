@@ -13,9 +13,9 @@ type Machine interface {
 	// Now returns the time since boot.
 	Now() abi.Nanos
 
-	// VDSO returns the address of the library through which programs read the clocks, or 0.
+	// VDSO returns the library through which programs read the clocks, or 0 and nil.
 	// SetClocks tells it what they would have read at boot.
-	VDSO() mmu.Virt
+	VDSO() (mmu.Virt, *mmu.Page)
 	SetClocks(monotonic, real abi.Nanos)
 	// CopyIn and CopyOut reach the space that c is in as a program would, through
 	// real faults. They return how many bytes came before the first refused page.

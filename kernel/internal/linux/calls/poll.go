@@ -63,7 +63,11 @@ type scan struct {
 }
 
 func (s *scan) look(f *file.File, wanted abi.Events) abi.Events {
-	events := f.Object.Events(f) & wanted
+	asked := wanted
+	if s.waits {
+		asked |= abi.PollIn // for the end of an input shows only to one that takes it
+	}
+	events := f.Object.Events(f, asked) & wanted
 	if events == 0 && s.waits && s.found == 0 && !s.t.Poll(f, wanted) {
 		s.e = abi.ENOMEM
 	}

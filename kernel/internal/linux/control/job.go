@@ -51,7 +51,8 @@ func (j *job) Wake() {
 	j.server.Link.Used = true // which brings the CPU to Pump after its call
 }
 
-// Want is told that a program waits for input. Only then is any taken from the client.
+// Want is told that a program looks for input. None is taken from the client before that,
+// and from then on it flows as into any pipe.
 func (j *job) Want() {
 	if !j.wanted {
 		j.wanted = true
@@ -68,7 +69,7 @@ func (j *job) Ended(status task.Status) {
 func (j *job) hear(h relay.Header, payload []byte) {
 	switch h.Kind {
 	case relay.JobInput:
-		if j.wanted, j.asked, j.inputEnded = false, false, len(payload) == 0; !j.input.Append(&j.server.Heap, payload) {
+		if j.asked, j.inputEnded = false, len(payload) == 0; !j.input.Append(&j.server.Heap, payload) {
 			j.failure = "no memory was left for its input"
 		}
 	case relay.JobTaken:

@@ -78,11 +78,11 @@ func Number(f *file.File) abi.Device {
 // simple is the Object of the devices that have no state.
 type simple Set
 
-func (*simple) Kind() file.Kind                     { return file.KindDevice }
-func (*simple) Events(*file.File) abi.Events        { return abi.PollIn | abi.PollOut }
-func (*simple) Watchers() *wait.Queue               { return nil }
-func (*simple) Waiting(*file.File) (int, abi.Errno) { return 0, abi.ENOTTY }
-func (*simple) Close(*file.File)                    {}
+func (*simple) Kind() file.Kind                          { return file.KindDevice }
+func (*simple) Events(*file.File, abi.Events) abi.Events { return abi.PollIn | abi.PollOut }
+func (*simple) Watchers() *wait.Queue                    { return nil }
+func (*simple) Waiting(*file.File) (int, abi.Errno)      { return 0, abi.ENOTTY }
+func (*simple) Close(*file.File)                         {}
 
 var zeros mmu.Page
 

@@ -104,7 +104,7 @@ func (s *Stream) Waiting(*file.File) (int, abi.Errno) {
 }
 
 // Events implements file.Object.
-func (s *Stream) Events(f *file.File) (events abi.Events) {
+func (s *Stream) Events(f *file.File, wanted abi.Events) (events abi.Events) {
 	l := s.set.Link
 	if f.Writable() && l.Broken(s.output()) {
 		events = abi.PollError
@@ -113,7 +113,8 @@ func (s *Stream) Events(f *file.File) (events abi.Events) {
 		events |= abi.PollOut
 	}
 	// Asking takes input from the host, so a wait for an output does not.
-	if f.Readable() && s.reads() && (s.Channel == relay.Stdin || s.Channel == anyTerminal) {
+	asks := wanted&abi.PollIn != 0 || s.set.Link.InputEnded()
+	if asks && f.Readable() && s.reads() && (s.Channel == relay.Stdin || s.Channel == anyTerminal) {
 		switch input, end := s.input(); {
 		case end && l.Settings.PipedInput:
 			events |= abi.PollHangUp
@@ -133,7 +134,10 @@ func (s *Stream) Read(_ *file.File, t *vm.Transfer) abi.Errno {
 	if len(input) == 0 && !end {
 		return abi.EAGAIN
 	}
-	s.set.Link.Consume(t.Put(input))
+	n := t.Put(input)
+	if s.set.Link.Consume(n); n == len(input) && !end {
+		s.Watchers().Notify(abi.PollIn) // an edge-triggered watcher must look again, or none would ask for more
+	}
 	return 0
 }
 

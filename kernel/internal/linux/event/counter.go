@@ -41,7 +41,7 @@ func (k *Counter) Watchers() *wait.Queue { return &k.watchers }
 func (k *Counter) Close(f *file.File) { heap.Free(f.Heap(), k) }
 
 // Events implements file.Object. Linux has no POLLRDNORM or POLLWRNORM here.
-func (k *Counter) Events(*file.File) (events abi.Events) {
+func (k *Counter) Events(*file.File, abi.Events) (events abi.Events) {
 	if k.count > 0 {
 		events |= abi.PollIn &^ abi.PollNormal
 	}

@@ -65,7 +65,7 @@ func (e *Epoll) Close(*file.File) {
 }
 
 // Events implements file.Object.
-func (e *Epoll) Events(*file.File) abi.Events {
+func (e *Epoll) Events(*file.File, abi.Events) abi.Events {
 	for it := range e.ready.All {
 		if it.events() != 0 {
 			return abi.PollIn
@@ -76,7 +76,7 @@ func (e *Epoll) Events(*file.File) abi.Events {
 }
 
 func (it *item) events() abi.Events {
-	return it.file.Object.Events(it.file) & (abi.Events(it.Events) | abi.PollError | abi.PollHangUp)
+	return it.file.Object.Events(it.file, wait.Anything) & (abi.Events(it.Events) | abi.PollError | abi.PollHangUp)
 }
 
 // Wake implements wait.Waker.

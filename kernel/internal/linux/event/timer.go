@@ -59,7 +59,7 @@ func (t *Timer) expiries() (count, next abi.Nanos) {
 }
 
 // Events implements file.Object.
-func (t *Timer) Events(*file.File) abi.Events {
+func (t *Timer) Events(*file.File, abi.Events) abi.Events {
 	if count, _ := t.expiries(); count > 0 {
 		return abi.PollIn &^ abi.PollNormal
 	}

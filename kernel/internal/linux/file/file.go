@@ -22,8 +22,9 @@ type Object interface {
 	Read(*File, *vm.Transfer) abi.Errno
 	Write(*File, *vm.Transfer) abi.Errno
 
-	// Events returns those that hold now.
-	Events(*File) abi.Events
+	// Events returns those that hold now. An object that takes input from the host on
+	// demand does so only if PollIn is wanted.
+	Events(f *File, wanted abi.Events) abi.Events
 	// Watchers is told when they change. It is nil for an object that is always ready.
 	Watchers() *wait.Queue
 	// Waiting returns how many bytes could be read now.

@@ -17,7 +17,7 @@ func (Inert) Read(*File, *vm.Transfer) abi.Errno { return abi.EINVAL }
 func (Inert) Write(*File, *vm.Transfer) abi.Errno { return abi.EINVAL }
 
 // Events implements Object.
-func (Inert) Events(*File) abi.Events { return abi.PollIn | abi.PollOut }
+func (Inert) Events(*File, abi.Events) abi.Events { return abi.PollIn | abi.PollOut }
 
 // Watchers implements Object.
 func (Inert) Watchers() *wait.Queue { return nil }

@@ -63,6 +63,9 @@ func (l *Link) Input() (p []byte, end bool) {
 	return l.input, l.ended
 }
 
+// InputEnded reports whether the end of standard input has come, and asks for nothing.
+func (l *Link) InputEnded() bool { return l.port == nil || l.ended }
+
 // Consume uses up n of those bytes. A terminal can give more after an end.
 func (l *Link) Consume(n int) {
 	l.input, l.ended = l.input[n:], l.ended && !l.Settings.Terminal[relay.Stdin]

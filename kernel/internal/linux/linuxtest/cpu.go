@@ -37,7 +37,7 @@ func (m *Machine) Now() abi.Nanos {
 }
 
 // VDSO implements arch.Machine, which has none here.
-func (*Machine) VDSO() mmu.Virt { return 0 }
+func (*Machine) VDSO() (mmu.Virt, *mmu.Page) { return 0, nil }
 
 // SetClocks implements arch.Machine.
 func (*Machine) SetClocks(_, _ abi.Nanos) {}

@@ -44,6 +44,7 @@ func (l *loader) makeStack(program *binary, linkerBase mmu.Virt, path []byte, a 
 		platform [len(platform)]byte
 	}
 	t, mem := l.t, l.Memory
+	vdso, _ := t.System.Arch.VDSO()
 	t.System.Random.Read(fixed.random[:])
 	copy(fixed.platform[:], platform)
 
@@ -57,7 +58,7 @@ func (l *loader) makeStack(program *binary, linkerBase mmu.Virt, path []byte, a 
 		{abi.AuxBase, uint64(linkerBase)}, {abi.AuxFlags, 0}, {abi.AuxEntry, uint64(program.entry)},
 		{abi.AuxUID, uint64(t.RealUID)}, {abi.AuxEUID, uint64(t.UID)}, {abi.AuxGID, uint64(t.RealGID)}, {abi.AuxEGID, uint64(t.GID)},
 		{abi.AuxSecure, 0}, {abi.AuxRandom, uint64(fixedAt)}, {abi.AuxFileName, uint64(pathAt)},
-		{abi.AuxPlatform, uint64(fixedAt) + uint64(len(fixed.random))}, {abi.AuxVDSO, uint64(t.System.Arch.VDSO())}, {abi.AuxNull, 0},
+		{abi.AuxPlatform, uint64(fixedAt) + uint64(len(fixed.random))}, {abi.AuxVDSO, uint64(vdso)}, {abi.AuxNull, 0},
 	}
 	l.Stack = (fixedAt - mmu.Virt(pointerSize*(1+a.count+1+a.variables+1+2*len(auxiliary)))) &^ 15
 	if e := l.mapStack(program.execStack); e != 0 {

@@ -26,7 +26,7 @@ const (
 type Pipe struct {
 	state.Mark
 	Bytes buffer.Queue
-	// Feeder, if set, is told whenever a reader finds p empty. No snapshot holds that.
+	// Feeder, if set, is told whenever a reader looks for bytes. No snapshot holds that.
 	Feeder interface{ Want() }
 
 	pages    int
@@ -114,7 +114,10 @@ func (*Pipe) Kind() file.Kind { return file.KindPipe }
 func (p *Pipe) Watchers() *wait.Queue { return &p.watchers }
 
 // Waiting implements file.Object.
-func (p *Pipe) Waiting(*file.File) (int, abi.Errno) { return p.Bytes.Len, 0 }
+func (p *Pipe) Waiting(f *file.File) (int, abi.Errno) {
+	p.want(f)
+	return p.Bytes.Len, 0
+}
 
 // Close implements file.Object.
 func (p *Pipe) Close(f *file.File) {
@@ -135,8 +138,8 @@ func (p *Pipe) Close(f *file.File) {
 	heap.Free(f.Heap(), p)
 }
 
-func (p *Pipe) want() {
-	if p.Feeder != nil {
+func (p *Pipe) want(f *file.File) {
+	if p.Feeder != nil && f.Readable() {
 		p.Feeder.Want()
 	}
 }
@@ -144,11 +147,12 @@ func (p *Pipe) want() {
 func (p *Pipe) full() bool { return p.Bytes.Pieces >= p.pages }
 
 // Events implements file.Object.
-func (p *Pipe) Events(f *file.File) (events abi.Events) {
+func (p *Pipe) Events(f *file.File, wanted abi.Events) (events abi.Events) {
+	if wanted&abi.PollIn != 0 {
+		p.want(f)
+	}
 	if f.Readable() && p.Bytes.Len > 0 {
 		events |= abi.PollIn
-	} else if f.Readable() {
-		p.want()
 	}
 	if f.Readable() && p.writing.files == 0 && (f.Node == nil || p.Met(f)) {
 		events |= abi.PollHangUp
@@ -165,7 +169,7 @@ func (p *Pipe) Events(f *file.File) (events abi.Events) {
 // Read implements file.Object. A page that cannot be delivered whole stays.
 func (p *Pipe) Read(f *file.File, t *vm.Transfer) abi.Errno {
 	if t.Left > 0 && p.Bytes.Len == 0 && p.writing.files > 0 {
-		p.want()
+		p.want(f)
 		return abi.EAGAIN
 	}
 	wasFull := p.full()

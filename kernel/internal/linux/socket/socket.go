@@ -162,7 +162,7 @@ func (s *Socket) Waiting(*file.File) (int, abi.Errno) {
 }
 
 // Events implements file.Object.
-func (s *Socket) Events(*file.File) (events abi.Events) {
+func (s *Socket) Events(*file.File, abi.Events) (events abi.Events) {
 	if s.trouble != 0 {
 		events |= abi.PollError
 	}

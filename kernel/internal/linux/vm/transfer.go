@@ -52,7 +52,7 @@ func (mem *Memory) Buffers(vector mmu.Virt, n uint64) Transfer {
 func KernelBuffer(p []byte) Transfer { return Transfer{kernel: p, Left: int64(len(p))} }
 
 func (t *Transfer) count(buffer abi.Iovec) {
-	if Span(mmu.Virt(buffer.Base), Size(buffer.Len)).Valid() {
+	if r := Span(mmu.Virt(buffer.Base), Size(buffer.Len)); r.Valid() || t.mem.inVDSO(r) {
 		t.Left = min(t.Left+int64(buffer.Len), abi.TransferMax)
 	} else {
 		t.Fault = abi.EFAULT

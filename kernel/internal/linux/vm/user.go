@@ -17,10 +17,14 @@ import (
 
 // try copies between p and va, up to the first page that the tables refuse.
 func (mem *Memory) try(p []byte, va mmu.Virt, want cow.Access) int {
+	m := mem.machine
 	if va >= End {
+		if want == cow.Read && mem.inVDSO(Span(va, 1)) {
+			_, page := m.arch.VDSO()
+			return copy(p, page[va%mmu.PageSize:])
+		}
 		return 0
 	}
-	m := mem.machine
 	lent := heap.Lend(p[:min(Size(len(p)), Size(End-va))])
 	if mem.Tables() != m.heap.CPU().Space() {
 		mem.Enter()
@@ -29,6 +33,12 @@ func (mem *Memory) try(p []byte, va mmu.Virt, want cow.Access) int {
 		return m.arch.CopyOut(m.heap.CPU(), va, lent)
 	}
 	return m.arch.CopyIn(m.heap.CPU(), lent, va)
+}
+
+// inVDSO reports whether r lies in the one page beyond End that a program may read.
+func (mem *Memory) inVDSO(r Range) bool {
+	at, page := mem.machine.arch.VDSO()
+	return page != nil && at <= r.Start && r.Start <= r.End && r.End <= at+mmu.PageSize
 }
 
 // mend is Resolve for a call, and reports whether that can go on.
