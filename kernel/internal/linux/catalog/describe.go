@@ -75,7 +75,7 @@ func (item *Item) describe(c *state.Codec, base *fs.Volume) *fs.Volume {
 	snap := item.Snapshot
 	snap.volume.Describe(c, base)
 	c.Space(snap.space)
-	snap.rewind()
+	snap.rewind(nil)
 	for left := c.Word(snap.words); left > 0 && c.OK(); left-- {
 		if !c.Reading {
 			c.Word(snap.Word())

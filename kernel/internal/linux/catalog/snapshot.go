@@ -22,6 +22,7 @@ type Snapshot struct {
 	words  uint64
 
 	// Where the stream stands.
+	borrower *state.Codec // is lent the rest of each leaf, unless it is nil
 	at       *leaf
 	position uint64
 	segment  mmu.Virt
@@ -77,8 +78,10 @@ func (k *Catalog) Take(s *System) *Snapshot {
 	if snap == nil {
 		return nil
 	}
+	snap.borrower = &k.Codec
 	k.Codec.Write(&s.Heap, snap)
-	if s.describe(&k.Codec); snap.err != nil {
+	s.describe(&k.Codec)
+	if snap.words -= uint64(len(k.Codec.Lent)); snap.err != nil {
 		snap.free()
 		return nil
 	}
@@ -114,14 +117,26 @@ func (k *Catalog) thaw(snap *Snapshot, branch bool) (*System, error) {
 	if s == nil {
 		return nil, cow.ErrNoMemory
 	}
-	snap.rewind()
+	snap.rewind(c)
 	if c.Read(&s.Heap, snap); c.Check(c.Version >= firstWithSnapshots && c.Version <= state.Version) {
 		s.describe(c)
 	}
 	return s, c.Finish()
 }
 
-func (snap *Snapshot) rewind() { snap.at, snap.position, snap.segment, snap.err = nil, 0, 0, nil }
+func (snap *Snapshot) rewind(borrower *state.Codec) {
+	snap.borrower, snap.at, snap.position, snap.segment, snap.err = borrower, nil, 0, 0, nil
+}
+
+// lend returns how many words it has lent: those of this leaf after the ith, or at most limit.
+func (snap *Snapshot) lend(i, limit uint64) uint64 {
+	if snap.borrower == nil {
+		return 0
+	}
+	n := min(leafWords-1-i, limit)
+	snap.borrower.Lent = snap.at.words[i+1:][:n]
+	return n
+}
 
 // PutWord implements state.Sink.
 func (snap *Snapshot) PutWord(word uint64) {
@@ -130,7 +145,7 @@ func (snap *Snapshot) PutWord(word uint64) {
 		return
 	}
 	snap.at.words[i] = word
-	snap.words++
+	snap.words += 1 + snap.lend(i, leafWords)
 }
 
 func (snap *Snapshot) grow() bool {
@@ -168,7 +183,7 @@ func (snap *Snapshot) Word() uint64 {
 	case i == 0:
 		snap.at = snap.at.next
 	}
-	snap.position++
+	snap.position += 1 + snap.lend(i, snap.words-snap.position-1)
 	return snap.at.words[i]
 }
 

@@ -46,6 +46,10 @@ type Codec struct {
 	Reading bool
 	Version uint64 // of this stream
 
+	// Lent is the place of the next words, if a sink or a source in memory has lent that.
+	// Using it saves a call for each word, which under emulation is most of the cost.
+	Lent []uint64
+
 	sink   Sink
 	source Source
 	err    error
@@ -85,15 +89,17 @@ func (c *Codec) Finish() error {
 // OK reports whether nothing has failed.
 func (c *Codec) OK() bool {
 	if c.Reading && c.err == nil {
-		c.err = c.source.Err()
+		if c.err = c.source.Err(); c.err != nil {
+			c.Lent = nil
+		}
 	}
 	return c.err == nil
 }
 
 // Fail records err, if that is the first failure, and returns OK.
 func (c *Codec) Fail(err error) bool {
-	if c.OK() && c.Reading {
-		c.err = err
+	if c.OK() && c.Reading && err != nil {
+		c.err, c.Lent = err, nil
 	}
 	return c.err == nil
 }
@@ -117,6 +123,8 @@ func (c *Codec) Got(memory bool) bool {
 // Word writes value and returns it, or returns the word that it reads.
 func (c *Codec) Word(value uint64) uint64 {
 	switch {
+	case len(c.Lent) > 0:
+		return c.lentWord(value)
 	case !c.Reading:
 		c.sink.PutWord(value)
 		return value
@@ -126,6 +134,14 @@ func (c *Codec) Word(value uint64) uint64 {
 	return c.source.Word()
 }
 
+func (c *Codec) lentWord(value uint64) uint64 {
+	if !c.Reading {
+		c.Lent[0] = value
+	}
+	value, c.Lent = c.Lent[0], c.Lent[1:]
+	return value
+}
+
 type integer interface {
 	~int | ~int32 | ~int64 | ~uint8 | ~uint16 | ~uint32 | ~uint64
 }
@@ -133,7 +149,12 @@ type integer interface {
 // Ints describes integers, a word each. A negative one is extended by its sign.
 func Ints[T integer](c *Codec, values ...*T) {
 	for _, p := range values {
-		word := c.Word(uint64(*p))
+		word := uint64(*p)
+		if len(c.Lent) > 0 {
+			word = c.lentWord(word)
+		} else {
+			word = c.Word(word)
+		}
 		if *p = T(word); uint64(*p) != word {
 			c.Fail(ErrDamaged)
 		}
@@ -143,10 +164,11 @@ func Ints[T integer](c *Codec, values ...*T) {
 // Flag is Word for a truth. In a list, a true one comes before each member and a
 // false one at the end.
 func (c *Codec) Flag(value bool) bool {
+	var word uint64
 	if value {
-		return c.Word(1) != 0
+		word = 1
 	}
-	return c.Word(0) != 0
+	return c.Word(word) != 0
 }
 
 // Flags describes truths, a word each.
@@ -158,6 +180,12 @@ func (c *Codec) Flags(values ...*bool) {
 
 // Bytes describes p without its length, eight bytes to a word.
 func (c *Codec) Bytes(p []byte) {
+	for ; len(p) >= 8 && len(c.Lent) > 0 && !c.Reading; p = p[8:] {
+		c.lentWord(binary.LittleEndian.Uint64(p))
+	}
+	for ; len(p) >= 8 && len(c.Lent) > 0; p = p[8:] {
+		binary.LittleEndian.PutUint64(p, c.lentWord(0))
+	}
 	for len(p) > 0 {
 		var word [8]byte
 		n := copy(word[:], p)

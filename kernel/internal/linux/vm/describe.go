@@ -54,7 +54,7 @@ func (mem *Memory) describe(c *state.Codec, m *Set, v *fs.Volume) {
 			}
 		}
 		r.Start = mmu.Virt(key.Minor)
-		c.Check(key.Major == 0 && r.sound())
+		c.Check(!c.Reading || key.Major == 0 && r.sound())
 	})
 	c.Check(!anyHas(&mem.layout, tangled))
 	m.described = mem.layout
