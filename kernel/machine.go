@@ -77,6 +77,7 @@ func (c *realCPU) Run(to *arch.Exit) {
 }
 
 func (c *realCPU) Idle() arch.Reason {
+	c.cpu().Linger()
 	if c.cpu().Idle() == cpu.Alarm {
 		return arch.Alarm
 	}

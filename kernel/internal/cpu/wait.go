@@ -120,3 +120,16 @@ func (c *CPU) Idle() Event {
 	x86.RestoreInterrupts(wereOn)
 	return event
 }
+
+// Linger halts until an interrupt. If that brings no event, it was most likely another
+// CPU's shootdown, so c leaves its space and is spared the next one.
+func (c *CPU) Linger() {
+	wereOn := x86.DisableInterrupts()
+	if !c.HasEvent() {
+		x86.AwaitInterrupt()
+	}
+	if !c.HasEvent() {
+		c.Enter(nil)
+	}
+	x86.RestoreInterrupts(wereOn)
+}

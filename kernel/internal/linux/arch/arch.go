@@ -37,7 +37,7 @@ type CPU interface {
 
 	// Run runs ring 3 code. Faults that cow resolves do not end it.
 	Run(*Exit)
-	// Idle halts until an Alarm or a Wake.
+	// Idle halts until an Alarm or a Wake. It may leave its space meanwhile.
 	Idle() Reason
 	// Wake ends this CPU's present or next Run or Idle.
 	Wake()

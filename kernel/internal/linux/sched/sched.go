@@ -219,9 +219,9 @@ func (s *Scheduler) Run(w *Worker, chore abi.Nanos) (kernel, program abi.Nanos) 
 	return w.charge(&usage.System, w.Exit.Began+s.Clock.Offset), w.charge(&usage.User, s.Clock.Saw(w.Exit.Ended))
 }
 
-// Idle halts w likewise. It leaves its space, so that nobody's faults need interrupt it.
+// Idle halts w likewise. It stays in its space, so that a server which waits for its
+// next request keeps its TLB.
 func (s *Scheduler) Idle(w *Worker, chore abi.Nanos) {
-	w.Paging().Enter(nil)
 	s.setAlarm(w, abi.Forever, min(chore, s.Clock.Next()))
 	w.halted = true
 	s.Heap.Release()
