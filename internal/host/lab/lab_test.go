@@ -111,7 +111,7 @@ func TestAStudent(t *testing.T) {
 		t.Setenv("LAB_MISTAKE", "loops for ever")
 		g.Timeout = 3 * time.Second
 		why := strings.Join(stages[2].failure(g.simulate(t.Context(), stages[2])), "\n")
-		if !regexp.MustCompile(`write live 8 7\n.*it hangs.*\n.*makeWritable +cow/fault.go:\d+`).MatchString(why) {
+		if !regexp.MustCompile(`write live 8 7\n.*it hangs.*\n(.*in cow\.makes .*\n)?.*makeWritable +cow/fault.go:\d+`).MatchString(why) {
 			t.Error(why)
 		}
 	})
