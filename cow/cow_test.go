@@ -228,6 +228,21 @@ func TestRewindKeepsHotPages(t *testing.T) {
 	w.finish()
 }
 
+func TestASpaceKeepsHotPagesBesideAnIdleCPU(t *testing.T) {
+	w := worldOn(t, sim.New(t, sim.Config{CPUs: 2}))
+	s := w.segment(gib)
+	w.fill(s, 16, 1)
+	before := w.fork()
+	w.on(1, func(w world) { w.fill(s, 16, 1000) })
+	round := w.cost(func() {
+		w.ok(w.space.Restore(w.c, before, true))
+		w.verify(s, 16, 1)
+		w.fill(s, 16, 2000)
+	})
+	w.equal("a round", round, mmu.Counters{Copied: 16})
+	w.finish()
+}
+
 func TestRestoreASpace(t *testing.T) {
 	for _, keep := range []bool{false, true} {
 		w := newWorld(t)

@@ -90,7 +90,7 @@ func (sp *Space) Restore(c *mmu.CPU, from *Space, keep bool) error {
 		case old == nil:
 			s.Drop(c)
 		case keep:
-			err = s.Rewind(c, old)
+			err = s.rewind(c, old, true)
 		default:
 			err = s.restoreUnseen(c, old)
 		}

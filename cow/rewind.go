@@ -11,12 +11,17 @@ const rewindLimit = 256
 // back into them. No entry changes, so nothing is invalidated, and the next
 // round takes no fault. Where it cannot, it is Restore.
 func (s *Segment) Rewind(c *mmu.CPU, from *Segment) error {
+	return s.rewind(c, from, false)
+}
+
+// rewind is told whether the caller knows that no other CPU is storing to either segment.
+func (s *Segment) rewind(c *mmu.CPU, from *Segment, quiet bool) error {
 	if err := s.canRestore(from); err != nil || s.tree == from.tree {
 		return err
 	}
 	t, old := s.tree, from.tree
 	lockPair(c, t, old)
-	done := t.parent == old.parent && !t.inUseElsewhere(c) && !old.inUseElsewhere(c)
+	done := t.parent == old.parent && (quiet || !t.inUseElsewhere(c) && !old.inUseElsewhere(c))
 	budget := rewindLimit
 	for off := Offset(0); done && off < t.size; off += GiB {
 		done = t.m.copyBack(c, *t.root(off), *old.root(off), mmu.Directory, &budget)
