@@ -233,7 +233,7 @@ func TestSystemsOutOfMemory(t *testing.T) {
 	// fill makes branches, and then snapshots, until each is refused.
 	fill := func() (names []string) {
 		for _, add := range []func(string) error{
-			func(name string) error { return client.Branch(ctx, "three", name) },
+			func(name string) error { return client.Branch(ctx, "still", name) },
 			func(name string) error { return client.Snapshot(ctx, name, "") },
 		} {
 			for {
@@ -251,6 +251,11 @@ func TestSystemsOutOfMemory(t *testing.T) {
 	}
 	before := free()
 	must(client.Snapshot(ctx, "three", ""))
+	// The branches are of a stopped server, since one that runs takes memory in its own time.
+	// They also share a cache of the shell's files, which none of them gains by evicting.
+	c.ctl("run", "sh", "-c", "kill -STOP 2").want(t, 0)
+	must(client.Snapshot(ctx, "still", ""))
+	c.ctl("run", "sh", "-c", "kill -CONT 2").want(t, 0)
 	main.want(t, "+", "4")
 
 	names := fill()
@@ -265,7 +270,7 @@ func TestSystemsOutOfMemory(t *testing.T) {
 	c.do("rollback three") // for which the kernel keeps some memory back
 	main.want(t, "?", "3")
 
-	for _, name := range append(names, "three") {
+	for _, name := range append(names, "three", "still") {
 		must(client.Drop(ctx, name))
 	}
 	// The kernel's heap keeps a few empty frames. The run's last check counts exactly.

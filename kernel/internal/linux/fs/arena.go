@@ -2,6 +2,7 @@ package fs
 
 import (
 	"math/bits"
+	"slices"
 
 	"pathcopy/cow"
 	"pathcopy/kernel/internal/linux/abi"
@@ -124,6 +125,14 @@ func (r Run) leaves(v *Volume) []mmu.Entry {
 	c := v.Heap.CPU()
 	table := c.Frames().Table(r.Segment.Walk(c, r.At)[mmu.PageTable].Frame())
 	return table[r.At%chunkSize/mmu.PageSize:][:r.Size/mmu.PageSize]
+}
+
+// anyPrivate reports whether nothing but r leads to one of its pages.
+func (r Run) anyPrivate(v *Volume) bool {
+	c := v.Heap.CPU()
+	alone := func(e mmu.Entry) bool { return c.Frames().Count(e.Frame()) == 1 && !v.isHole(e) }
+	path := r.Segment.Walk(c, r.At)
+	return alone(path[mmu.Directory]) && alone(path[mmu.PageTable]) && slices.ContainsFunc(r.leaves(v), alone)
 }
 
 func (v *Volume) isHole(leaf mmu.Entry) bool { return leaf.Frame() == v.memory.ZeroPage() }

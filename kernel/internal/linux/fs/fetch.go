@@ -110,6 +110,11 @@ func (v *Volume) Evict() (some bool) {
 		if n := v.Held(ino); c.Value.dirty || c.Value.fetched == 0 || v.Inode(ino).is(pinned) || n != nil && n.live {
 			continue
 		}
+		// To let go of what a snapshot or a branch keeps would take memory, and free none.
+		if v.volumes > 1 && !v.run(c.Value, 0, chunkSize).anyPrivate(v) {
+			v.evictable = true
+			continue
+		}
 		some = v.cut(ino, start, start+chunkSize) == 0 || some
 	}
 	return some

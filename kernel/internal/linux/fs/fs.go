@@ -62,6 +62,7 @@ type Machine struct {
 
 	memory  *cow.Memory
 	lastIno Ino // so two volumes have the same Ino only for a file that they have both inherited
+	volumes int // that have an arena
 	forests struct {
 		inodes     ordmap.Forest[Inode]
 		entries    ordmap.Forest[entry]
@@ -130,8 +131,16 @@ func (v *Volume) Open(m *Machine) bool {
 	f := &m.forests
 	v.Machine, v.inodes.forest, v.entries.forest, v.identities.forest = m, &f.inodes, &f.entries, &f.identities
 	v.chunks.forest, v.free.forest, v.outward.forest = &f.chunks, &f.sets, &f.sets
-	v.space, _ = m.memory.NewSpace(m.Heap.CPU())
-	return v.space != nil
+	space, _ := m.memory.NewSpace(m.Heap.CPU())
+	return v.adopt(space)
+}
+
+// adopt makes space the arena, unless it is nil.
+func (v *Volume) adopt(space *cow.Space) bool {
+	if v.space = space; space != nil {
+		v.volumes++
+	}
+	return space != nil
 }
 
 // Copy is Open for a snapshot of a volume that is settled. It costs one entry for
@@ -141,8 +150,8 @@ func (v *Volume) Copy(from *Volume) bool {
 	v.inodes, v.entries, v.identities = from.inodes.copy(), from.entries.copy(), from.identities.copy()
 	v.chunks, v.outward = from.chunks.copy(), from.outward.copy()
 	v.arena = arena{top: from.top, next: from.next, free: from.free.copy()}
-	v.space, _ = from.space.Fork(v.Heap.CPU())
-	return v.space != nil
+	space, _ := from.space.Fork(v.Heap.CPU())
+	return v.adopt(space)
 }
 
 // Space returns the arena.
@@ -175,6 +184,7 @@ func (v *Volume) Close() {
 	v.outward.close()
 	if v.space != nil {
 		v.space.Drop(v.Heap.CPU())
+		v.volumes--
 	}
 }
 

@@ -122,6 +122,34 @@ func TestEvictionFreesOnlyWhatTheHostHas(t *testing.T) {
 	})
 }
 
+func TestEvictionLeavesWhatASnapshotKeeps(t *testing.T) {
+	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Machine) {
+		v := &m.System.Main().Volume
+		read := func(path string) {
+			m.Host.Files[path] = &linuxtest.HostFile{Data: noise(m.Random(), 3*page)}
+			m.OK(v.Show([]byte(path), false))
+			ino, e := v.Find(&root, fs.Root, []byte(path), fs.Follow)
+			m.OK(e)
+			n := v.Hold(ino)
+			m.OK(n.Open())
+			n.Release()
+		}
+		freed := func() int {
+			used := m.System.Heap.Usage().Counted
+			v.Evict()
+			return used - m.System.Heap.Usage().Counted
+		}
+		read("/before")
+		var snapshot fs.Volume
+		linuxtest.Equal(m, "copied", snapshot.Copy(v), true)
+		linuxtest.Equal(m, "frames freed beside the snapshot", freed(), 0)
+		read("/since")
+		linuxtest.Equal(m, "frames freed of a file read since", freed(), 3)
+		snapshot.Close()
+		linuxtest.Equal(m, "frames freed once the snapshot has gone, with two tables", freed(), 5)
+	})
+}
+
 // Punching a hole makes a file of the host's the volume's own, and so is its reflink.
 func TestEvictionSparesAReflinkOfWhatHasLeftTheHost(t *testing.T) {
 	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Machine) {
