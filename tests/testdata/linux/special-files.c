@@ -90,6 +90,30 @@ static void proc_files(void)
 	SHOW(read_file("/proc/sys/vm/overcommit_memory"));
 }
 
+static void ignore(int which) { (void)which; }
+
+/* This kernel counts a large mapping in many steps, which signals and other readers come between. */
+static void large_smaps(void)
+{
+	long size = 400 * MIB + 3 * PAGE, private = 0;
+	char *p = (char *)mmap(0, size + 2 * PAGE, PROT_NONE, PRIVATE, -1, 0) + PAGE;
+
+	mprotect(p, size, RW), madvise(p, size, MADV_NOHUGEPAGE);
+	for (long at = 0; at < size; at += 16 * PAGE)
+		p[at] = 1, private += PAGE / 1024;
+	show_figures("alone", p);
+	IN_CHILD(show_figures("forked", p); p[0] = p[size - 3 * PAGE] = 2; show_figures("written", p));
+
+	pid_t reader = fork();
+	while (reader == 0)
+		figure(p, "Rss:");
+	sigaction(SIGALRM, &(struct sigaction){.sa_handler = ignore}, 0);
+	ualarm(3000, 3000);
+	for (int i = 0; i < 5; i++)
+		SHOW(figure(p, "Shared_Dirty:") == private);
+	ualarm(0, 0), kill(reader, SIGKILL), waitpid(reader, 0, 0);
+}
+
 static void memory_files(void)
 {
 	int fd = memfd_create("name", MFD_CLOEXEC), sealed = memfd_create("", MFD_ALLOW_SEALING);
@@ -173,5 +197,5 @@ static void system_v(void)
 
 int main(int argc, char **argv)
 {
-	return RUN_PARTS(PART(fifos), PART(descriptors_by_name), PART(proc_files), PART(memory_files), PART(posix_shared_memory), PART(system_v));
+	return RUN_PARTS(PART(fifos), PART(descriptors_by_name), PART(proc_files), PART(large_smaps), PART(memory_files), PART(posix_shared_memory), PART(system_v));
 }

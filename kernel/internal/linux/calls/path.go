@@ -106,6 +106,10 @@ func sysOpenat(t *task.Task, a *args) result {
 	if created {
 		flags &^= abi.Truncate
 	}
+	if s := t.System; ino >= fs.FirstSynthetic && !t.Interrupted() && !s.Proc.Prepare(t, ino, s.Clock.After(task.Stint)) {
+		t.Call.Deadline = s.Clock.After(task.Rest)
+		return task.Blocked
+	}
 	f, e := open(t, ino, flags)
 	if e != 0 {
 		f.Release()

@@ -173,7 +173,7 @@ func (f *FS) maps(p *task.Process) { eachRegion(p, func(r vm.Region) { f.region(
 func (f *FS) smaps(p *task.Process) {
 	eachRegion(p, func(r vm.Region) {
 		var c vm.Census
-		p.Memory.Count(&c, r)
+		f.surveyed.Count(p.Memory, &c, r)
 		f.region(p.Memory, r)
 		f.size("Size:", r.Size())
 		f.census(&c)
@@ -182,7 +182,7 @@ func (f *FS) smaps(p *task.Process) {
 
 func (f *FS) rollup(p *task.Process) {
 	var c vm.Census
-	eachRegion(p, func(r vm.Region) { p.Memory.Count(&c, r) })
+	eachRegion(p, func(r vm.Region) { f.surveyed.Count(p.Memory, &c, r) })
 	f.out.Printf("%08x-%08x ---p 00000000 00:00 0 [rollup]\n", uint64(vm.MinAddress), uint64(vm.End))
 	f.census(&c)
 }

@@ -10,6 +10,7 @@ import (
 	"pathcopy/kernel/internal/linux/file"
 	"pathcopy/kernel/internal/linux/fs"
 	"pathcopy/kernel/internal/linux/task"
+	"pathcopy/kernel/internal/linux/vm"
 	"pathcopy/mmu"
 )
 
@@ -113,6 +114,10 @@ type Room struct {
 	out    text.Writer
 	spool  spool
 	answer [abi.PathMax + 16]byte
+
+	survey   vm.Survey
+	surveys  int64      // a call whose Progress is this may go on with it
+	surveyed *vm.Survey // that one, from its end until Contents
 }
 
 // owner returns the process that n is about, or nil.
@@ -317,8 +322,39 @@ func (s *spool) flush() {
 	s.e, s.n = s.e.Or(s.node.WriteBytes(s.node.Size(), s.page[:s.n])), 0
 }
 
+// Prepare implements task.Proc. There is one survey, and the latest call to begin has it.
+func (f *FS) Prepare(t *task.Task, ino fs.Ino, until abi.Nanos) (ready bool) {
+	if !f.Mode(ino).IsRegular() {
+		return true
+	}
+	n := nameOf(ino)
+	p, title := f.owner(n), files[n.kind].name
+	if title != "smaps" && title != "smaps_rollup" || p.Zombie() {
+		return true
+	}
+	if t.Call.Progress == 0 {
+		f.surveys++
+		t.Call.Progress = f.surveys
+		f.survey.Begin(p.Memory)
+	}
+	if t.Call.Progress != f.surveys {
+		return true
+	}
+	if ready = f.survey.Advance(p.Memory, until); ready {
+		f.surveyed = &f.survey
+		f.surveys++ // a rollback can bring the call back, and it must then count again
+	}
+	return ready
+}
+
 // Contents implements task.Proc.
 func (f *FS) Contents(who *fs.Identity, ino fs.Ino) (*fs.Node, abi.Errno) {
+	node, e := f.contents(who, ino)
+	f.surveyed = nil
+	return node, e
+}
+
+func (f *FS) contents(who *fs.Identity, ino fs.Ino) (*fs.Node, abi.Errno) {
 	n := nameOf(ino)
 	node := f.System.Volume.Unnamed(who, fs.Root, f.Path(ino)[1:], regular&abi.Permissions, false)
 	if node == nil {

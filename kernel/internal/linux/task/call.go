@@ -49,6 +49,12 @@ const (
 	Replaced                       // a rollback has ended the call, and may have put the task in another
 )
 
+// Long work is done a Stint at a time, with a Rest in which other CPUs get the lock.
+const (
+	Stint = 800 * abi.Microsecond
+	Rest  = 200 * abi.Microsecond
+)
+
 // Fail returns the result for an error, or 0 for none.
 func Fail(e abi.Errno) Result { return -Result(e) }
 

@@ -70,16 +70,16 @@ func (t *Task) Exit(status Status) {
 // parked t to go on later. Freeing a GiB takes milliseconds, for which the calls of
 // other CPUs would wait. A process that has hardly run seldom has much of its own.
 func (t *Task) shedSome() bool {
-	const longLife, work, rest = 100 * abi.Millisecond, 800 * abi.Microsecond, 200 * abi.Microsecond
+	const longLife = 100 * abi.Millisecond
 	s, p := t.System, t.Process
 	if t.Usage.User < longLife || p.Threads > 1 || p.Memory.Shared() || p.starved || s.Scheduler.All() == 1 {
 		return false
 	}
 	t.letGoOfMemory(false)
 	p.MeasureBeforeFreeing()
-	for until := s.Clock.After(work); p.Memory.Shed(); {
+	for until := s.Clock.After(Stint); p.Memory.Shed(); {
 		if s.Clock.Now() >= until {
-			s.Clock.Start(&t.Call.timer, s.Clock.Time+rest, &t.Thread)
+			s.Clock.Start(&t.Call.timer, s.Clock.Time+Rest, &t.Thread)
 			t.Park()
 			return true
 		}

@@ -88,6 +88,9 @@ type Proc interface {
 	File(fs.Ino) *file.File
 	// InoOf is the inverse, for a process's descriptor.
 	InoOf(abi.PID, abi.FD) fs.Ino
+	// Prepare does slow work for t's call of Contents, until a time, and reports whether
+	// that call is to be made now. It may be made in any case.
+	Prepare(t *Task, ino fs.Ino, until abi.Nanos) (ready bool)
 	// Contents returns a file that holds what a regular one says now, with one user.
 	Contents(*fs.Identity, fs.Ino) (*fs.Node, abi.Errno)
 }

@@ -23,6 +23,7 @@ type Memory struct {
 	machine *Machine
 	set     *Set
 	users   int
+	edition uint64 // no other memory has had it, nor this one before its last rollback
 	space   *cow.Space
 	layout  layout
 	inSet   list.Node[Memory]
@@ -59,6 +60,12 @@ func (m *Set) around(space *cow.Space) *Memory {
 func (mem *Memory) init(m *Set, space *cow.Space) {
 	mem.machine, mem.set, mem.space = m.Machine, m, space
 	m.memories.Add(&mem.inSet, mem)
+	mem.renew()
+}
+
+func (mem *Memory) renew() {
+	mem.machine.editions++
+	mem.edition = mem.machine.editions
 }
 
 // Hold records one more user of mem, and returns it.

@@ -118,6 +118,7 @@ func (mem *Memory) Rollback(to *Memory, keepPages bool) abi.Errno {
 	if mem.space.Restore(m.heap.CPU(), to.space, keepPages) != nil {
 		return abi.ENOMEM
 	}
+	mem.renew()
 	if mem.Landmarks, mem.reckoning = to.Landmarks, to.reckoning; changed {
 		was := mem.layout
 		mem.layout = to.layout.Clone()

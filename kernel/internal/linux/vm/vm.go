@@ -103,6 +103,7 @@ type Machine struct {
 	scheduler *sched.Scheduler
 	reliever  Reliever
 	regions   ordmap.Forest[region]
+	editions  uint64                  // how many have been given to memories
 	vector    [abi.IovecMax]abi.Iovec // of the transfer that is under way
 }
 
