@@ -158,10 +158,13 @@ func (e *edit) leavesBlank(entry mmu.Entry, level mmu.Level, base Offset) (Acces
 		after := AccessOf(e.leaf(before.leaf(e.m.ZeroPage())))
 		return after, inside || after == before
 	}
+	// Go round from just before the edit, since its neighbours nearly always settle it.
 	var common Access
-	for i, child := range e.m.table(entry) {
-		a, ok := e.leavesBlank(child, level-1, base+Offset(i)*span(level-1))
-		if !ok || i > 0 && a != common {
+	first, _ := e.within(level, base)
+	for n := range mmu.Fanout {
+		i := (max(first-1, 0) + n) % mmu.Fanout
+		a, ok := e.leavesBlank(e.m.table(entry)[i], level-1, base+Offset(i)*span(level-1))
+		if !ok || n > 0 && a != common {
 			return None, false
 		}
 		common = a
