@@ -108,8 +108,9 @@ func noSpace(err error) abi.Errno {
 	return 0
 }
 
+// discard names the one protection that the arena has, so a whole table goes unread.
 func (r Run) discard(v *Volume) abi.Errno {
-	return noSpace(r.Segment.Discard(v.Heap.CPU(), r.At, r.Size))
+	return noSpace(r.Segment.Reset(v.Heap.CPU(), r.At, r.Size, cow.ReadWrite))
 }
 
 // borrow fills the holes of r with the pages of from, which is no larger.

@@ -294,7 +294,9 @@ func (n *Node) Clone(from *Node) abi.Errno {
 		var r Run
 		// What has left the host cannot be fetched again, and the copy is not pinned.
 		if r, e = v.place(n.Ino, start, c.order.size(), c.dirty || from.Inode().hostSize == 0); e == 0 {
-			v.chunks.edit(chunkKey(n.Ino, start)).fetched = c.fetched
+			if c.fetched != 0 {
+				v.chunks.edit(chunkKey(n.Ino, start)).fetched = c.fetched
+			}
 			e = r.borrow(v, v.run(c, 0, chunkSize))
 		}
 	}
