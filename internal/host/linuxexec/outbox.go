@@ -3,6 +3,7 @@ package linuxexec
 import (
 	"errors"
 	"io"
+	"runtime"
 	"sync"
 
 	"pathcopy/internal/host/eager"
@@ -29,6 +30,7 @@ type outbox struct {
 	shrunk  sync.Cond
 	queue   []byte
 	spare   []byte // the last queue, to be used again
+	latest  uint32 // the channel of the last Data
 	writing bool
 	holding bool
 	closed  bool
@@ -55,6 +57,10 @@ func (o *outbox) Send(h relay.Header, payload []byte) {
 		return
 	}
 	o.queue = append(append(o.queue, header[:]...), payload...)
+	if h.Kind == relay.Data && h.ID != o.latest {
+		o.latest = h.ID
+		o.letOthersJoin()
+	}
 	if !o.holding || len(o.queue) >= batchSize {
 		o.flush()
 	}
@@ -84,7 +90,20 @@ func (o *outbox) close() {
 	o.discard()
 }
 
-// discard, take and flush need o.mu.
+// The methods below need o.mu.
+
+// letOthersJoin gives way to the goroutines that are ready. Where several clients
+// are sending, their bytes then share one write, and one interrupt of the machine.
+func (o *outbox) letOthersJoin() {
+	if o.holding || o.writing {
+		return
+	}
+	o.writing = true
+	o.mu.Unlock()
+	runtime.Gosched()
+	o.mu.Lock()
+	o.writing = false
+}
 
 func (o *outbox) discard() {
 	o.closed, o.queue = true, nil

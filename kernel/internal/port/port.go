@@ -2,7 +2,7 @@
 // device (virtio 1.2, section 5.3). Port 0 can only be a console, and QEMU drops
 // what a console's reader is too slow for.
 //
-// It may import mmu, cpu, memory, trap and virtio.
+// It may import mmu, cpu, memory, trap, virtio and x86.
 package port
 
 import (
@@ -12,6 +12,7 @@ import (
 	"pathcopy/kernel/internal/memory"
 	"pathcopy/kernel/internal/trap"
 	"pathcopy/kernel/internal/virtio"
+	"pathcopy/kernel/internal/x86"
 	"pathcopy/mmu"
 )
 
@@ -21,6 +22,10 @@ const ErrNoInterrupt virtio.Error = "io: the virtio serial device has no MSI-X i
 const (
 	inboxes  = 48 // QEMU reads no more than a page at a time
 	outboxes = 6
+
+	// Telling the device takes as long as several calls. So for this many cycles of the
+	// time-stamp counter after a push, what is not urgent waits for more to join it.
+	pause = 400_000
 )
 
 // A Port must be a package variable, since only those are physically
@@ -34,6 +39,7 @@ type Port struct {
 	filling  int          // the outbox that Send adds to; those before it are with the device
 	filled   int
 	inFlight int
+	pushedAt uint64 // by the time-stamp counter
 
 	greeting [3]controlMessage
 	in       [inboxes]mmu.Page
@@ -125,13 +131,14 @@ func (p *Port) Push(urgent bool) (held bool) {
 	if p.filled == 0 {
 		return false
 	}
-	if p.reclaim(); p.inFlight > 0 && !urgent {
+	if p.reclaim(); !urgent && (p.inFlight > 0 || x86.TSC()-p.pushedAt < pause) {
 		return true
 	}
 	p.transmit.Post(0, []virtio.Buffer{virtio.Out(physical(&p.out[p.filling]), uint32(p.filled))}, 0)
 	p.transmit.Notify()
 	p.filling, p.filled = (p.filling+1)%outboxes, 0
 	p.inFlight++
+	p.pushedAt = x86.TSC()
 	return false
 }
 

@@ -18,7 +18,7 @@ import (
 type Port interface {
 	// Send takes all of p, and may hold it back until Push.
 	Send(p []byte)
-	// Push sends what is held back. Unless urgent, it may wait for what it sent before.
+	// Push sends what is held back. Unless urgent, it may wait if it has only just sent.
 	// It reports whether anything is still held back.
 	Push(urgent bool) bool
 	// Receive returns bytes that have come, if any. They last until it is next called.
@@ -138,8 +138,8 @@ func (l *Link) Ask(kind relay.Kind, value uint64, a, b, c []byte) ([]byte, abi.E
 	return l.payload[:h.Size], abi.Errno(h.Value)
 }
 
-// Poll acts on what has come. It passes on what has been posted, unless the host
-// is still busy with what came before: small messages then travel together.
+// Poll acts on what has come. It passes on what has been posted, unless something
+// has only just gone: small messages then travel together.
 func (l *Link) Poll() {
 	if l.port != nil {
 		for l.receive() {
@@ -162,18 +162,27 @@ func (l *Link) receive() bool {
 			return false
 		}
 	}
-	var n int
 	if l.got < relay.HeaderSize {
-		n = copy(l.header[l.got:], l.unparsed)
-	} else {
-		n = copy(l.payload[l.got-relay.HeaderSize:relay.ParseHeader(l.header[:]).Size], l.unparsed)
+		if l.gather(l.header[l.got:]); l.got < relay.HeaderSize {
+			return true
+		}
 	}
-	l.unparsed, l.got = l.unparsed[n:], l.got+n
-	if h := relay.ParseHeader(l.header[:]); l.got == relay.HeaderSize+h.Size {
-		l.got = 0
-		l.act(h, l.payload[:h.Size])
+	h := relay.ParseHeader(l.header[:])
+	payload := l.payload[:h.Size]
+	if h.Kind == relay.Data && l.got == relay.HeaderSize && h.Size <= len(l.unparsed) {
+		payload, l.unparsed = l.unparsed[:h.Size], l.unparsed[h.Size:] // it is whole, so needs no copy
+	} else if l.gather(payload[l.got-relay.HeaderSize:]); l.got < relay.HeaderSize+h.Size {
+		return true
 	}
+	l.got = 0
+	l.act(h, payload)
 	return true
+}
+
+// gather moves as many of the bytes that have come as fit.
+func (l *Link) gather(to []byte) {
+	n := copy(to, l.unparsed)
+	l.unparsed, l.got = l.unparsed[n:], l.got+n
 }
 
 func (l *Link) act(h relay.Header, payload []byte) {
