@@ -109,7 +109,7 @@ var dots = [...]byte{'.', '.'}
 func (v *Volume) Next(dir Ino, position uint64) (Entry, abi.Errno) {
 	i := v.Inode(dir)
 	switch {
-	case v.Mode(dir) == 0 || i != nil && i.Links == 0:
+	case i == nil && v.Mode(dir) == 0 || i != nil && i.Links == 0:
 		return Entry{}, abi.ENOENT
 	case position < firstPosition:
 		ino, e := v.Lookup(&superuser, dir, dots[:position+1])
