@@ -47,6 +47,28 @@ func TestEveryKindOfObjectIsRolledBackAndBranched(t *testing.T) {
 	m.Finish()
 }
 
+func TestWhatARollbackLeavesIsFreedSoonOrWhenAnyoneLooks(t *testing.T) {
+	m := asleep(t)
+	m.Command(relay.Snapshot, "nasleep")
+	inUse := func() int { return m.Frames.Usage(m.CPU(0)).Counted }
+	for name, sweep := range map[string]func(){
+		"a while":       func() { m.Pass(20 * abi.Millisecond) },
+		"a look":        func() { m.System.Heap.Usage() },
+		"a lack":        func() { m.System.Relieve() },
+		"a new command": func() { m.Command(relay.Find) },
+	} {
+		m.Command(relay.Rollback, "fasleep")
+		settled := m.System.Heap.Usage().Counted
+		m.Command(relay.Rollback, "fasleep")
+		linuxtest.Equal(m, "something is left", m.System.Memories.SweepAt != 0, true)
+		sweep()
+		linuxtest.Equal(m, "something is left after "+name, m.System.Memories.SweepAt != 0, false)
+		linuxtest.Equal(m, "frames in use after "+name, inUse(), settled)
+	}
+	m.Command(relay.Rollback, "fasleep")
+	m.Finish()
+}
+
 // scarcely gives a command a little more memory each time that it is refused.
 func scarcely(m *linuxtest.Machine, verb relay.Verb, fields ...string) linuxtest.Answer {
 	records := [...]int{0, 1, 3, mmu.PageSize}

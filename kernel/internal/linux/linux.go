@@ -111,5 +111,5 @@ func (r *Run) Relieve() bool {
 	for turn := 0; r.pinning.Load(); turn, waited = turn+1, true {
 		r.worker(r.Heap.CPU()).Relax(turn)
 	}
-	return waited || r.Catalog.Evict()
+	return waited || r.Memories.Sweep() || r.Catalog.Evict()
 }

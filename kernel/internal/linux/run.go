@@ -119,6 +119,9 @@ func (r *Run) attend(w *sched.Worker) {
 	if woken := r.Scheduler.Newest(); woken != newest && woken != nil && w.Thread != nil {
 		r.Scheduler.WakeFor(woken) // this CPU's task did not wake it, so is not about to block
 	}
+	if r.due(r.Memories.SweepAt) {
+		r.Memories.Sweep()
+	}
 	// A merge changes shared tables in place, and a checkpoint reads some.
 	if r.due(r.MergeAt) && !r.saving {
 		start := r.Clock.Time
@@ -152,20 +155,34 @@ func (r *Run) obey(w *sched.Worker) {
 	if r.control.Obey() {
 		r.interrupted = false
 	}
+	r.retryCalls(w)
 	r.obeying = false
 	r.pauses--
 	r.Scheduler.WakeForOthers(w)
 }
 
+// retryCalls lets the first few ready tasks try their calls, during a pause. In a system
+// that has just begun, most only block again, which is not worth waking a CPU for.
+func (r *Run) retryCalls(w *sched.Worker) {
+	const few = 16
+	for range few {
+		next := r.Scheduler.Next(w)
+		if next == nil || !task.Of(next).Call.Active || r.control.Stopped {
+			return
+		}
+		r.run(w, task.Of(next))
+	}
+}
+
 // due reports whether a time has come. 0 is never.
 func (r *Run) due(at abi.Nanos) bool { return at != 0 && at <= r.Clock.Time }
 
-// nextChore returns when a merge or a checkpoint is due.
+// nextChore returns when a merge, a sweep or a checkpoint is due.
 func (r *Run) nextChore() abi.Nanos {
-	if r.MergeAt|r.checkpointAt == 0 || r.saving {
+	if r.MergeAt|r.Memories.SweepAt|r.checkpointAt == 0 || r.saving {
 		return abi.Forever
 	}
-	return min(orForever(r.MergeAt), orForever(r.checkpointAt))
+	return min(orForever(r.MergeAt), orForever(r.Memories.SweepAt), orForever(r.checkpointAt))
 }
 
 func orForever(at abi.Nanos) abi.Nanos {

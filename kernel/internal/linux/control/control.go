@@ -67,6 +67,7 @@ type outcome struct {
 
 // Obey does that work, and reports whether there was a command. No task has a CPU.
 func (s *Server) Obey() bool {
+	s.Memories.Sweep()
 	for s.spent.First != nil {
 		j := s.spent.Front()
 		s.drop(j.branch).old.Free()
@@ -88,7 +89,9 @@ func (s *Server) Obey() bool {
 	s.header = relay.Header{}
 	s.Link.Post(relay.Done, h.ID, uint64(out.id), reason, nil, nil)
 	s.Link.Push()
+	s.Memories.Postpone(relay.Verb(h.Value) == relay.Rollback)
 	out.old.Free()
+	s.Memories.Postpone(false)
 	return true
 }
 

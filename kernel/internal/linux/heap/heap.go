@@ -19,6 +19,9 @@ const spareFrames = 2
 // A Heap hands out records of up to a page. Only the CPU that has acquired it may
 // use it, or anything that came from it.
 type Heap struct {
+	// Sweeper, if set, frees what has been left for later. Usage calls it, so that nobody can tell.
+	Sweeper interface{ Sweep() bool }
+
 	lock    mmu.Lock
 	holder  *mmu.CPU
 	classes [len(sizes)]slab.Class
@@ -38,7 +41,12 @@ func (h *Heap) Release() { h.lock.Release() }
 func (h *Heap) CPU() *mmu.CPU { return h.holder }
 
 // Usage says where the machine's frames are.
-func (h *Heap) Usage() mmu.Usage { return h.holder.Frames().Usage(h.holder) }
+func (h *Heap) Usage() mmu.Usage {
+	if h.Sweeper != nil {
+		h.Sweeper.Sweep()
+	}
+	return h.holder.Frames().Usage(h.holder)
+}
 
 func classOf(size uintptr) (class int) {
 	for sizes[class] < size {

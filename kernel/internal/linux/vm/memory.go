@@ -88,7 +88,7 @@ func (mem *Memory) Release() {
 	}
 	m := mem.machine
 	mem.inSet.Leave()
-	mem.space.Drop(m.heap.CPU())
+	m.drop(mem.space)
 	m.regions.Clear(&mem.layout)
 	mem.leaveHistory()
 	heap.Free(m.heap, mem)

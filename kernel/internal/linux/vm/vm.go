@@ -96,6 +96,7 @@ type Reliever interface{ Relieve() bool }
 type Machine struct {
 	// Starved says that a copy has failed for want of a frame. The caller clears it.
 	Starved bool
+	spent
 
 	heap      *heap.Heap
 	cow       *cow.Memory
@@ -119,11 +120,13 @@ func (m *Machine) Open(s *sched.Scheduler, memory *cow.Memory, a arch.Machine, r
 	h := s.Heap
 	m.heap, m.scheduler, m.cow, m.arch, m.reliever = h, s, memory, a, r
 	m.regions = ordmap.Forest[region]{Heap: h, Hold: holdRegion, Release: releaseRegion, Summarize: summarize}
+	h.Sweeper = m
 	memory.Uncapped = true // processes and snapshots have limits of their own
 }
 
 // Close ends a run whose memories have all been released.
 func (m *Machine) Close() {
+	m.Sweep()
 	m.regions.Close()
 	m.cow.Uncapped = false
 }
