@@ -107,9 +107,9 @@ func (r *Run) worker(c *mmu.CPU) *sched.Worker {
 // Relieve implements vm.Reliever. A checkpoint holds old frames while it is written,
 // and needs no lock to let them go.
 func (r *Run) Relieve() bool {
-	waited := false
-	for turn := 0; r.pinning.Load(); turn, waited = turn+1, true {
+	some := r.Memories.Sweep()
+	for turn := 0; r.pinning.Load(); turn, some = turn+1, true {
 		r.worker(r.Heap.CPU()).Relax(turn)
 	}
-	return waited || r.Memories.Sweep() || r.Catalog.Evict()
+	return some || r.Catalog.Evict()
 }

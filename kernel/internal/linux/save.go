@@ -38,6 +38,7 @@ func (r *Run) checkpoint(w *sched.Worker) {
 	c, workers := w.Paging(), r.Scheduler.Workers()
 	r.saving = true
 	r.pause(w)
+	r.Memories.Sweep() // which could not be done while the trees are frozen
 	frozen, err := r.freeze(c)
 	if r.saved { // until the disk has this run, a resume would bring back another
 		r.pauses--

@@ -60,7 +60,7 @@ func Dispatch(t *task.Task) task.Result {
 
 func evict(t *task.Task) bool {
 	const short = 64 // frames
-	return t.System.Heap.Usage().Free < short && t.System.Volume.Evict()
+	return t.System.Memories.Sweep() || t.System.Heap.Usage().Free < short && t.System.Volume.Evict()
 }
 
 // sysOther is any call that is not in the table.

@@ -110,7 +110,7 @@ func (v *Volume) Evict() (some bool) {
 		if n := v.Held(ino); c.Value.dirty || c.Value.fetched == 0 || v.Inode(ino).is(pinned) || n != nil && n.live {
 			continue
 		}
-		// To let go of what a snapshot or a branch keeps would take memory, and free none.
+		// To let go of what another volume keeps would copy tables, and free no page.
 		if v.volumes > 1 && !v.run(c.Value, 0, chunkSize).anyPrivate(v) {
 			v.evictable = true
 			continue

@@ -9,9 +9,9 @@ import (
 // milliseconds, for which the calls of other CPUs would wait.
 type Survey struct {
 	edition uint64 // of the memory, which may be freed or rolled back between two steps
-	next  mmu.Virt
-	done  int
-	parts [32]surveyed
+	next    mmu.Virt
+	done    int
+	parts   [32]surveyed
 }
 
 type surveyed struct {
@@ -20,7 +20,9 @@ type surveyed struct {
 }
 
 // Begin starts s afresh.
-func (s *Survey) Begin(of *Memory) { s.edition, s.next, s.done, s.parts[0] = of.edition, 0, 0, surveyed{} }
+func (s *Survey) Begin(of *Memory) {
+	s.edition, s.next, s.done, s.parts[0] = of.edition, 0, 0, surveyed{}
+}
 
 // Advance goes on until a time, and reports whether s has come to its end. It
 // passes over a region that has changed meanwhile.
