@@ -78,10 +78,10 @@ func (l *local) except(v Vector, errorCode uint64, va mmu.Virt, err error) {
 }
 
 // For assembly: where a local has the flags that HasEvent reads.
-//
-//lint:ignore U1000 only assembly uses these
 const (
-	rangOffset  = unsafe.Offsetof(local{}.cpu) + cpu.RangOffset
+	//lint:ignore U1000 only assembly uses it
+	rangOffset = unsafe.Offsetof(local{}.cpu) + cpu.RangOffset
+	//lint:ignore U1000 only assembly uses it
 	wokenOffset = unsafe.Offsetof(local{}.cpu) + cpu.WokenOffset
 )
 

@@ -25,6 +25,7 @@ const (
 	functionSize = 0x100
 	scaleAt      = 0x800
 
+	//lint:ignore U1000 only assembly uses it
 	scaleAddress = -int64(^Address) - 1 + scaleAt // signed, for the assembler
 )
 
