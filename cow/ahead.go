@@ -2,16 +2,37 @@ package cow
 
 import "pathcopy/mmu"
 
-// A program that has filled one table's 2 MiB, and goes on to the first page of the
-// next, is likely to fill that too. A fault costs twice as much as the page that it
-// clears. So with [Memory.PopulateAhead], that fault populates the table, all but its
-// last page: only a store to that one shows that the program has kept on. A writer
-// that skips about gets nothing ahead, and no page is ever copied ahead.
+// This file spares a program faults that it is very likely to take. The mechanism
+// needs none of it, and no page is ever copied ahead.
 
-func startsTable(off Offset) bool { return off%tableSpan < mmu.PageSize }
+// workAhead follows a fault that has made the page at off writable. Its path was p.
+func (t *tree) workAhead(c *mmu.CPU, off Offset, p *Path) {
+	ownedTable := (p[mmu.Directory] & p[mmu.PageTable]).Has(mmu.Writable)
+	if ownedTable && t.m.table(p[mmu.PageTable])[off.index(mmu.PageTable)].Frame() == p[mmu.Data].Frame() {
+		t.grantAhead(t.m.table(p[mmu.PageTable]), off-off%tableSpan)
+	} else if off%tableSpan < mmu.PageSize {
+		t.populateAhead(c, off)
+	}
+}
 
-// populateAhead follows a fault that has made the first page of a table writable.
-// It does nothing if frames are short.
+// grantAhead follows a fault that had nothing to copy: those who shared the page have
+// let go. They have most likely let go of the rest of its table too, as Redis's child
+// has after a save. A tree that is being saved keeps the faults, which mark its changes.
+func (t *tree) grantAhead(table *mmu.Table, base Offset) {
+	if t.parent != NoLayer {
+		return
+	}
+	for i, leaf := range table {
+		if leaf&(mayWrite|mmu.Writable|Live) == mayWrite && t.m.frames.Count(leaf.Frame()) == 1 {
+			t.grant(&table[i], base+Offset(i)*mmu.PageSize)
+		}
+	}
+}
+
+// populateAhead follows a fault in the first page of a table. A program that has filled
+// the table before is likely to fill this one too, and a fault costs twice as much as
+// the page that it clears. So all but the last page are populated: only a store to that
+// one shows that the program has kept on. It does nothing if frames are short.
 func (t *tree) populateAhead(c *mmu.CPU, off Offset) {
 	if off < tableSpan || !t.filled(off-tableSpan) {
 		return

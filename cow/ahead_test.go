@@ -5,6 +5,7 @@ import (
 
 	"pathcopy/cow"
 	"pathcopy/internal/testkit/sim"
+	"pathcopy/mmu"
 )
 
 const tablePages = table / page
@@ -12,7 +13,7 @@ const tablePages = table / page
 func aheadWorld(t sim.Test, config sim.Config) world {
 	config.RAM = 32 << 20
 	w := worldOn(t, sim.New(t, config))
-	w.Memory.PopulateAhead = true
+	w.Memory.WorkAhead = true
 	return w
 }
 
@@ -28,6 +29,28 @@ func TestAWriterInOrderTakesTwoFaultsForATable(t *testing.T) {
 	w.equal("faults that copy", w.cost(func() { w.fill(s, pages, 5000) }).Faults, uint64(pages))
 	w.verify(s, pages, 5000)
 	w.verify(snap, pages, 1)
+	w.finish()
+}
+
+func TestPagesThatOthersHaveLetGoOfTakeOneFault(t *testing.T) {
+	const pages = 100
+	w := aheadWorld(t, sim.Config{})
+	s, keeper := w.segment(gib), w.segment(gib)
+	w.fill(s, pages+2, 1)
+	w.ok(s.Protect(w.c, pages*page, page, cow.Read))
+	w.ok(keeper.Borrow(w.c, 0, s, (pages+1)*page, page, cow.ReadWrite))
+	snap := w.snapshot(s)
+	w.store(s, 0, 1)
+	snap.Drop(w.c)
+
+	w.equal("the cost", w.cost(func() { w.fill(s, pages, 1000) }), mmu.Counters{Faults: 1})
+	w.refused(w.tryStore(s, pages*page, 1), cow.ErrProtected)
+	w.store(s, (pages+1)*page, 7)
+	w.want(keeper, 0, pages+2)
+
+	snap = w.snapshot(s)
+	w.fill(s, pages, 2000)
+	w.verify(snap, pages, 1000)
 	w.finish()
 }
 

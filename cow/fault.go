@@ -20,8 +20,8 @@ func (m *Memory) Fault(c *mmu.CPU, va mmu.Virt, want Access) error {
 	case AccessOf(p[mmu.Data])&want == 0:
 		err = ErrProtected
 	case want == Write && !p.writable():
-		if err = t.makeWritable(c, off, &p); err == nil && m.PopulateAhead && startsTable(off) {
-			t.populateAhead(c, off)
+		if err = t.makeWritable(c, off, &p); err == nil && m.WorkAhead {
+			t.workAhead(c, off, &p)
 		}
 	default:
 		// The tables allow it. The CPU used an entry from before they did, or

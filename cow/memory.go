@@ -42,8 +42,8 @@ const (
 type Memory struct {
 	// Uncapped lifts MaxSegments and MaxSpaces, for a caller with limits of its own.
 	Uncapped bool
-	// PopulateAhead lets a fault take frames for more than its own page (ahead.go).
-	PopulateAhead bool
+	// WorkAhead lets a fault make more than its own page writable (ahead.go).
+	WorkAhead bool
 
 	frames *mmu.Frames
 	cpus   [mmu.MaxCPUs]processor

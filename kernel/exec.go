@@ -43,7 +43,7 @@ func serveExec(c *cpu.CPU) {
 	}
 	hostLink.Connect(&hostPort)
 	helpers := cpu.All()[1:]
-	if memory.Spaces.PopulateAhead = tracer == nil; tracer != nil {
+	if memory.Spaces.WorkAhead = tracer == nil; tracer != nil {
 		helpers = nil
 		tracer.BeginFile(&c.CPU, nil)
 	}

@@ -66,10 +66,11 @@ func (s *Scheduler) Workers() []Worker { return s.workers[:s.count] }
 // All returns the set of them.
 func (s *Scheduler) All() CPUSet { return 1<<s.count - 1 }
 
-// Allocated returns how many frames the run's CPUs have ever taken for pages and tables.
+// Allocated returns how many frames the run's CPUs have ever taken for pages.
 func (s *Scheduler) Allocated() (frames uint64) {
 	for i := range s.count {
-		frames += s.workers[i].paging.Counters.Allocated
+		c := &s.workers[i].paging.Counters
+		frames += c.Allocated - c.Tables
 	}
 	return frames
 }
