@@ -7,29 +7,31 @@ import "pathcopy/mmu"
 
 // workAhead follows a fault that has made the page at off writable. Its path was p.
 func (t *tree) workAhead(c *mmu.CPU, off Offset, p *Path) {
-	ownedTable := (p[mmu.Directory] & p[mmu.PageTable]).Has(mmu.Writable)
-	if ownedTable && t.m.table(p[mmu.PageTable])[off.index(mmu.PageTable)].Frame() == p[mmu.Data].Frame() {
-		t.grantAhead(t.m.table(p[mmu.PageTable]), off-off%tableSpan)
-	} else if off%tableSpan < mmu.PageSize {
+	was, ownedTable := p[mmu.Data].Frame(), (p[mmu.Directory] & p[mmu.PageTable]).Has(mmu.Writable)
+	switch {
+	case was == t.m.ZeroPage() && off%tableSpan < mmu.PageSize:
 		t.populateAhead(c, off)
+	case ownedTable && t.m.table(p[mmu.PageTable])[off.index(mmu.PageTable)].Frame() == was:
+		t.grantAhead(t.m.table(p[mmu.PageTable]), off-off%tableSpan)
 	}
 }
 
 // grantAhead follows a fault that had nothing to copy: those who shared the page have
 // let go. They have most likely let go of the rest of its table too, as Redis's child
-// has after a save. A tree that is being saved keeps the faults, which mark its changes.
+// has after a save. A page that is on the disk keeps its fault, which marks it as changed.
 func (t *tree) grantAhead(table *mmu.Table, base Offset) {
 	if t.parent != NoLayer {
 		return
 	}
+	frames := t.m.frames
 	for i, leaf := range table {
-		if leaf&(mayWrite|mmu.Writable|Live) == mayWrite && t.m.frames.Count(leaf.Frame()) == 1 {
+		if f := leaf.Frame(); leaf&(mayWrite|mmu.Writable|Live) == mayWrite && frames.Count(f) == 1 && frames.Tag(f) == 0 {
 			t.grant(&table[i], base+Offset(i)*mmu.PageSize)
 		}
 	}
 }
 
-// populateAhead follows a fault in the first page of a table. A program that has filled
+// populateAhead follows the first store to a table's first page. A program that has filled
 // the table before is likely to fill this one too, and a fault costs twice as much as
 // the page that it clears. So all but the last page are populated: only a store to that
 // one shows that the program has kept on. It does nothing if frames are short.

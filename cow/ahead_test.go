@@ -54,6 +54,23 @@ func TestPagesThatOthersHaveLetGoOfTakeOneFault(t *testing.T) {
 	w.finish()
 }
 
+func TestAPageThatACheckpointHasSavedKeepsItsFault(t *testing.T) {
+	w := aheadWorld(t, sim.Config{})
+	s := w.segment(gib)
+	w.fill(s, 4, 1)
+	snap := w.snapshot(s)
+	w.store(s, 0, 1)
+	snap.Drop(w.c)
+	saved := s.Walk(w.c, 3*page)[mmu.Data].Frame()
+	w.Frames.SetTag(saved, 7)
+
+	w.equal("faults", w.cost(func() { w.fill(s, 3, 1000) }).Faults, uint64(1))
+	w.equal("the tag", w.Frames.Tag(saved), mmu.Tag(7))
+	w.store(s, 3*page, 1)
+	w.equal("the tag after a store", w.Frames.Tag(saved), mmu.Tag(0))
+	w.finish()
+}
+
 func TestAWriterThatSkipsAPageGetsNoneAhead(t *testing.T) {
 	w := aheadWorld(t, sim.Config{})
 	s := w.segment(gib)

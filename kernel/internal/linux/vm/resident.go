@@ -30,7 +30,7 @@ func (mem *Memory) Resident() Size {
 
 // updateDoubt allows for faults. Any frame that any CPU has taken may be a new page of mem's.
 func (mem *Memory) updateDoubt() {
-	now := mem.machine.scheduler.Allocated()
+	now := max(mem.machine.scheduler.Allocated(), mem.allocated) // it is one too high while a CPU copies a table
 	mem.doubtBy(Size(now-mem.allocated) * mmu.PageSize)
 	mem.allocated = now
 }
