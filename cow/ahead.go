@@ -63,9 +63,8 @@ func (t *tree) populateAhead(c *mmu.CPU, off Offset) {
 	t.staleAll(c)
 	c.Shootdown()
 	for i := range leaves {
-		leaves[i] |= granted
+		leaves[i] |= granted // t.writable is all pages already, since the table before is filled
 	}
-	t.writable.AddAll()
 	c.Counters.Copied += uint64(len(leaves))
 	c.Counters.Spared += uint64(len(leaves))
 }
