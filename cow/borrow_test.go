@@ -79,6 +79,19 @@ func TestLivePagesComeAndGo(t *testing.T) {
 	w.finish()
 }
 
+func TestAPageThatIsNoLongerLiveIsCopiedIfAnotherHasIt(t *testing.T) {
+	w := newWorld(t)
+	file, view := w.segment(gib), w.segment(gib)
+	w.ok(file.BeginLive(w.c, 0, page))
+	w.ok(view.Borrow(w.c, 0, file, 0, page, cow.ReadWrite))
+	w.store(file, 0, 1)
+	w.ok(file.EndLive(w.c, 0, page))
+	w.ok(view.EndLive(w.c, 0, page))
+	w.store(file, 0, 2)
+	w.want(view, 0, 1)
+	w.finish()
+}
+
 func TestOwnKeepsThePagesBytes(t *testing.T) {
 	w := newWorld(t)
 	s := w.segment(gib)

@@ -63,6 +63,18 @@ func TestSocketCallsThatFailOrDropWhatTheyTake(t *testing.T) {
 	})
 }
 
+func TestAChildFindsZerosWhereItsParentAskedForThat(t *testing.T) {
+	const wipeOnFork = 18
+	runAlone(t, func(p *thread) {
+		secret := p.Map(1, abi.MapPrivate)
+		p.Store(secret, 7)
+		p.Call("madvise", secret, 4096, wipeOnFork)
+		child := p.Fork(func() { p.Want("the child's word", p.Load(secret), 0) })
+		p.Want("its status", p.Wait(child, p.Map(1, abi.MapPrivate)), 0)
+		p.Want("the parent's word", p.Load(secret), 7)
+	})
+}
+
 func TestAProgramIsNotBothWrittenAndExecuted(t *testing.T) {
 	runAlone(t, func(p *thread) {
 		refused(p, abi.ETXTBSY, "open", linuxtest.ProgramPath, abi.WriteOnly)

@@ -67,6 +67,7 @@ func TestTheFirstSystemTakesOutBackFromABranch(t *testing.T) {
 	const size = 3 * relay.MaxTransfer
 	m, file := withOut(t, strings.Repeat("\x01", size))
 	deep := &linuxtest.HostFile{}
+	m.Host.Files["/out/old"] = &linuxtest.HostFile{Data: []byte("old")}
 	m.Host.Files["/out/dir"], m.Host.Files["/out/dir/deep"] = &linuxtest.HostFile{Directory: true}, deep
 	m.Must(m.Launch(func(t *thread) {
 		fd, scratch := t.Call("open", "/out/file", abi.ReadWrite), t.Map(1, abi.MapPrivate)
@@ -75,6 +76,7 @@ func TestTheFirstSystemTakesOutBackFromABranch(t *testing.T) {
 		// This part runs in the branch.
 		t.Call("write", fd, "lost", 4)
 		t.Call("link", "dir/deep", "/tmp/link")
+		t.Call("rename", "old", "new")
 		t.Call("mkdir", "own", 0o700)
 		own := t.Call("open", "own/file", abi.ReadWrite|abi.Create, 0o600)
 		t.Call("write", own, "\x02", 1)
@@ -84,6 +86,7 @@ func TestTheFirstSystemTakesOutBackFromABranch(t *testing.T) {
 		t.Want("a byte of the file that was open", t.Load(scratch), 1)
 		t.Call("pread64", own, scratch, 1, 0)
 		t.Want("a byte of the branch's own file", t.Load(scratch), 2)
+		t.Want("the name that it gave a file", t.Try("access", "new", 0), -int64(abi.ENOENT))
 		t.Want("its directory", t.Try("access", "own", 0), -int64(abi.ENOENT))
 		t.Call("write", fd, "new", 3)
 		t.Call("write", t.Call("open", "dir/deep", abi.WriteOnly), "inside", 6)

@@ -64,6 +64,7 @@ type File struct {
 
 	set   *Set
 	users int
+	read  bool // from a stream; such files come first in their set
 	inSet list.Node[File]
 }
 
@@ -194,7 +195,7 @@ func (s *Set) Refer(c *state.Codec, p **File) {
 	}
 	f := *p
 	if c.Reading {
-		f.set, f.Object = s, Stored{}
+		f.set, f.Object, f.read = s, Stored{}, true
 		s.files.Add(&f.inSet, f)
 	}
 	kind := f.Object.Kind()
@@ -227,9 +228,9 @@ func (s *Set) DescribeRest(c *state.Codec) {
 }
 
 // Close frees the files that a stream has mentioned, and that it did not get to
-// give to anything. Whatever held the others has let go.
+// give to anything. Whatever held the others has let go, or the run will report a leak.
 func (s *Set) Close() {
-	for s.files.First != nil {
+	for s.files.First != nil && s.files.Front().read {
 		s.files.Front().close()
 	}
 }
