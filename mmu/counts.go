@@ -73,7 +73,8 @@ func (fs *Frames) releasePages(c *CPU, table *Table) {
 		page := table[i].Frame()
 		counts[page]--
 		if counts[page] == 0 {
-			tags[page], top = Tag(top), page
+			tags[page] = Tag(top)
+			top = table[i].Frame() // with page here, the compiler adds a jump for each shared page
 			freed++
 		}
 	}

@@ -71,6 +71,7 @@ func (fs *Frames) Init(direct unsafe.Pointer, ram []Range) bool {
 type Pool[T any] struct {
 	slots slab.Class
 	live  int
+	ready *T // recycled, and kept for the next New: a snapshot often follows a drop
 }
 
 // spareFrames is how many empty frames a pool keeps, if it is not trimmed.
@@ -83,22 +84,31 @@ func slotSize[T any]() uintptr {
 
 // New returns a zeroed T, or nil if no frame is left.
 func (p *Pool[T]) New(c *CPU) *T {
-	if slotSize[T]() > PageSize {
-		panic("mmu: a pooled type must fit in a page")
-	}
-	value := (*T)(p.slots.Take(slotSize[T]()))
-	if value == nil {
-		f, ok := c.Frames().Alloc(c)
-		if !ok {
+	value := p.ready
+	if p.ready = nil; value == nil {
+		if value = p.cut(c); value == nil {
 			return nil
 		}
-		p.slots.Add((*slab.Page)(c.Frames().Page(f)))
-		value = (*T)(p.slots.Take(slotSize[T]()))
 	}
 	p.live++
 	var zero T
 	*value = zero
 	return value
+}
+
+func (p *Pool[T]) cut(c *CPU) *T {
+	if slotSize[T]() > PageSize {
+		panic("mmu: a pooled type must fit in a page")
+	}
+	if value := p.slots.Take(slotSize[T]()); value != nil {
+		return (*T)(value)
+	}
+	f, ok := c.Frames().Alloc(c)
+	if !ok {
+		return nil
+	}
+	p.slots.Add((*slab.Page)(c.Frames().Page(f)))
+	return (*T)(p.slots.Take(slotSize[T]()))
 }
 
 // Free takes back a value that New returned.
@@ -109,6 +119,11 @@ func (p *Pool[T]) Free(value *T) {
 
 // Recycle is Free, and also gives back all but a few of the frames that hold no value.
 func (p *Pool[T]) Recycle(c *CPU, value *T) {
+	if p.ready == nil {
+		p.ready = value
+		p.live--
+		return
+	}
 	p.Free(value)
 	p.keep(c, spareFrames)
 }
@@ -117,7 +132,13 @@ func (p *Pool[T]) Recycle(c *CPU, value *T) {
 func (p *Pool[T]) Len() int { return p.live }
 
 // Trim gives back the frames that hold no value.
-func (p *Pool[T]) Trim(c *CPU) { p.keep(c, 0) }
+func (p *Pool[T]) Trim(c *CPU) {
+	if p.ready != nil {
+		p.slots.Put(unsafe.Pointer(p.ready), slotSize[T]())
+		p.ready = nil
+	}
+	p.keep(c, 0)
+}
 
 func (p *Pool[T]) keep(c *CPU, frames int) {
 	for page := p.slots.Surplus(frames); page != nil; page = p.slots.Surplus(frames) {

@@ -137,6 +137,31 @@ func TestPool(t *testing.T) {
 	equal(t, "usage", m.Frames.Usage(c), before)
 }
 
+func TestPoolRecycles(t *testing.T) {
+	m := sim.New(t, sim.Config{})
+	c := m.CPU(0)
+	before := m.Frames.Usage(c)
+	var pool mmu.Pool[mmu.Page]
+	var values []*mmu.Page
+	for range 20 {
+		values = append(values, pool.New(c))
+	}
+	for _, v := range values {
+		v[100] = 1
+		pool.Recycle(c, v)
+	}
+	equal(t, "values in use", pool.Len(), 0)
+	equal(t, "frames kept: the ready value's, and four spare", m.Frames.Usage(c).Own-before.Own, 5)
+	a, b := pool.New(c), pool.New(c)
+	equal(t, "two new values are one", a == b, false)
+	equal(t, "their bytes", a[100]|b[100], 0)
+	equal(t, "values in use", pool.Len(), 2)
+	pool.Recycle(c, a)
+	pool.Recycle(c, b)
+	pool.Trim(c)
+	equal(t, "usage", m.Frames.Usage(c), before)
+}
+
 func TestNewArrayLeavesOtherFramesAlone(t *testing.T) {
 	m := sim.New(t, sim.Config{RAM: 2 << 20})
 	c := m.CPU(0)
