@@ -132,14 +132,19 @@ func (s *Segment) NextPopulated(c *mmu.CPU, off Offset) Offset {
 
 func (t *tree) nextPopulated(off, end Offset) Offset {
 	for off < end {
-		p, level := t.path(off), mmu.Directory
-		for t.m.populated(p[level], level) {
-			if level == mmu.Data {
-				return off
+		switch p := t.path(off); {
+		case !t.m.populated(p[mmu.Directory], mmu.Directory):
+			off += GiB - off%GiB
+		case !t.m.populated(p[mmu.PageTable], mmu.PageTable):
+			off += tableSpan - off%tableSpan
+		default:
+			for _, leaf := range t.m.table(p[mmu.PageTable])[off.index(mmu.PageTable):] {
+				if off >= end || leaf.Frame() != t.m.ZeroPage() {
+					return min(off, end)
+				}
+				off += mmu.PageSize - off%mmu.PageSize
 			}
-			level--
 		}
-		off += span(level) - off%span(level)
 	}
 	return end
 }

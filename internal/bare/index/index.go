@@ -1,13 +1,17 @@
 // Package index finds the members of a set by key, in logarithmic time, for code
-// that has no heap. It imports nothing.
+// that has no heap. It imports nothing else of pathcopy.
 package index
+
+import "math/bits"
 
 // A Key orders members, by Major first.
 type Key struct{ Major, Minor uint64 }
 
 // Less reports whether k comes before other.
 func (k Key) Less(other Key) bool {
-	return k.Major < other.Major || k.Major == other.Major && k.Minor < other.Minor
+	_, borrow := bits.Sub64(k.Minor, other.Minor, 0) // as one number of 128 bits, with no branch
+	_, borrow = bits.Sub64(k.Major, other.Major, borrow)
+	return borrow != 0
 }
 
 // A Tree is a treap, linked through nodes that its members hold, so adding one

@@ -13,7 +13,7 @@ import (
 // This file turns a call's path into a file, and opens files.
 
 // A pathRoom holds a path that has been read from a program.
-type pathRoom [abi.PathMax]byte
+type pathRoom = [abi.PathMax]byte
 
 // here is the descriptor that stands for the working directory, as an argument.
 const here = argument(1<<32 + int64(abi.AtWorkingDir))
@@ -47,8 +47,7 @@ func find(t *task.Task, dir, va argument, flags abi.AtFlags) (fs.Ino, abi.Errno)
 }
 
 func findAs(t *task.Task, who *fs.Identity, dir, va argument, flags abi.AtFlags) (fs.Ino, abi.Errno) {
-	var room pathRoom
-	from, path, e := readPath(t, dir, va, &room)
+	from, path, e := readPath(t, dir, va, &t.System.Path)
 	switch {
 	case e == abi.EBADF && len(path) == 0 && flags&abi.AtEmptyPath == 0:
 		return 0, abi.ENOENT
@@ -62,8 +61,7 @@ func findAs(t *task.Task, who *fs.Identity, dir, va argument, flags abi.AtFlags)
 
 // walk finds the place of a name that is to be made or removed.
 func walk(t *task.Task, dir, va argument, last fs.Last, p *fs.Place) abi.Errno {
-	var room pathRoom
-	from, path, e := readPath(t, dir, va, &room)
+	from, path, e := readPath(t, dir, va, &t.System.Path)
 	if e != 0 {
 		return e
 	}

@@ -71,6 +71,7 @@ type Machine struct {
 		sets       ordmap.Forest[struct{}]
 	}
 
+	recent ordmap.Memo[Inode] // each step of a path asks for its directory several times
 	walked [4 * abi.PathMax]byte
 	paths  [2][abi.PathMax + 1]byte
 }

@@ -70,7 +70,9 @@ func (ino Ino) key() ordmap.Key { return ordmap.Key{Minor: uint64(ino)} }
 
 // Inode returns a file's record, or nil if it is gone or synthetic. That is not to
 // be changed, and lasts until v next changes.
-func (v *Volume) Inode(ino Ino) *Inode { return v.inodes.Get(ino.key()) }
+func (v *Volume) Inode(ino Ino) *Inode {
+	return v.recent.Get(v.inodes.forest, &v.inodes.Map, ino.key())
+}
 
 // edit is Inode for a change, which has been reserved.
 func (v *Volume) edit(ino Ino) *Inode { return v.inodes.edit(ino.key()) }

@@ -41,6 +41,8 @@ type Forest[V any] struct {
 	spare  *Node[V] // linked through Left
 	spares int
 	wanted int // the most that were ever reserved
+
+	changes uint64 // rises whenever a node joins or leaves any map
 }
 
 // Get returns the value for key, which is not to be changed, or nil.
@@ -54,12 +56,9 @@ func (m *Map[V]) Get(key Key) *V {
 // Ceiling returns the first node whose key is not less than key, or nil.
 func (m *Map[V]) Ceiling(key Key) (found *Node[V]) {
 	for n := m.Root; n != nil; {
-		switch {
-		case n.Key == key:
-			return n
-		case n.Key.Less(key):
+		if n.Key.Less(key) {
 			n = n.Right
-		default:
+		} else {
 			found, n = n, n.Left
 		}
 	}
@@ -141,6 +140,7 @@ func (f *Forest[V]) take() *Node[V] {
 	n := f.spare
 	f.spare = n.Left
 	f.spares--
+	f.changes++
 	return n
 }
 
@@ -157,6 +157,7 @@ func (f *Forest[V]) release(n *Node[V]) {
 	if n.users--; n.users > 0 {
 		return
 	}
+	f.changes++
 	f.release(n.Left)
 	f.release(n.Right)
 	if f.Release != nil {

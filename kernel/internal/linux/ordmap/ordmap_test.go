@@ -18,6 +18,7 @@ type grove struct {
 	*testing.T
 	m    *sim.Machine
 	held int
+	memo Memo[value]
 }
 
 func newGrove(t *testing.T) *grove {
@@ -153,6 +154,13 @@ func TestRandomChangesMatchEagerCopies(t *testing.T) {
 			default:
 				g.Put(&p.Map, key, value{number: step})
 				p.want[key] = step
+			}
+			for _, q := range []*pair{other, p} {
+				for i := range 4 {
+					if key := keyOf(i * 17); g.memo.Get(&g.Forest, &q.Map, key) != q.Get(key) {
+						t.Fatalf("the memo is out of date for %v", key)
+					}
+				}
 			}
 		}
 

@@ -45,7 +45,8 @@ type Machine struct {
 
 	// Transfer is that of the call which is being made.
 	Transfer vm.Transfer
-	Bounce   [32 << 10]byte // for one between two files
+	Bounce   [32 << 10]byte    // for one between two files
+	Path     [abi.PathMax]byte // for one that is about to be walked; the stack would have to be cleared
 	// MergeAt is when equal pages are next merged, or 0.
 	MergeAt abi.Nanos
 	// Released is told when tasks that were held back may go on.
