@@ -83,6 +83,9 @@ func (r *Run) run(w *sched.Worker, t *task.Task) {
 		if ready = false; t.Stirred {
 			continue // a signal has just come
 		}
+		if r.Link.Used || p.TimesItself() {
+			scheduler.Hurry() // held output goes, and such timers ring, when a slice ends
+		}
 		if !t.Entered() {
 			p.Memory.Enter()
 		}

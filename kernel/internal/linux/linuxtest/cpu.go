@@ -30,6 +30,7 @@ func (m *Machine) Now() abi.Nanos {
 	for _, c := range m.cpus {
 		if c.alarm != 0 && c.alarm <= m.now {
 			c.alarm, c.rang = 0, true
+			m.Alarms++
 			c.Wake()
 		}
 	}

@@ -15,6 +15,8 @@ import (
 // A Host is the other end of the link. It has files in memory, whose contents the
 // kernel may change and whose names it may not, and answers each question at once.
 type Host struct {
+	HoldsBack bool // the port says that it has not passed on all, unless that is urgent
+
 	Files   map[string]*HostFile // by absolute path
 	Reads   int                  // of their contents
 	Notices []string
@@ -62,7 +64,7 @@ func (h *Host) Await(int) {
 }
 
 // Push implements link.Port.
-func (h *Host) Push(bool) bool { return false }
+func (h *Host) Push(urgent bool) bool { return h.HoldsBack && !urgent }
 
 // Listen implements link.Port.
 func (h *Host) Listen(bool) {}

@@ -30,6 +30,8 @@ type Machine struct {
 	Scarce   bool
 	Refusals map[string]int
 
+	Alarms int // how many have rung
+
 	test    sim.Test
 	link    link.Link
 	cpus    []*cpu

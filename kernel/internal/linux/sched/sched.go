@@ -15,6 +15,9 @@ const (
 	// Slice is how long a thread runs while another is ready.
 	Slice = 4 * abi.Millisecond
 
+	// longSlice is for a thread that has used up a slice and has the machine to itself.
+	longSlice = 25 * Slice
+
 	// patience is how long a ready thread waits before a halted CPU is woken for
 	// it. Under emulation a wake-up costs the waker about as much as a fork, and
 	// most wakers are about to block, which frees their own CPU for nothing.
@@ -30,6 +33,7 @@ type Scheduler struct {
 	workers [mmu.MaxCPUs]Worker
 	count   int
 	ready   list.List[Thread]
+	alone   *Worker // the one whose thread has a long slice
 	watcher *Worker // the one whose alarm is set for the next timer
 }
 
@@ -110,7 +114,25 @@ func (s *Scheduler) Begin(w *Worker, t *Thread) {
 }
 
 // Prolong lets w's thread keep its CPU until a time, unless it blocks.
-func (w *Worker) Prolong(until abi.Nanos) { w.sliceAt = max(w.sliceAt, until) }
+func (s *Scheduler) Prolong(w *Worker, until abi.Nanos) {
+	s.Hurry()
+	w.sliceAt = max(w.sliceAt, until)
+}
+
+// Hurry makes a long slice an ordinary one. It also brings that thread's accounts
+// up to date, since whoever has come may read them.
+func (s *Scheduler) Hurry() {
+	w := s.alone
+	if w == nil {
+		return
+	}
+	s.alone, w.sliceAt = nil, min(w.sliceAt, s.Clock.Time+Slice)
+	if w.paging != s.Heap.CPU() {
+		w.charge(&w.Thread.Usage.User, s.Clock.Time)
+		w.countFaults()
+		w.Wake()
+	}
+}
 
 // End takes w's thread off it. One that has not parked itself is still ready.
 func (s *Scheduler) End(w *Worker) {
@@ -120,7 +142,9 @@ func (s *Scheduler) End(w *Worker) {
 	t.saved, t.Registers = *t.Registers, &t.saved
 	w.SaveFPU(&t.fpu)
 	t.Worker, w.Thread = nil, nil
-	s.Busy--
+	if s.Busy--; s.alone == w {
+		s.alone = nil
+	}
 	if t.phase == running {
 		t.Usage.Preemptions++
 		t.makeReady()
@@ -158,7 +182,9 @@ func (s *Scheduler) mustYield(w *Worker) bool {
 		}
 		return false
 	}
-	w.sliceAt = now + Slice
+	if w.sliceAt = now + Slice; s.Busy == 1 && !s.AnyReady() {
+		w.sliceAt, s.alone = now+longSlice, w
+	}
 	next := s.Next(w)
 	return !w.Thread.mayUse(w) || next != nil && !s.WakeFor(next)
 }

@@ -115,4 +115,5 @@ func (t *Thread) Yield() {
 func (t *Thread) makeReady() {
 	t.phase, t.readyAt = ready, t.scheduler.Clock.Time
 	t.scheduler.ready.Add(&t.node, t)
+	t.scheduler.Hurry()
 }

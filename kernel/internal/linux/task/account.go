@@ -143,9 +143,14 @@ func (t *Timer) Wake() {
 
 // Spend counts time that one of p's threads has run, in the kernel and in the program.
 func (p *Process) Spend(kernel, program abi.Nanos) {
-	if p.Timers[abi.TimerProfile].left|p.Timers[abi.TimerVirtual].left != 0 {
+	if p.TimesItself() {
 		p.spend(kernel, program)
 	}
+}
+
+// TimesItself reports whether one of p's timers counts the time that p runs.
+func (p *Process) TimesItself() bool {
+	return p.Timers[abi.TimerProfile].left|p.Timers[abi.TimerVirtual].left != 0
 }
 
 func (p *Process) spend(kernel, program abi.Nanos) {
