@@ -50,13 +50,22 @@ func (m *Memory) canStandIn(source, target mmu.Entry, a Access) bool {
 	if !blank {
 		return false
 	}
-	want := a.leaf(0) & accessBits
-	for _, leaf := range m.table(source) {
-		if leaf&(accessBits|Live) != want || was != a && !m.populated(leaf, mmu.Data) {
-			return false
+	leaves, want := m.table(source), a.leaf(0)
+	var differ mmu.Entry
+	for i := range leaves {
+		differ |= leaves[i] ^ want
+	}
+	// A gap keeps the protection that it had in target.
+	return differ&(accessBits|Live) == 0 && (was == a || !m.hasGap(leaves))
+}
+
+func (m *Memory) hasGap(leaves *mmu.Table) bool {
+	for i := range leaves {
+		if leaves[i].Frame() == m.ZeroPage() {
+			return true
 		}
 	}
-	return true
+	return false
 }
 
 func (t *tree) borrowTable(c *mmu.CPU, off Offset, from *tree, fromOff Offset, spare *mmu.Reserve) {

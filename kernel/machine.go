@@ -76,6 +76,8 @@ func (c *realCPU) Run(to *arch.Exit) {
 	}
 }
 
+func (c *realCPU) Began() abi.Nanos { return abi.Nanos(clock.At(trap.Began(c.cpu()))) }
+
 func (c *realCPU) Idle() arch.Reason {
 	c.cpu().Linger()
 	if c.cpu().Idle() == cpu.Alarm {

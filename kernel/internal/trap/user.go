@@ -38,6 +38,9 @@ type Exit struct {
 // They are where the CPU itself saves them, so a system call copies nothing.
 func User(c *cpu.CPU) *Frame { return localOf(c).user }
 
+// Began is that of the present RunUser, or else of the last. Any CPU may ask.
+func Began(c *cpu.CPU) uint64 { return localOf(c).exit.Began }
+
 // RunUser runs ring 3 code in c's address space, from the registers in User(c),
 // which may hold anything. Resolved page faults and shootdowns do not end it.
 // It does end, before it begins if need be, when c has an event, which it takes.

@@ -37,6 +37,8 @@ type CPU interface {
 
 	// Run runs ring 3 code. Faults that cow resolves do not end it.
 	Run(*Exit)
+	// Began is that of the present Run, or else of the last. Any CPU may ask.
+	Began() abi.Nanos
 	// Idle halts until an Alarm or a Wake. It may leave its space meanwhile.
 	Idle() Reason
 	// Wake ends this CPU's present or next Run or Idle.

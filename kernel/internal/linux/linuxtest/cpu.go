@@ -19,6 +19,7 @@ type cpu struct {
 	registers arch.Registers
 	fpu       arch.FPU
 
+	began       abi.Nanos
 	alarm       abi.Nanos // or 0
 	rang, idle  bool
 	interrupted atomic.Bool
@@ -48,6 +49,7 @@ func (c *cpu) Registers() *arch.Registers { return &c.registers }
 func (c *cpu) SaveFPU(to *arch.FPU)       { *to = c.fpu }
 func (c *cpu) RestoreFPU(from *arch.FPU)  { c.fpu = *from }
 func (c *cpu) SetAlarm(at abi.Nanos)      { c.alarm = at }
+func (c *cpu) Began() abi.Nanos           { return c.began }
 func (c *cpu) Relax(int)                  { c.paging.Preempt() }
 
 func (c *cpu) Wake() {

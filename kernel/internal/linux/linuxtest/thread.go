@@ -48,9 +48,9 @@ const (
 // Run runs the program from RIP. At an address that is no place, as in a task that
 // another machine has checkpointed, it ends the process.
 func (c *cpu) Run(exit *arch.Exit) {
-	began := c.m.Now()
+	c.began = c.m.Now()
 	*exit = c.run()
-	exit.Began, exit.Ended = began, c.m.Now()
+	exit.Began, exit.Ended = c.began, c.m.Now()
 }
 
 func (c *cpu) run() (exit arch.Exit) {

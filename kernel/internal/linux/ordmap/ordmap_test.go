@@ -179,6 +179,24 @@ func TestRandomChangesMatchEagerCopies(t *testing.T) {
 	g.finish(&pairs[0].Map, &pairs[1].Map, &pairs[2].Map)
 }
 
+func TestAMemoKeepsManyLookUps(t *testing.T) {
+	g := newGrove(t)
+	var m Map[value]
+	for i := range uint64(len(g.memo)) {
+		g.reserveExactly(&m, 1)
+		g.Put(&m, Key{Minor: i}, value{})
+	}
+	for n := range m.All {
+		g.memo.Get(&g.Forest, &m, n.Key)
+	}
+	for _, l := range g.memo {
+		if l.value == nil {
+			t.Fatal("consecutive keys have pushed each other out")
+		}
+	}
+	g.finish(&m)
+}
+
 // sparsest returns the tree of a height that has the fewest nodes. To delete its last
 // key takes a rotation at every level on the way.
 func (g *grove) sparsest(height int32, next *uint64) *Node[value] {

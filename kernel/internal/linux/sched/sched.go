@@ -126,12 +126,18 @@ func (s *Scheduler) Hurry() {
 	if w == nil {
 		return
 	}
-	s.alone, w.sliceAt = nil, min(w.sliceAt, s.Clock.Time+Slice)
-	if w.paging != s.Heap.CPU() {
-		w.charge(&w.Thread.Usage.User, s.Clock.Time)
-		w.countFaults()
-		w.Wake()
+	// It ends when the next ordinary slice would have.
+	now := s.Clock.Time
+	s.alone, w.sliceAt = nil, min(w.sliceAt, now+1+(w.sliceAt-now-1)%Slice)
+	if w.paging == s.Heap.CPU() {
+		return
 	}
+	if began := w.Began() + s.Clock.Offset; began > w.since { // or it has yet to leave the kernel
+		w.charge(&w.Thread.Usage.System, began)
+		w.charge(&w.Thread.Usage.User, now)
+	}
+	w.countFaults()
+	w.Wake()
 }
 
 // End takes w's thread off it. One that has not parked itself is still ready.
