@@ -97,11 +97,11 @@ func (e *edit) within(level mmu.Level, base Offset) (first, last int) {
 
 // copies returns the most tables that apply will copy at and below entry.
 func (e *edit) copies(entry mmu.Entry, level mmu.Level, base Offset, sharedAbove bool) int {
-	if _, ok := e.leavesBlank(entry, level, base); ok {
-		return 0
-	}
 	n, shared := 0, sharedAbove || e.m.shared(entry)
 	if shared {
+		if _, ok := e.leavesBlank(entry, level, base); ok {
+			return 0
+		}
 		n++
 	}
 	if level == mmu.Directory {

@@ -59,7 +59,11 @@ func (f *Forest[V]) put(link **Node[V], fresh *Node[V]) (old *Node[V]) {
 		old = n
 		succeed(link, fresh)
 	} else {
-		old = f.put(n.toward(fresh.Key), fresh)
+		below := n.toward(fresh.Key)
+		was := (*below).level()
+		if old = f.put(below, fresh); (*below).level() == was && f.Summarize == nil {
+			return old // nothing above needs mending
+		}
 	}
 	f.balance(link)
 	return old
@@ -85,7 +89,11 @@ func (f *Forest[V]) detach(link **Node[V], key Key) *Node[V] {
 	n := f.own(link)
 	switch {
 	case n.Key != key:
-		n = f.detach(n.toward(key), key)
+		below := n.toward(key)
+		was := (*below).level()
+		if n = f.detach(below, key); (*below).level() == was && f.Summarize == nil {
+			return n
+		}
 	case n.Right == nil:
 		*link, n.Left = n.Left, nil
 		return n

@@ -77,7 +77,7 @@ func (g *grove) recount(n *Node[value], users map[*Node[value]]int32) {
 	if users[n]++; users[n] > 1 {
 		return
 	}
-	if n.height != 1+max(n.Left.level(), n.Right.level()) || n.lean() < -1 || n.lean() > 1 || n.Value.nodes != 1+nodes(n.Left)+nodes(n.Right) {
+	if n.height != 1+max(n.Left.level(), n.Right.level()) || n.lean() < -1 || n.lean() > 1 || g.Summarize != nil && n.Value.nodes != 1+nodes(n.Left)+nodes(n.Right) {
 		g.Fatalf("the node %+v is out of balance, or out of date", *n)
 	}
 	g.recount(n.Left, users)
@@ -131,8 +131,16 @@ func (g *grove) verifyDiff(a, b *pair) {
 }
 
 func TestRandomChangesMatchEagerCopies(t *testing.T) {
+	t.Run("with summaries", func(t *testing.T) { newGrove(t).changeAtRandom() })
+	t.Run("without", func(t *testing.T) {
+		g := newGrove(t)
+		g.Summarize = nil
+		g.changeAtRandom()
+	})
+}
+
+func (g *grove) changeAtRandom() {
 	const keys = 96
-	g := newGrove(t)
 	random := g.m.Random()
 	pairs := [3]pair{{want: map[Key]int{}}, {want: map[Key]int{}}, {want: map[Key]int{}}}
 	for step := range 3000 {
@@ -158,7 +166,7 @@ func TestRandomChangesMatchEagerCopies(t *testing.T) {
 			for _, q := range []*pair{other, p} {
 				for i := range 4 {
 					if key := keyOf(i * 17); g.memo.Get(&g.Forest, &q.Map, key) != q.Get(key) {
-						t.Fatalf("the memo is out of date for %v", key)
+						g.Fatalf("the memo is out of date for %v", key)
 					}
 				}
 			}
@@ -171,7 +179,7 @@ func TestRandomChangesMatchEagerCopies(t *testing.T) {
 		}
 		for n, want := range users {
 			if n.users != want || g.held != len(users) {
-				t.Fatalf("a node counts %d users, and has %d; %d nodes hold %d values", n.users, want, len(users), g.held)
+				g.Fatalf("a node counts %d users, and has %d; %d nodes hold %d values", n.users, want, len(users), g.held)
 			}
 		}
 		g.verifyDiff(p, other)
