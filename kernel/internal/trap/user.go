@@ -38,7 +38,7 @@ type Exit struct {
 // They are where the CPU itself saves them, so a system call copies nothing.
 func User(c *cpu.CPU) *Frame { return localOf(c).user }
 
-// Began is that of the present RunUser, or else of the last. Any CPU may ask.
+// Began returns the time-stamp counter as c last entered user code. Any CPU may ask.
 func Began(c *cpu.CPU) uint64 { return localOf(c).exit.Began }
 
 // RunUser runs ring 3 code in c's address space, from the registers in User(c),

@@ -37,7 +37,8 @@ type CPU interface {
 
 	// Run runs ring 3 code. Faults that cow resolves do not end it.
 	Run(*Exit)
-	// Began is that of the present Run, or else of the last. Any CPU may ask.
+	// Began returns when the latest Run entered the program, and means nothing before
+	// the first has. Any CPU may ask.
 	Began() abi.Nanos
 	// Idle halts until an Alarm or a Wake. It may leave its space meanwhile.
 	Idle() Reason

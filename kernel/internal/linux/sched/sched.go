@@ -132,7 +132,7 @@ func (s *Scheduler) Hurry() {
 	if w.paging == s.Heap.CPU() {
 		return
 	}
-	if began := w.Began() + s.Clock.Offset; began > w.since { // or it has yet to leave the kernel
+	if began := min(w.Began()+s.Clock.Offset, now); began > w.since { // or it has yet to leave the kernel
 		w.charge(&w.Thread.Usage.System, began)
 		w.charge(&w.Thread.Usage.User, now)
 	}
