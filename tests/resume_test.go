@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"compress/gzip"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -248,4 +249,51 @@ func TestResumeAtOnceAfterTheToolIsKilled(t *testing.T) {
 	again := command(t, toolPath, "exec", "-disk", disk, "-resume")
 	again.Stdin = strings.NewReader("one\n")
 	capture(t, again).want(t, 0, "got one\n")
+}
+
+// The checkpoint has the paths of its -out and its -dir, so the test must use those.
+func TestResumeCheckpointOfVersion3WithTheHostsFiles(t *testing.T) {
+	t.Parallel()
+	const top = "/tmp/pathcopy-checkpoint-v3"
+	claimDirectory(t, top)
+	log, mapped := writeFile(t, top+"/out/log", "am"), writeFile(t, top+"/out/mapped", "am"+strings.Repeat("\x00", 62))
+	writeFile(t, top+"/out/sub/given", "given\n")
+	writeFile(t, top+"/dir/shown", "shown\n")
+	c := startControlled(t, "-disk", unpackDisk(t, "checkpoint-v3-files"), "-resume", "-out", top+"/out", "-dir", top+"/dir")
+	const noSuchSocket = 2
+	for start := time.Now(); c.ctl("list").status == noSuchSocket && time.Since(start) < time.Minute; {
+		time.Sleep(50 * time.Millisecond)
+	}
+	// Memory and /tmp go back to a snapshot, and -out does not.
+	ask := func(words, inMemory, inOut string) {
+		t.Helper()
+		want := fmt.Sprintf("%[1]s %[1]s %[2]s %[2]s given shown found\n", inMemory, inOut)
+		if r := c.ctl(strings.Fields(words)...); r != (result{stdout: want}) {
+			t.Fatalf("ctl %s: want %q, got %v", words, want, r)
+		}
+	}
+	ask("run /v3 1", "am1", "am1")
+	ask("run -in other /v3 2", "ab2", "ab2")
+	ask("run -from kept /v3 3", "a3", "am13")
+	ask("run -from branched /v3 4", "ab4", "ab4")
+	c.do("rollback kept")
+	ask("run /v3 5", "a5", "am15")
+	c.do("rollback branched")
+	ask("run /v3 6", "ab6", "am156")
+	c.stop(0)
+	wantContents(t, log, "am156")
+	wantContents(t, mapped, "am156"+strings.Repeat("\x00", 59))
+}
+
+// claimDirectory keeps other runs of the tests from a fixed path, and removes it at the end.
+func claimDirectory(t *testing.T, path string) {
+	t.Helper()
+	lock := orFatal(os.OpenFile(path+".lock", os.O_RDONLY|os.O_CREATE, 0o644))(t)
+	t.Cleanup(func() {
+		os.RemoveAll(path)
+		lock.Close()
+	})
+	if err := errors.Join(syscall.Flock(int(lock.Fd()), syscall.LOCK_EX), os.RemoveAll(path)); err != nil {
+		t.Fatal(err)
+	}
 }
