@@ -107,7 +107,8 @@ func (info *Info) readModule(entry mmu.Phys) {
 	info.Free.Remove(r)
 	info.Module = Bytes(r.Start, int(r.End-r.Start))
 	p := read32(entry + name)
-	if info.ModuleName = Bytes(p, len(info.keepString(p))); len(info.ModuleName) == 0 {
+	info.ModuleName = Bytes(p, len(info.keepString(p)))
+	if len(info.ModuleName) == 0 {
 		info.ModuleName = unnamed // GRUB passes only what follows the file's name
 	}
 }

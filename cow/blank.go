@@ -21,7 +21,8 @@ func (m *Memory) makeBlanks(c *mmu.CPU) error {
 			if a != None && a&Read == 0 {
 				continue // blank maps it to the same access with Read
 			}
-			if m.blanks[level][a], ok = m.immortal(c, m.blank(level-1, a)); !ok {
+			m.blanks[level][a], ok = m.immortal(c, m.blank(level-1, a))
+			if !ok {
 				return ErrNoMemory
 			}
 		}

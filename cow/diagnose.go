@@ -34,7 +34,8 @@ func (k *checker) describe() {
 	}
 	k.Entries, k.Level = int(k.words[f]/oneReference), mmu.Level(k.words[f]&levelMask)
 	k.Count = k.frames.Count(f)
-	if k.Zeros = !k.populated(mmu.Link.WithFrame(f), k.Level); k.Zeros {
+	k.Zeros = !k.populated(mmu.Link.WithFrame(f), k.Level)
+	if k.Zeros {
 		return // nearly every address leads there
 	}
 	// Shared tables are searched again for each segment, so the search needs a bound.

@@ -119,7 +119,8 @@ func refusals(t *testing.T, short shortage, partial bool, op func(world, *cow.Se
 
 		end := short(w, n)
 		err := op(w, s)
-		if w.check(); err == nil {
+		w.check()
+		if err == nil {
 			end()
 			w.finish()
 			return n

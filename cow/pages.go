@@ -23,7 +23,8 @@ func (s *Segment) claim(c *mmu.CPU, off Offset, keepBytes bool) (mmu.Frame, erro
 	c.Shootdown()
 	var f mmu.Frame
 	if err == nil {
-		if f = leaf.Frame(); leaf.Has(mayWrite) && !leaf.Has(mmu.Writable) {
+		f = leaf.Frame()
+		if leaf.Has(mayWrite) && !leaf.Has(mmu.Writable) {
 			t.grant(leaf, off)
 		}
 	}

@@ -23,7 +23,8 @@ func TestRandomOperationsAgreeWithEagerCopies(t *testing.T) {
 		m := &model{world: worldOn(t, sim.New(t, config)), Rand: rand.New(source), log: t.Logf,
 			of: map[*cow.Segment]*eager{}, tagged: map[mmu.Tag]mmu.Table{}}
 		for i, seed := range sim.DrawSteps(t, 100) {
-			if source.Seed(seed, uint64(i)); seed != 0 {
+			source.Seed(seed, uint64(i))
+			if seed != 0 {
 				m.onAnyCPU(m.step)
 			}
 		}
@@ -184,7 +185,8 @@ func (m *model) step() {
 	}
 	s, step := pick(m, all...), steps[pick(m, choices...)]
 	m.log("CPU %d: %s, segment %d", m.c.ID, step.name, slices.Index(all, s))
-	if step.run(m, s); len(all) > 5 {
+	step.run(m, s)
+	if len(all) > 5 {
 		m.drop(pick(m, m.all()...))
 	}
 	m.check()
@@ -303,7 +305,8 @@ func (m *model) mapSome(s *cow.Segment) {
 
 func (m *model) makeLive(s *cow.Segment) {
 	off, a := m.somePage(s), m.someAccess()
-	if m.refused(s.MakeLive(m.c, off, page, a), authority(s)); !s.ReadOnly() {
+	m.refused(s.MakeLive(m.c, off, page, a), authority(s))
+	if !s.ReadOnly() {
 		m.of[s].protect(off, page, a)
 		m.of[s].words[off] = word{live: new(uint64)}
 	}

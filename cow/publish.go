@@ -29,7 +29,8 @@ func (s *Segment) withdraw(c *mmu.CPU) {
 	// Taking c's own lock is a fence: a CPU that enters the space from now on
 	// either shows in HasOthers, or sees that s has gone.
 	m := s.tree.m
-	if m.awaitFault(c, c.ID); s.space.tables.HasOthers(c) {
+	m.awaitFault(c, c.ID)
+	if s.space.tables.HasOthers(c) {
 		for _, other := range c.Machine().CPUs() {
 			m.awaitFault(c, other.ID)
 		}

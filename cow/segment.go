@@ -80,7 +80,8 @@ func (t *tree) place(c *mmu.CPU, p Placement) (s *Segment, err error) {
 		return nil, ErrSegmentLimit
 	}
 	if !p.Fixed {
-		if p.At, err = p.Space.findRoom(t.size); err != nil {
+		p.At, err = p.Space.findRoom(t.size)
+		if err != nil {
 			return nil, err
 		}
 	}

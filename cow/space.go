@@ -118,7 +118,8 @@ func (sp *Space) findRoom(size Offset) (mmu.Virt, error) {
 		case sp.SegmentAt(mmu.Virt(slot)*GiB) != nil:
 			slot++
 		default:
-			if slot++; Offset(slot-start)*GiB == size {
+			slot++
+			if Offset(slot-start)*GiB == size {
 				return mmu.Virt(start) * GiB, nil
 			}
 			continue

@@ -43,7 +43,8 @@ func serveExec(c *cpu.CPU) {
 	}
 	hostLink.Connect(&hostPort)
 	helpers := cpu.All()[1:]
-	if memory.Spaces.WorkAhead = tracer == nil; tracer != nil {
+	memory.Spaces.WorkAhead = tracer == nil
+	if tracer != nil {
 		helpers = nil
 		tracer.BeginFile(&c.CPU, nil)
 	}
@@ -59,7 +60,8 @@ func serveExec(c *cpu.CPU) {
 	if err == nil && c.Frames().Usage(&c.CPU).Counted != 0 {
 		err = errLeak
 	}
-	if hostLink.Seek(hostLink.Position()); err != nil {
+	hostLink.Seek(hostLink.Position())
+	if err != nil {
 		endExec(relay.Failed, 0, err)
 		return
 	}
@@ -87,7 +89,8 @@ func beginExec(c *cpu.CPU) error {
 		if err != nil {
 			return err
 		}
-		if system.KeepIn(store); !fresh {
+		system.KeepIn(store)
+		if !fresh {
 			return system.Resume(request)
 		}
 	}

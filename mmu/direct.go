@@ -85,7 +85,8 @@ func slotSize[T any]() uintptr {
 // New returns a zeroed T, or nil if no frame is left.
 func (p *Pool[T]) New(c *CPU) *T {
 	value := p.ready
-	if p.ready = nil; value == nil {
+	p.ready = nil
+	if value == nil {
 		if value = p.cut(c); value == nil {
 			return nil
 		}

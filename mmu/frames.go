@@ -156,7 +156,8 @@ func (fs *Frames) put(list *FrameList, f Frame) {
 // The limit does not apply to it.
 func (fs *Frames) Alloc(c *CPU) (f Frame, ok bool) {
 	fs.lock.Acquire(c)
-	if ok = fs.available > 0; ok {
+	ok = fs.available > 0
+	if ok {
 		f = fs.take()
 	}
 	fs.lock.Release()

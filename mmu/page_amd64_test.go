@@ -14,11 +14,13 @@ func TestBothWaysToCopyAndZeroAPage(t *testing.T) {
 		}
 		want := pages
 		way.copy(&pages[1], &pages[3])
-		if want[1] = want[3]; pages != want {
+		want[1] = want[3]
+		if pages != want {
 			t.Errorf("by %s: a copy changes other bytes than it should", name)
 		}
 		way.zero(&pages[1])
-		if want[1] = (Page{}); pages != want {
+		want[1] = (Page{})
+		if pages != want {
 			t.Errorf("by %s: zeroing changes other bytes than it should", name)
 		}
 	}

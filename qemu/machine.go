@@ -65,11 +65,13 @@ func (m *Machine) start(ctx context.Context, path string, c *Config) (err error)
 	}
 
 	var stdin, stdout *os.File
-	if stdin, m.Console.to, err = os.Pipe(); err != nil {
+	stdin, m.Console.to, err = os.Pipe()
+	if err != nil {
 		return err
 	}
 	defer stdin.Close()
-	if m.Console.from, stdout, err = os.Pipe(); err != nil {
+	m.Console.from, stdout, err = os.Pipe()
+	if err != nil {
 		return err
 	}
 	defer stdout.Close()

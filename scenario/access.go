@@ -134,7 +134,8 @@ func (r *Runner) same() error {
 			inB = b.NextPopulated(r.cpu, off+mmu.PageSize)
 		}
 		batch[n] = off
-		if n++; n == sameBatch {
+		n++
+		if n == sameBatch {
 			if err := r.comparePages(a, b, batch[:]); err != nil {
 				return err
 			}

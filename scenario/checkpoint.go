@@ -120,7 +120,8 @@ func (r *Runner) rebuild(in *store.Resumption) (err error) {
 // resumeError turns any refusal but a lack of memory into damage: an empty
 // machine has no other reason to refuse what a machine once held.
 func (r *Runner) resumeError(err error) error {
-	if r.why.Reset(); kindOf(err) == kindOf(cow.ErrNoMemory) {
+	r.why.Reset()
+	if kindOf(err) == kindOf(cow.ErrNoMemory) {
 		return err
 	}
 	return store.ErrCheckpoint
@@ -149,7 +150,8 @@ func (r *Runner) rebuildSegment(in *store.Resumption, name []byte, sp *cow.Space
 	var original *object
 	if isView {
 		var buffer [maxName]byte
-		if original = *r.names.link(readName(in, &buffer)); original == nil || original.segment == nil {
+		original = *r.names.link(readName(in, &buffer))
+		if original == nil || original.segment == nil {
 			return store.ErrCheckpoint
 		}
 	}

@@ -98,7 +98,8 @@ func FuzzResume(f *testing.F) {
 	f.Fuzz(func(t *testing.T, stream []byte) {
 		stream = stream[:min(len(stream), 256)]
 		if tap := resumeStream(t, stream, "resume\ncheckpoint\n"); !strings.Contains(tap, "\nok 1") {
-			if tap += resumeStream(t, stream, refusedAsDamaged); !strings.Contains(tap, "\nok 1") {
+			tap += resumeStream(t, stream, refusedAsDamaged)
+			if !strings.Contains(tap, "\nok 1") {
 				t.Error(tap)
 			}
 		}

@@ -49,7 +49,8 @@ func (r *Runner) switchCPU() error {
 // pageRange returns the pages of SEG that OFF and LEN name.
 func (r *Runner) pageRange() (s *cow.Segment, start, end cow.Offset, err error) {
 	start, length := r.offset(argOff), r.offset(argLen)
-	switch s, err = r.segment(argSeg); {
+	s, err = r.segment(argSeg)
+	switch {
 	case err != nil:
 	case (start|length)%mmu.PageSize != 0:
 		err = cow.ErrNotPages
@@ -94,7 +95,8 @@ func (ch *churn) Run(c *mmu.CPU) {
 		err = ch.platform.Store(c, ch.segment.Address(off), 1)
 	}
 	ch.firstRound = outcome{cost: tallyOf(c).minus(before), err: err}
-	if ch.signal(&ch.begun); err != nil {
+	ch.signal(&ch.begun)
+	if err != nil {
 		return
 	}
 	for round, off := uint64(2), ch.start; !ch.stopping.Load(); {
@@ -102,7 +104,10 @@ func (ch *churn) Run(c *mmu.CPU) {
 		if refusal := ch.platform.Store(c, ch.segment.Address(off), round); refusal != nil {
 			ch.refusal = refusal
 			ch.refusals++
-		} else if off += mmu.PageSize; off == ch.end {
+			continue
+		}
+		off += mmu.PageSize
+		if off == ch.end {
 			round, off = round+1, ch.start
 		}
 	}
@@ -134,7 +139,8 @@ func (r *Runner) stopChurns() {
 			continue
 		}
 		r.platform.Serve(r.cpu, &ch.ended)
-		if ch.segment = nil; ch.refusals > 0 {
+		ch.segment = nil
+		if ch.refusals > 0 {
 			r.out.Printf("the churn on CPU %d was refused %d time%s (%s)\n", id, ch.refusals, text.Plural(ch.refusals), ch.refusal.Error())
 		}
 	}

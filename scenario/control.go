@@ -37,7 +37,8 @@ func (r *Runner) repeat() error {
 
 func (r *Runner) end() error {
 	l := &r.loops[r.depth-1]
-	if l.left--; l.left > 0 {
+	l.left--
+	if l.left > 0 {
 		r.source.position = l.body
 		return nil
 	}

@@ -47,7 +47,8 @@ func (r *Runner) exec() (err error) {
 		return r.fail(errMissing, "this machine cannot run programs")
 	}
 	p, path := &r.program, r.word(argPath)
-	if p.Image, err = r.readFile(path); err != nil {
+	p.Image, err = r.readFile(path)
+	if err != nil {
 		return err
 	}
 	p.Name, p.Output, p.Request, p.refusal = r.memberName(path), &r.out, nil, ""
@@ -71,7 +72,8 @@ func (r *Runner) exec() (err error) {
 		return r.fail(errDenied, "%s: %s", path, p.refusal)
 	}
 	r.now.cost, r.now.status = p.helpersWork().minus(before), uint64(status)
-	if r.out.EndLine(); err == nil && status != 0 {
+	r.out.EndLine()
+	if err == nil && status != 0 {
 		r.out.Printf("exit status %d\n", status)
 	}
 	return err

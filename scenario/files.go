@@ -43,7 +43,8 @@ func (r *Runner) memberName(path []byte) []byte {
 func (r *Runner) extendPath(n int, more []byte) int {
 	for len(more) > 0 {
 		var step []byte
-		switch step, more, _ = cut(more, '/'); string(step) {
+		step, more, _ = cut(more, '/')
+		switch string(step) {
 		case "", ".":
 		case "..":
 			n = max(0, len(directoryOf(r.path[:n]))-1)
@@ -84,7 +85,8 @@ func (r *Runner) mapFile(mapper *object, p cow.Placement) (*cow.Segment, error) 
 // openFile returns the file with these contents, with one more mapper.
 func (r *Runner) openFile(contents []byte, size cow.Offset) (file *object, err error) {
 	if r.files == nil {
-		if r.files, err = r.memory.NewSpace(r.cpu); err != nil {
+		r.files, err = r.memory.NewSpace(r.cpu)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -112,7 +114,8 @@ func (r *Runner) openFile(contents []byte, size cow.Offset) (file *object, err e
 }
 
 func (r *Runner) loadFile(file *object, size cow.Offset) (err error) {
-	if file.segment, err = r.memory.NewSegment(r.cpu, size, cow.ReadWrite, cow.Placement{Space: r.files}); err != nil {
+	file.segment, err = r.memory.NewSegment(r.cpu, size, cow.ReadWrite, cow.Placement{Space: r.files})
+	if err != nil {
 		return err
 	}
 	file.segment.Label = file
@@ -128,7 +131,8 @@ func (r *Runner) loadFile(file *object, size cow.Offset) (err error) {
 }
 
 func (r *Runner) unmapFile(file *object) {
-	if file.mappers--; file.mappers > 0 {
+	file.mappers--
+	if file.mappers > 0 {
 		return
 	}
 	if file.segment != nil {

@@ -47,7 +47,8 @@ type hurried struct {
 const errHurry cow.Error = "range: the test has no time for more"
 
 func (h *hurried) Load(c *mmu.CPU, va mmu.Virt) (uint64, error) {
-	if h.left--; h.left < 0 {
+	h.left--
+	if h.left < 0 {
 		return 0, errHurry
 	}
 	return h.Machine.Load(c, va)
@@ -57,7 +58,8 @@ func (h *hurried) Store(c *mmu.CPU, va mmu.Virt, value uint64) error {
 	if err := h.Machine.Store(c, va, value); err != nil {
 		return err
 	}
-	if h.left--; h.left < 0 {
+	h.left--
+	if h.left < 0 {
 		return errHurry
 	}
 	return nil

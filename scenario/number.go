@@ -43,7 +43,8 @@ func parseNumber(word []byte) (n uint64, problem string) {
 }
 
 func digitValue(b byte) uint64 {
-	switch b = lower(b); {
+	b = lower(b)
+	switch {
 	case '0' <= b && b <= '9':
 		return uint64(b - '0')
 	case 'a' <= b && b <= 'f':

@@ -78,7 +78,8 @@ func NameOf(label any) []byte {
 func (r *Runner) executeObserved() error {
 	o, depth, closes := &r.observed, r.depth, r.command.nests < 0
 	if closes {
-		if depth--; r.loops[depth].left > 1 {
+		depth--
+		if r.loops[depth].left > 1 {
 			return r.execute()
 		}
 	}
@@ -103,7 +104,8 @@ func (r *Runner) executeObserved() error {
 	if !step.Meta || closes {
 		step.Cost = r.last.cost[:keyFrames]
 	}
-	if step.Failed = err != nil && err != errSkipped && err != errQuit; step.Failed {
+	step.Failed = err != nil && err != errSkipped && err != errQuit
+	if step.Failed {
 		step.Err = err
 	} else if !step.Meta {
 		step.Err = r.last.err

@@ -73,7 +73,8 @@ func (p *parser) checkScript(visit func()) error {
 		if err := p.checkNesting(depth); err != nil {
 			return err
 		}
-		if depth += p.command.nests; p.command.nests > 0 {
+		depth += p.command.nests
+		if p.command.nests > 0 {
 			open[depth-1] = p.source.line
 		}
 		if visit != nil {
@@ -83,7 +84,8 @@ func (p *parser) checkScript(visit func()) error {
 }
 
 func (p *parser) checkNesting(depth int) error {
-	switch depth += p.command.nests; {
+	depth += p.command.nests
+	switch {
 	case depth < 0:
 		return p.errorf("this end has no repeat")
 	case depth > maxLoopDepth:
@@ -99,8 +101,10 @@ func (p *parser) parseLine() error {
 		return err
 	}
 	words := p.line.words[:p.line.count]
-	if p.negated = len(words[0]) > 0 && words[0][0] == '!'; p.negated {
-		if words[0] = words[0][1:]; len(words[0]) == 0 {
+	p.negated = len(words[0]) > 0 && words[0][0] == '!'
+	if p.negated {
+		words[0] = words[0][1:]
+		if len(words[0]) == 0 {
 			words = words[1:]
 		}
 		if len(words) == 0 {
@@ -108,7 +112,8 @@ func (p *parser) parseLine() error {
 		}
 	}
 	var err error
-	if p.command, err = p.findCommand(words[0]); err != nil {
+	p.command, err = p.findCommand(words[0])
+	if err != nil {
 		return err
 	}
 	if p.negated && p.command.steers {
@@ -209,7 +214,8 @@ func (p *parser) set(id param, word []byte) (err error) {
 	case aName:
 		err = p.checkName(word)
 	case aNumberOrOff:
-		if v.number = math.MaxUint64; is(word, "off") {
+		v.number = math.MaxUint64
+		if is(word, "off") {
 			break
 		}
 		fallthrough

@@ -73,7 +73,8 @@ func (r *Runner) Prompt(c *mmu.CPU) {
 // blankOut forgets the last line. Within a loop an empty line takes its place,
 // so that the later ones keep their numbers.
 func (p *prompt) blankOut() {
-	if p.length = p.start; p.start > 0 {
+	p.length = p.start
+	if p.start > 0 {
 		p.script[p.start] = '\n'
 		p.length++
 	}
@@ -85,7 +86,8 @@ func (p *prompt) reset() { p.length, p.depth, p.tooLong, p.refused = 0, 0, false
 // stays free for the line's end.
 func (p *prompt) add(key byte) bool {
 	full := p.length >= len(p.script)-1
-	if p.tooLong = p.tooLong || full; full && p.start == 0 {
+	p.tooLong = p.tooLong || full
+	if full && p.start == 0 {
 		return false
 	}
 	if full { // the script is lost, but this line may still open or close a loop
@@ -207,7 +209,8 @@ func (r *Runner) answer() error {
 		if r.source.line > 1 {
 			r.out.Printf("%s: ", r.line.written())
 		}
-		if r.printError(err); cost != (tally{}) {
+		r.printError(err)
+		if cost != (tally{}) {
 			r.printCost(cost)
 		}
 	case r.negated && !quiet:

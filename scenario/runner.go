@@ -133,7 +133,8 @@ func (j *scriptJob) Run(c *mmu.CPU) {
 			r.platform.Start(r.wantCPU, j)
 			return
 		}
-		switch r.failure = r.parseLine(); {
+		r.failure = r.parseLine()
+		switch {
 		case r.failure != nil || r.command == nil:
 		case r.observed.observer != nil:
 			r.failure = r.executeObserved()

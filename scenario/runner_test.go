@@ -178,7 +178,8 @@ type meddler struct {
 }
 
 func (m *meddler) Print(text []byte) {
-	if m.Machine.Print(text); text[0] == '#' && m.meddle != nil {
+	m.Machine.Print(text)
+	if text[0] == '#' && m.meddle != nil {
 		m.meddle()
 		m.meddle = nil
 	}

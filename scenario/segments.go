@@ -27,7 +27,8 @@ func (r *Runner) addSpace(name []byte) (*cow.Space, error) {
 func (r *Runner) place(name param, usual *cow.Space) (o *object, p cow.Placement, err error) {
 	p = cow.Placement{Space: usual, At: mmu.Virt(r.number(optAt)), Fixed: r.has(optAt), ReadOnly: r.has(flagRO)}
 	if r.has(optSpace) {
-		if p.Space, err = r.space(optSpace); err != nil {
+		p.Space, err = r.space(optSpace)
+		if err != nil {
 			return nil, p, err
 		}
 	}

@@ -32,7 +32,8 @@ func (r *Runner) RunAll(c *mmu.CPU, name []byte) bool {
 	n, r.damage.Err = 0, nil
 	abandoned := false
 	r.eachScenario(name, func(member, name, script []byte) {
-		if abandoned = r.damage.Err != nil; abandoned {
+		abandoned = r.damage.Err != nil
+		if abandoned {
 			return
 		}
 		n++

@@ -52,7 +52,8 @@ func (w *blobWriter) push(s *Store, level int, word uint64) {
 		w.push(s, level+1, uint64(w.seal(s, level)))
 	}
 	if open.frame == 0 {
-		if open.frame = s.allocZeros(); open.frame == 0 {
+		open.frame = s.allocZeros()
+		if open.frame == 0 {
 			return
 		}
 	}

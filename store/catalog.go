@@ -132,7 +132,8 @@ func (s *Store) byName(name []byte) *Layer {
 
 // named is byName for a layer that must exist.
 func (s *Store) named(name []byte) *Layer {
-	if s.loadCatalog(); !s.ok() {
+	s.loadCatalog()
+	if !s.ok() {
 		return nil
 	}
 	l := s.byName(name)

@@ -167,7 +167,8 @@ func (cp *Checkpoint) Commit(c *mmu.CPU) (pages uint64, err error) {
 
 // DeleteCheckpoint removes the checkpoint, of whatever kind. It needs no free block.
 func (s *Store) DeleteCheckpoint(c *mmu.CPU) error {
-	if s.enter(c); s.record.kind == 0 {
+	s.enter(c)
+	if s.record.kind == 0 {
 		return ErrNoCheckpoint
 	}
 	s.begin()

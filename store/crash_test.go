@@ -98,7 +98,8 @@ func cutAgain(m *machine, before state) {
 	for n := range len(m.disk.History) {
 		cut := boot(m.t, roomyDisk, m.disk.Cut(n, simdisk.Torn(random, 1)))
 		got := cut.state()
-		if delete(got, "later"); !maps.Equal(got, before) {
+		delete(got, "later")
+		if !maps.Equal(got, before) {
 			m.t.Fatalf("a second cut left %v, want %v", got, before)
 		}
 		cut.stop()
@@ -138,7 +139,8 @@ func TestFieldReportFailedSaveKeepsChanges(t *testing.T) {
 				start, first := m.disk.Ended+skip, len(m.disk.History)
 				m.disk.Fails = func(n int) bool { return n >= start && n < start+outage }
 				err := step.commit()
-				if m.disk.Fails = nil; err == nil {
+				m.disk.Fails = nil
+				if err == nil {
 					break
 				}
 				same(m, step.name, err, error(simdisk.ErrInjected))

@@ -93,7 +93,8 @@ func TestSaveOnDamagedParentIsFull(t *testing.T) {
 		m.fill(s, 0, 5, 1)
 		m.save(s, "base")
 		m.disk.Image = flipped(m.disk.Image, b, 0)
-		if m.must(m.store.Open(m.c, m.disk)); b == firstPage { // which a save does not read
+		m.must(m.store.Open(m.c, m.disk))
+		if b == firstPage { // which a save does not read
 			_, err := m.load("base")
 			same(m, "error", err, error(store.ErrCorrupt))
 		}

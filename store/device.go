@@ -122,7 +122,8 @@ func (s *Store) spend(f mmu.Frame) ref {
 // freeLater frees a frame from alloc once the device is done with it.
 func (s *Store) freeLater(f mmu.Frame) {
 	s.spent[s.nSpent] = f
-	if s.nSpent++; s.nSpent == len(s.spent) {
+	s.nSpent++
+	if s.nSpent == len(s.spent) {
 		s.drain()
 	}
 }

@@ -29,7 +29,8 @@ func (s *Store) fetch(f fetch, done func(page uint64, f mmu.Frame)) {
 	}
 	f.ticket = s.startRead(f.from.block(), f.to)
 	q.ring[q.next%len(q.ring)] = f
-	if q.next++; q.next-q.first == len(q.ring) {
+	q.next++
+	if q.next-q.first == len(q.ring) {
 		s.collect(len(q.ring)/16, done)
 	}
 }

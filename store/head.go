@@ -172,7 +172,8 @@ func (s *Store) writeRecord(r record) {
 	}
 	for copies := 0; copies < 2 && s.ok(); copies++ {
 		s.startWrite(recordBlock+Block(s.weakCopy), f)
-		if s.flush(); s.ok() {
+		s.flush()
+		if s.ok() {
 			s.weakCopy = 1 - s.weakCopy
 		}
 	}

@@ -11,7 +11,8 @@ import (
 // order: next fills the page and returns its offset, or returns false after the
 // last. Pages left out are zeros.
 func (s *Store) Import(c *mmu.CPU, name []byte, size uint64, force bool, next func(*mmu.Page) (offset uint64, more bool, err error)) error {
-	if s.enter(c); s.beginLayer(name, size, 0, force) {
+	s.enter(c)
+	if s.beginLayer(name, size, 0, force) {
 		s.takePages(nil, size, ErrSize, next)
 		s.commitLayer()
 	}
@@ -66,7 +67,8 @@ func (s *Store) takePages(parent *Layer, limit uint64, pastLimit error, next fun
 			return 0
 		}
 		offset, more, err := next(s.frames.Page(f))
-		switch s.fail(err); {
+		s.fail(err)
+		switch {
 		case !more || !s.ok():
 			s.free(f)
 			if offset+BlockSize <= least {
@@ -109,7 +111,8 @@ func (s *Store) differs(l *Layer, page uint64, f mmu.Frame) bool {
 func (s *Store) ImageLength(c *mmu.CPU, id LayerID) (length uint64, imported bool, err error) {
 	s.enter(c)
 	var t trailer
-	if s.loadCatalog(); s.ok() {
+	s.loadCatalog()
+	if s.ok() {
 		if l := s.byID(id); l != nil {
 			t = s.readTrailer(l)
 		} else {

@@ -24,7 +24,8 @@ func (s *Store) beginLayer(name []byte, size uint64, parent LayerID, force bool)
 	case !validSize(size):
 		s.fail(ErrSize)
 	}
-	if s.loadCatalog(); !s.ok() {
+	s.loadCatalog()
+	if !s.ok() {
 		return false
 	}
 	old := s.byName(name)
@@ -34,7 +35,8 @@ func (s *Store) beginLayer(name []byte, size uint64, parent LayerID, force bool)
 	case s.nLayers-s.index.vacant == MaxLayers:
 		s.fail(ErrTooManyLayers)
 	}
-	if s.begin(); !s.ok() {
+	s.begin()
+	if !s.ok() {
 		return false
 	}
 	if !s.isSound(parent, size) {
@@ -90,7 +92,8 @@ func (s *Store) commitLayer() {
 	if d.folds {
 		s.absorb(d.replaces)
 	}
-	if d.finish(s); !s.ok() {
+	d.finish(s)
+	if !s.ok() {
 		return
 	}
 	s.record.nextID++
@@ -119,7 +122,8 @@ func (s *Store) delete(c *mmu.CPU, name []byte, hostIsFull bool) error {
 	if l != nil && l.children > 0 {
 		s.fail(ErrHasChildren)
 	}
-	if s.begin(); !s.ok() {
+	s.begin()
+	if !s.ok() {
 		return s.leave()
 	}
 	if sp := &s.space; uint64(s.capacity-sp.fence) < 2*s.record.catalog[0].blocks() {
@@ -129,7 +133,8 @@ func (s *Store) delete(c *mmu.CPU, name []byte, hostIsFull bool) error {
 		s.rewind()
 	}
 	s.unname(l)
-	if s.prune(l); hostIsFull {
+	s.prune(l)
+	if hostIsFull {
 		s.commitCatalogInPlace()
 	} else {
 		s.commitCatalog(false)
@@ -151,7 +156,8 @@ func (s *Store) Flatten(c *mmu.CPU, name []byte) error {
 	d.layer, d.trailer = *l, s.readTrailer(l)
 	d.layer.Parent, d.layer.Pages, d.layer.Zeros = 0, 0, 0
 	s.absorb(l)
-	if d.finish(s); !s.ok() {
+	d.finish(s)
+	if !s.ok() {
 		return s.leave()
 	}
 	s.releaseBlocks(l)

@@ -57,7 +57,8 @@ func (s *Store) readManifest(l *Layer, marks *set, visit func(r run, refs []uint
 				for _, data := range refs {
 					s.inRange(ref(data))
 				}
-				if r.count = uint64(len(refs)); s.ok() {
+				r.count = uint64(len(refs))
+				if s.ok() {
 					visit(r, refs)
 				}
 			}

@@ -32,7 +32,8 @@ func (m *model) pick(t *rapid.T) *cow.Segment {
 }
 
 func (m *model) keep(s *cow.Segment) {
-	if m.segments = append(m.segments, s); len(m.segments) > 4 {
+	m.segments = append(m.segments, s)
+	if len(m.segments) > 4 {
 		m.drop(m.segments[0])
 		m.segments = m.segments[1:]
 	}
@@ -50,7 +51,8 @@ func (m *model) risk(t *rapid.T, change func() error, allowed ...error) bool {
 		m.disk.Fails = func(n int) bool { return n == at }
 	}
 	err := change()
-	if m.disk.Fails = nil; !slices.Contains(allowed, err) && err != simdisk.ErrInjected {
+	m.disk.Fails = nil
+	if !slices.Contains(allowed, err) && err != simdisk.ErrInjected {
 		m.must(err)
 	}
 	return err == nil
@@ -114,7 +116,8 @@ func (m *model) checkpoint(t *rapid.T) {
 func (m *model) restart(*rapid.T) {
 	next := m.reboot()
 	m.stop()
-	if m.machine, m.segments = next, nil; m.want[theCheckpoint] != "" {
+	m.machine, m.segments = next, nil
+	if m.want[theCheckpoint] != "" {
 		m.segments = m.resume()
 	}
 }

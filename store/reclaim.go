@@ -69,11 +69,13 @@ func (s *Store) abandon() {
 // Trim discards every free block, such as those of a change that a power cut
 // ended. It changes nothing that the store holds.
 func (s *Store) Trim(c *mmu.CPU) error {
-	if s.enter(c); s.unsettled { // the other copy of the record may name blocks that look free
+	s.enter(c)
+	if s.unsettled { // the other copy of the record may name blocks that look free
 		return s.leave()
 	}
 	s.begin()
-	if s.space.changing = false; !s.ok() {
+	s.space.changing = false
+	if !s.ok() {
 		return s.leave()
 	}
 	var free span
@@ -126,7 +128,8 @@ func (s *Store) commitCatalogInPlace() {
 	next := s.record
 	next.catalog[1] = s.overwriteCatalog(old[1])
 	next.catalog[0] = next.catalog[1]
-	if s.catalogLoaded = s.commit(next); !s.catalogLoaded {
+	s.catalogLoaded = s.commit(next)
+	if !s.catalogLoaded {
 		return
 	}
 	next.catalog[0] = s.overwriteCatalog(old[0])

@@ -118,10 +118,12 @@ func (s *Store) Load(c *mmu.CPU, m *cow.Memory, name []byte, p cow.Placement) (*
 	}
 	// The tree is built where no CPU is, so that building it invalidates nothing.
 	private, err := m.NewSpace(c)
-	if s.fail(err); s.ok() {
+	s.fail(err)
+	if s.ok() {
 		var built *cow.Segment
 		built, err = m.NewSegment(c, seg.Size(), defaultProtection, cow.Placement{Space: private})
-		if s.fail(err); s.ok() && s.fill(built, l) {
+		s.fail(err)
+		if s.ok() && s.fill(built, l) {
 			s.fail(seg.Restore(c, built))
 		}
 		private.Drop(c)

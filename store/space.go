@@ -196,7 +196,8 @@ func (s *Store) advance() {
 		sp.cursor += full
 		return
 	default:
-		if sp.vacant = ^sp.used(s, i); sp.vacant == 0 {
+		sp.vacant = ^sp.used(s, i)
+		if sp.vacant == 0 {
 			sp.full.add(s, i)
 		}
 	}

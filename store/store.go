@@ -65,7 +65,8 @@ func (s *Store) OpenOrFormat(c *mmu.CPU, d Device) error { return s.open(c, d, t
 func (s *Store) open(c *mmu.CPU, d Device, format bool) error {
 	s.Close(c)
 	s.device, s.capacity = d, Block(min(d.Blocks(), uint64(^Block(0))))
-	if s.enter(c); s.capacity < MinBlocks {
+	s.enter(c)
+	if s.capacity < MinBlocks {
 		s.fail(ErrTooSmall)
 	}
 	s.readHead(format)
@@ -144,7 +145,8 @@ func (s *Store) forgive(step func()) (damaged bool) {
 	if !s.ok() {
 		return false
 	}
-	if step(); s.err != ErrCorrupt {
+	step()
+	if s.err != ErrCorrupt {
 		return false
 	}
 	s.err, s.culprit.ID = nil, 0

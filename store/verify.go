@@ -8,7 +8,8 @@ func (s *Store) VerifyHead(c *mmu.CPU) error {
 	s.enter(c)
 	have, want := s.alloc(), s.alloc()
 	if s.readFixed(headerBlock, have) {
-		if encodeFresh(headerBlock, s.words(want)); *s.words(have) != *s.words(want) {
+		encodeFresh(headerBlock, s.words(want))
+		if *s.words(have) != *s.words(want) {
 			s.fail(ErrHeader)
 		}
 	}
@@ -32,7 +33,8 @@ func (s *Store) VerifyHead(c *mmu.CPU) error {
 // VerifyLayer checks every block of one layer, without its ancestors.
 func (s *Store) VerifyLayer(c *mmu.CPU, id LayerID) error {
 	s.enter(c)
-	if s.loadCatalog(); !s.ok() {
+	s.loadCatalog()
+	if !s.ok() {
 		return s.leave()
 	}
 	l := s.byID(id)

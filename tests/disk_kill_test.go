@@ -18,7 +18,8 @@ import (
 func startUntil(t *testing.T, cmd *exec.Cmd, text string) (kill func()) {
 	t.Helper()
 	out, err := cmd.StdoutPipe()
-	if cmd.Stderr = cmd.Stdout; err == nil {
+	cmd.Stderr = cmd.Stdout
+	if err == nil {
 		err = cmd.Start()
 	}
 	if err != nil {
@@ -28,7 +29,8 @@ func startUntil(t *testing.T, cmd *exec.Cmd, text string) (kill func()) {
 	t.Cleanup(kill)
 	var seen strings.Builder
 	for lines := bufio.NewScanner(out); lines.Scan(); {
-		if fmt.Fprintln(&seen, lines.Text()); strings.Contains(lines.Text(), text) {
+		fmt.Fprintln(&seen, lines.Text())
+		if strings.Contains(lines.Text(), text) {
 			return kill
 		}
 	}

@@ -43,7 +43,8 @@ func docBlocks(t *testing.T, page string) []docBlock {
 	var indent string
 	for i, line := range strings.Split(string(text), "\n") {
 		before, info, fence := strings.Cut(line, "```")
-		switch fence = fence && strings.TrimSpace(before) == ""; {
+		fence = fence && strings.TrimSpace(before) == ""
+		switch {
 		case fence && open == nil:
 			open, indent = &docBlock{line: i + 1, info: strings.Fields(cmp.Or(info, "text"))}, before
 		case fence:

@@ -67,7 +67,8 @@ func screenText(d *dialogue) string {
 	}
 	var text []byte
 	for i := 0; i < len(cells); i += 2 {
-		if text = append(text, cells[i]); i/2%80 == 79 {
+		text = append(text, cells[i])
+		if i/2%80 == 79 {
 			text = append(text, '\n')
 		}
 	}

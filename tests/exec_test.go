@@ -118,7 +118,8 @@ func TestExecClosedOutputIsSIGPIPE(t *testing.T) {
 	}
 	orFatal(out.Read(make([]byte, 1)))(t)
 	out.Close()
-	if cmd.Wait(); cmd.ProcessState.ExitCode() != 128+int(syscall.SIGPIPE) {
+	cmd.Wait()
+	if cmd.ProcessState.ExitCode() != 128+int(syscall.SIGPIPE) {
 		t.Errorf("the tool ended with %v", cmd.ProcessState)
 	}
 }

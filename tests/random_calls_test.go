@@ -38,7 +38,8 @@ func compareRandomCalls(t *testing.T, first, count int) {
 			}
 			if gotSeeds[i] != wanted {
 				t.Errorf("-first-seed %d -seeds 1:\n%s", first+i-1, leadUpToDifference(gotSeeds[i], wanted))
-				if reports++; reports == mostReports {
+				reports++
+				if reports == mostReports {
 					return
 				}
 			}

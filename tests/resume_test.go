@@ -40,8 +40,10 @@ func persistRun(t *testing.T, input string, killAt int64, args ...string) (r res
 	for lines.Scan() {
 		var s step
 		if _, err := fmt.Sscan(lines.Text(), &s.number, &s.time, &s.random); err == nil {
-			if steps = append(steps, s); checkpoints >= 2 {
-				if stepsLeft--; stepsLeft == 0 {
+			steps = append(steps, s)
+			if checkpoints >= 2 {
+				stepsLeft--
+				if stepsLeft == 0 {
 					syscall.Kill(qemuOf(t, cmd.Process.Pid), syscall.SIGKILL)
 				}
 			}
@@ -78,7 +80,7 @@ func TestKilledRunEndsAsAnUnbrokenOne(t *testing.T) {
 		got, steps := persistRun(t, input, killAt, append([]string{"-cpus", cpus}, args...)...)
 		if killAt >= 0 {
 			got.want(t, 3)
-		} else if got.want(t, want.status); got.stdout != want.stdout {
+		} else if got.want(t, want.status).stdout != want.stdout {
 			t.Errorf("the run ended with\n%sand an unbroken one with\n%s", got.stdout, want.stdout)
 		}
 		if first := steps[0].number; run > 0 && (first < int64(5*run) || first > last.number+1) {

@@ -201,7 +201,8 @@ func TestPortInUseIsRefusedBeforeQEMUStarts(t *testing.T) {
 		return r, err == nil
 	}
 	r, started := publish(taken)
-	if r.want(t, 2, "port "+string(taken)+" of 127.0.0.1 is in use", "-publish HOSTPORT:80"); started {
+	r.want(t, 2, "port "+string(taken)+" of 127.0.0.1 is in use", "-publish HOSTPORT:80")
+	if started {
 		t.Error("QEMU was started")
 	}
 	if r, started := publish(freePort(t)); !started {

@@ -59,7 +59,8 @@ func (b *browser) stepTo(command string) {
 func (b *browser) holds(selector string, want ...string) {
 	b.t.Helper()
 	got := b.texts(selector)
-	if slices.Sort(got); !slices.Equal(got, slices.Sorted(slices.Values(want))) {
+	slices.Sort(got)
+	if !slices.Equal(got, slices.Sorted(slices.Values(want))) {
 		b.t.Errorf("want %q in %s, got %q", want, selector, got)
 	}
 }
@@ -162,7 +163,8 @@ const layoutFaults = `(() => {
 func (b *browser) checkLayout() {
 	b.t.Helper()
 	var faults []string
-	if b.eval(layoutFaults, &faults); len(faults) > 0 {
+	b.eval(layoutFaults, &faults)
+	if len(faults) > 0 {
 		b.t.Errorf("%d faults of layout, such as %q", len(faults), faults[:min(5, len(faults))])
 	}
 }
@@ -201,7 +203,8 @@ func pageFitsSmallScreens(t *testing.T, b *browser, tour string) {
 		b.call("Emulation.setDeviceMetricsOverride", nil, "width", size[0], "height", size[1], "deviceScaleFactor", 1, "mobile", false)
 		b.open(tour, "")
 		var faults []string
-		if b.eval(outOfView, &faults); len(faults) > 0 {
+		b.eval(outOfView, &faults)
+		if len(faults) > 0 {
 			t.Errorf("at %v, %d faults: %q", size, len(faults), faults[:min(8, len(faults))])
 		}
 	}
@@ -226,7 +229,8 @@ func pageAgreesWithTheCounters(t *testing.T, b *browser, tour string) {
 	for _, page := range []string{tour, filepath.Join(dir, "a.html")} {
 		b.open(page, "")
 		var wrong []string
-		if b.eval(disagreements, &wrong); len(wrong) > 0 {
+		b.eval(disagreements, &wrong)
+		if len(wrong) > 0 {
 			t.Errorf("%d steps disagree, such as %q", len(wrong), wrong[0])
 		}
 	}
@@ -278,7 +282,8 @@ func pageKeepsNamesAsText(t *testing.T, b *browser, _ string) {
 	b.shows("#files", file)
 	b.shows("#story, #notices", `Failed: missing: there is no segment or space "<hr>"`, "failed at line 9")
 	var markup int
-	if b.eval(`document.querySelectorAll("img, hr, script").length`, &markup); markup != 2 {
+	b.eval(`document.querySelectorAll("img, hr, script").length`, &markup)
+	if markup != 2 {
 		t.Errorf("want the page's own two scripts and no markup from names, got %d elements", markup)
 	}
 	b.checkLayout()

@@ -121,7 +121,8 @@ func pageShowsAProgram(t *testing.T, b *browser, _ string) {
 	b.shows("#story", "Process 2's store faulted", "gave W back")
 
 	var wrong []string
-	if b.eval(disagreements, &wrong); len(wrong) > 0 {
+	b.eval(disagreements, &wrong)
+	if len(wrong) > 0 {
 		t.Errorf("%d steps disagree, such as %q", len(wrong), wrong[0])
 	}
 	b.checkLayout()

@@ -142,7 +142,8 @@ func TestTraceForPerfetto(t *testing.T) {
 	}
 	tracks, commands := map[int]any{}, map[string]event{}
 	for _, e := range file.TraceEvents {
-		if commands[e.Name] = e; e.Name == "thread_name" {
+		commands[e.Name] = e
+		if e.Name == "thread_name" {
 			tracks[e.Tid] = e.Args["name"]
 		}
 	}
@@ -238,7 +239,8 @@ func TestTraceOutlivesItsRun(t *testing.T) {
 		recorded, _ := readPage(t, path)
 		f := recorded.Files[0]
 		steps := stepTexts(f)
-		if steps = steps[len(steps)-len(test.ending):]; f.Verdict != test.verdict || !slices.Equal(steps, test.ending) || !strings.Contains(f.Why+recorded.Stopped, test.why) {
+		steps = steps[len(steps)-len(test.ending):]
+		if f.Verdict != test.verdict || !slices.Equal(steps, test.ending) || !strings.Contains(f.Why+recorded.Stopped, test.why) {
 			t.Errorf("%s: want %s after %q for %q, got %s after %q for %q", test.name, test.verdict, test.ending, test.why, f.Verdict, steps, f.Why+recorded.Stopped)
 		}
 		if store := f.Steps[1]; store.Graph.Frames != 3 || store.Logs[0].Totals[tracelog.Fault] != 1 {

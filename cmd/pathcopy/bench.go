@@ -63,7 +63,8 @@ const benchTimeout = 30 * time.Minute
 
 func count(n *int) func(string) error {
 	return func(text string) (err error) {
-		if *n, err = strconv.Atoi(text); err != nil || *n < 1 {
+		*n, err = strconv.Atoi(text)
+		if err != nil || *n < 1 {
 			return errors.New("want a number, and there must be at least one")
 		}
 		return nil
@@ -149,18 +150,22 @@ func (f *benchFlags) loadInto(results *bench.Results) error {
 
 func (f *benchFlags) measure(ctx context.Context, results *bench.Results) (err error) {
 	plan := &f.plan
-	if plan.Versus, err = versusWords(f.versus); err != nil {
+	plan.Versus, err = versusWords(f.versus)
+	if err != nil {
 		return usagef("-versus: %v", err)
 	}
-	if plan.Machine, err = f.machine.config(ctx, nil); err != nil {
+	plan.Machine, err = f.machine.config(ctx, nil)
+	if err != nil {
 		return err
 	}
 	plan.Timeout = f.machine.timeout.value
-	if plan.Exec, err = execWords(plan); err != nil {
+	plan.Exec, err = execWords(plan)
+	if err != nil {
 		return err
 	}
 	if plan.Linux == "" && plan.NeedsLinux() {
-		if plan.Linux, err = bench.FetchLinux(ctx, os.Stderr); err != nil {
+		plan.Linux, err = bench.FetchLinux(ctx, os.Stderr)
+		if err != nil {
 			return err
 		}
 	}
@@ -187,7 +192,8 @@ func versusWords(command string) ([]string, error) {
 	}
 	for i, word := range words {
 		if _, err := os.Stat(word); err == nil && strings.ContainsAny(word, "./") {
-			if words[i], err = filepath.Abs(word); err != nil {
+			words[i], err = filepath.Abs(word)
+			if err != nil {
 				return nil, err
 			}
 		}

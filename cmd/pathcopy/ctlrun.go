@@ -51,7 +51,8 @@ func (f *ctlFlags) run(ctx context.Context, args []string) error {
 			if time.Since(last) > insistentGap {
 				inRow = 0
 			}
-			if inRow++; inRow == insistentSignals {
+			inRow++
+			if inRow == insistentSignals {
 				return interruption{s.(syscall.Signal)}
 			}
 			job.Signal(int(s.(syscall.Signal)))

@@ -60,7 +60,8 @@ program succeeded but one of its writes under -out did not reach the host.`,
 				return err
 			})
 			flags.Func("control", "serve \"pathcopy ctl\" on the Unix socket `SOCKET`, and run until told to stop", func(path string) error {
-				if f.socket = path; path == "" {
+				f.socket = path
+				if path == "" {
 					return errors.New("want the path of a socket")
 				}
 				return nil
@@ -98,18 +99,21 @@ func (f *execFlags) exec(ctx context.Context, args []string) (err error) {
 		Files:    [...]*os.File{os.Stdin, os.Stdout, os.Stderr},
 		Interval: f.interval.value, Verbose: f.machine.verbose, JobControl: true,
 	}
-	if session.Ports, err = publish.Listen(f.ports); err != nil {
+	session.Ports, err = publish.Listen(f.ports)
+	if err != nil {
 		return withStatus(statusUsage, err)
 	}
 	defer session.Ports.Close(0)
-	if session.View, err = view.New(f.view); err != nil {
+	session.View, err = view.New(f.view)
+	if err != nil {
 		return withStatus(statusUsage, err)
 	}
 	if err := f.checkMachineFiles(session.View); err != nil {
 		return withStatus(statusUsage, err)
 	}
 	if f.socket != "" {
-		if session.Control, err = control.Listen(f.socket); err != nil {
+		session.Control, err = control.Listen(f.socket)
+		if err != nil {
 			return usagef("-control %s: %w", f.socket, err)
 		}
 		defer session.Control.Close()

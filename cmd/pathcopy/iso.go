@@ -48,7 +48,8 @@ func makeISO(ctx context.Context, kernel string, prompt bool, args []string) err
 	if kernel, err = findKernel(ctx, kernel); err != nil {
 		return err
 	}
-	if image.Kernel, err = steady.ReadFile(kernel, math.MaxInt32); err != nil {
+	image.Kernel, err = steady.ReadFile(kernel, math.MaxInt32)
+	if err != nil {
 		return usagef("%s: %w", kernel, err)
 	}
 	return image.Write(ctx, out)

@@ -99,7 +99,8 @@ func parseFlags(flags *flag.FlagSet, args []string, end func([]string) bool) (re
 		if len(left) == 0 || used > 0 && args[used-1] == "--" {
 			return append(rest, left...), nil
 		}
-		if rest, args = append(rest, left[0]), left[1:]; end != nil && end(rest) {
+		rest, args = append(rest, left[0]), left[1:]
+		if end != nil && end(rest) {
 			return append(rest, args...), nil
 		}
 	}

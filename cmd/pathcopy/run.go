@@ -183,7 +183,8 @@ func copyTAP(console *bufio.Reader, crashes *crash.Explainer) (stream runOutput,
 			if line == damageAtUnknownLine {
 				stream.damagedBy = stream.Results
 			}
-			switch line = stream.Add(line); {
+			line = stream.Add(line)
+			switch {
 			case stream.Bailed:
 				_, err = fmt.Println(strings.Join(crashes.Explain(line), "\n"))
 			case stream.Started:

@@ -65,7 +65,8 @@ func storeCommand() command {
 }
 
 func (f *storeFlags) setParent(name string) error {
-	if f.parent = name; name == "" {
+	f.parent = name
+	if name == "" {
 		return errors.New("want the name of a layer")
 	}
 	return nil
@@ -107,7 +108,8 @@ func (f *storeFlags) dispatch(ctx context.Context, args []string) error {
 		if v.name == "delete" && f.checkpoint {
 			operands = "DISK"
 		}
-		switch names = append(names, v.name); {
+		names = append(names, v.name)
+		switch {
 		case len(args) == 0 || args[0] != v.name:
 		case len(args)-1 != len(strings.Fields(operands)) && v.name == "delete":
 			return usagef("usage: pathcopy store delete DISK LAYER, or pathcopy store delete DISK -checkpoint")
@@ -185,7 +187,8 @@ func (f *storeFlags) importImage(ctx context.Context, args []string) error {
 	}
 	defer image.Close()
 	mode := disk.Create
-	if image.Parent = f.parent; f.parent != "" {
+	image.Parent = f.parent
+	if f.parent != "" {
 		mode = disk.Write // a new disk would have no parent
 	}
 	return withDisk(ctx, args[0], mode, "importing", func(d *disk.Disk) error { return d.Import(args[1], image, f.force) })

@@ -60,11 +60,13 @@ func (t *traceFlag) prepare(c *qemu.Config) (err error) {
 	if err := whole.Check(t.path); err != nil {
 		return usagef("cannot write the trace: %w", err)
 	}
-	if t.kernel, err = symbols.Open(c.Kernel); err != nil {
+	t.kernel, err = symbols.Open(c.Kernel)
+	if err != nil {
 		return usagef("cannot trace this kernel: %w", err)
 	}
 	t.stream.Close() // that of an earlier boot, if any
-	if t.stream, err = os.CreateTemp("", "pathcopy-trace-"); err != nil {
+	t.stream, err = os.CreateTemp("", "pathcopy-trace-")
+	if err != nil {
 		return fmt.Errorf("cannot hold the trace: %w", err)
 	}
 	os.Remove(t.stream.Name())

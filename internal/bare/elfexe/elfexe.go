@@ -182,7 +182,8 @@ func (e *Executable) checkLinking(fileSize uint64) error {
 	for i := range e.Count {
 		switch h := e.header(i); h.kind {
 		case kindInterp:
-			if e.Interpreter = h; h.FileSize < 2 || h.FileSize > pageSize || !within(h.Offset, h.FileSize, fileSize) {
+			e.Interpreter = h
+			if h.FileSize < 2 || h.FileSize > pageSize || !within(h.Offset, h.FileSize, fileSize) {
 				return ErrHeader
 			}
 		case kindDynamic:

@@ -48,7 +48,8 @@ func (t *Tree[T]) Add(n *Node[T], member *T, key Key) {
 	*n = Node[T]{Member: member, Key: key, tree: t, priority: scatter(t.added)}
 	link := &t.root
 	for *link != nil {
-		if n.parent = *link; key.Less(n.parent.Key) {
+		n.parent = *link
+		if key.Less(n.parent.Key) {
 			link = &n.parent.children[left]
 		} else {
 			link = &n.parent.children[right]
@@ -80,7 +81,8 @@ func (n *Node[T]) rise() {
 	between := n.children[1-side]
 	*above.link(), n.parent = n, above.parent
 	n.children[1-side], above.parent = above, n
-	if above.children[side] = between; between != nil {
+	above.children[side] = between
+	if between != nil {
 		between.parent = above
 	}
 }
@@ -149,7 +151,8 @@ func (n *Node[T]) Next() *Node[T] {
 func (t *Tree[T]) All(yield func(*T) bool) {
 	for n := t.First(); n != nil; {
 		member := n.Member
-		if n = n.Next(); !yield(member) {
+		n = n.Next()
+		if !yield(member) {
 			return
 		}
 	}

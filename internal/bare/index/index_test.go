@@ -19,9 +19,12 @@ func TestRandomChangesMatchASortedSlice(t *testing.T) {
 	members := make([]member, 100)
 	for step := range 5000 {
 		m := &members[random.IntN(len(members))]
-		if i := slices.Index(model, m); (i >= 0) != m.node.In() {
+		i := slices.Index(model, m)
+		if (i >= 0) != m.node.In() {
 			t.Fatalf("step %d: In is %v", step, m.node.In())
-		} else if m.node.Leave(); i >= 0 {
+		}
+		m.node.Leave()
+		if i >= 0 {
 			model = slices.Delete(model, i, i+1)
 		} else {
 			key := someKey()
@@ -36,7 +39,8 @@ func TestRandomChangesMatchASortedSlice(t *testing.T) {
 		var ceiling *Node[member]
 		var found *member
 		if i := first(func(k Key) bool { return !k.Less(key) }); i < len(model) {
-			if ceiling = &model[i].node; ceiling.Key == key {
+			ceiling = &model[i].node
+			if ceiling.Key == key {
 				found = model[i]
 			}
 		}
@@ -63,7 +67,8 @@ func TestKeysInOrderLeaveATreeShallow(t *testing.T) {
 		}
 		seen := 0
 		for m := range tree.All {
-			if seen++; seen%2 == 0 {
+			seen++
+			if seen%2 == 0 {
 				m.node.Leave()
 			}
 		}

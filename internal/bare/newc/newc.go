@@ -82,7 +82,8 @@ func (a Archive) recordAt(at int) (r record, ok bool) {
 	if mode < 0 || nameSize < 1 || size < 0 || name+nameSize > len(a) {
 		return r, false
 	}
-	if r.Name = trim(a[name : name+nameSize-1]); r.isTrailer() {
+	r.Name = trim(a[name : name+nameSize-1])
+	if r.isTrailer() {
 		return r, true
 	}
 	if data+size > len(a) {

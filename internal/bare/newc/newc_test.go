@@ -98,7 +98,8 @@ func FuzzEach(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		a, total := newc.Archive(slices.Clip(data)), 0
 		a.Each(func(m newc.Member) bool {
-			if total += len(m.Name) + len(m.Data); total > len(data) || cap(m.Data) != len(m.Data) {
+			total += len(m.Name) + len(m.Data)
+			if total > len(data) || cap(m.Data) != len(m.Data) {
 				t.Fatalf("the member %q overlaps another", m.Name)
 			}
 			if _, ok := a.Find(m.Name); !ok {

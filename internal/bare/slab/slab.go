@@ -64,16 +64,19 @@ func (c *Class) Take(size uintptr) unsafe.Pointer {
 		if c.empty == nil {
 			return nil
 		}
-		if h = c.popEmpty(); size > Room/2 {
+		h = c.popEmpty()
+		if size > Room/2 {
 			return h.page()
 		}
-		if c.partial = h; h.free == nil {
+		c.partial = h
+		if h.free == nil {
 			h.cut(size)
 		}
 	}
 	s := h.free
 	h.used++
-	if h.free = s.next; h.free == nil {
+	h.free = s.next
+	if h.free == nil {
 		c.unlink(h)
 	}
 	return unsafe.Pointer(s)
@@ -105,12 +108,14 @@ func (c *Class) Put(p unsafe.Pointer, size uintptr) {
 	}
 	h, s := headerOf(p), (*slot)(p)
 	if h.free == nil {
-		if h.prev, h.next, c.partial = nil, c.partial, h; h.next != nil {
+		h.prev, h.next, c.partial = nil, c.partial, h
+		if h.next != nil {
 			h.next.prev = h
 		}
 	}
 	s.next, h.free = h.free, s
-	if h.used--; h.used == 0 {
+	h.used--
+	if h.used == 0 {
 		c.unlink(h)
 		c.retire(h)
 	}

@@ -45,7 +45,8 @@ func TestRandomSlotsKeepTheirBytes(t *testing.T) {
 				t.Fatalf("size %d: a slot has been overwritten: %x", size, slot)
 			}
 			class.Put(unsafe.Pointer(&slot[0]), size)
-			if slots, used[pageOf(slot)] = slices.Delete(slots, i, i+1), used[pageOf(slot)]-1; used[pageOf(slot)] == 0 {
+			slots, used[pageOf(slot)] = slices.Delete(slots, i, i+1), used[pageOf(slot)]-1
+			if used[pageOf(slot)] == 0 {
 				delete(used, pageOf(slot))
 			}
 			empty := pages - len(spare) - len(used)

@@ -26,7 +26,8 @@ func (w *Writer) Byte(b byte) {
 		}
 	}
 	w.put(b)
-	if w.midLine = b != '\n'; !w.midLine {
+	w.midLine = b != '\n'
+	if !w.midLine {
 		w.Flush()
 	}
 }
@@ -78,7 +79,8 @@ func (w *Writer) Printf(format string, args ...any) {
 			continue
 		}
 		var f field
-		if i = f.parse(format, i+1); f.verb == '%' {
+		i = f.parse(format, i+1)
+		if f.verb == '%' {
 			w.Byte('%')
 			continue
 		}

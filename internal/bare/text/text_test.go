@@ -27,7 +27,8 @@ func TestPrintf(t *testing.T) {
 		{"%z", 0x1234008, "0x1234008"},
 	} {
 		var w Writer
-		if w.Printf(c.format, c.arg); string(w.Text()) != c.want {
+		w.Printf(c.format, c.arg)
+		if string(w.Text()) != c.want {
 			t.Errorf("Printf(%q, %v) = %q, want %q", c.format, c.arg, w.Text(), c.want)
 		}
 	}

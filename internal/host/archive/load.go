@@ -19,7 +19,8 @@ type unread struct {
 // the files that were not read are no longer in the archive.
 func (a *Archive) Load() error {
 	files := a.unread
-	if a.unread = nil; len(files) == 0 {
+	a.unread = nil
+	if len(files) == 0 {
 		return nil
 	}
 	var err error

@@ -18,7 +18,8 @@ func twoDigits(x float64) float64 {
 }
 
 func rounded(x float64) string {
-	switch x = twoDigits(x); {
+	x = twoDigits(x)
+	switch {
 	case x <= 0 || math.IsInf(x, 0) || math.IsNaN(x):
 		return fmt.Sprint(x)
 	case x < 10:

@@ -94,15 +94,18 @@ func (r *runner) jobHere(ctx context.Context, j job, input, output *os.File) (er
 		ports = []publish.Mapping{{Host: j.port, Program: j.port}}
 	}
 	session := linuxexec.Session{Files: [...]*os.File{input, output, output}}
-	if session.View, err = view.New(shown); err != nil {
+	session.View, err = view.New(shown)
+	if err != nil {
 		return err
 	}
-	if session.Ports, err = publish.Listen(ports); err != nil {
+	session.Ports, err = publish.Listen(ports)
+	if err != nil {
 		return err
 	}
 	defer session.Ports.Close(0)
 	if j.control != "" {
-		if session.Control, err = control.Listen(j.control); err != nil {
+		session.Control, err = control.Listen(j.control)
+		if err != nil {
 			return err
 		}
 		defer session.Control.Close()
@@ -116,7 +119,8 @@ func (r *runner) jobOnLinux(ctx context.Context, j job, input, output *os.File) 
 	c := r.Machine
 	c.Kernel, c.CommandLine = r.Linux, linuxSettings
 	c.Memory, c.Args = cmp.Or(j.memory, c.Memory), slices.Concat(c.Args, j.qemuArgs)
-	if c.Initrd, err = r.initramfs(ctx, j); err != nil {
+	c.Initrd, err = r.initramfs(ctx, j)
+	if err != nil {
 		return err
 	}
 	if j.port != 0 {

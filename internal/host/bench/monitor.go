@@ -41,7 +41,8 @@ func (m *monitor) call(command string, arguments object, answer any) error {
 			Return json.RawMessage
 			Error  *struct{ Desc string }
 		}
-		switch err = m.from.Decode(&message); {
+		err = m.from.Decode(&message)
+		switch {
 		case message.Error != nil:
 			return fmt.Errorf("QEMU refused %s: %s", command, message.Error.Desc)
 		case message.Return != nil:

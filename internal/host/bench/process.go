@@ -35,7 +35,8 @@ func (r *runner) suiteProcess(c qemu.Config, suite string) process {
 // runSession does what "pathcopy exec" does, but with the QEMU options that Linux gets.
 func (r *runner) runSession(ctx context.Context, c qemu.Config, session *linuxexec.Session, request linuxexec.Request) (err error) {
 	c.CommandLine = "exec"
-	if c.Initrd, err = request.Pack(); err != nil {
+	c.Initrd, err = request.Pack()
+	if err != nil {
 		return err
 	}
 	linuxexec.Attach(&c)
@@ -66,7 +67,8 @@ func (r *runner) hostProcess(words ...string) process {
 		// A server's children must end with it.
 		cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 		cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
-		if cmd.Dir, err = os.MkdirTemp(r.scratch, "job"); err != nil {
+		cmd.Dir, err = os.MkdirTemp(r.scratch, "job")
+		if err != nil {
 			return err
 		}
 		defer os.RemoveAll(cmd.Dir)

@@ -38,10 +38,12 @@ func (r *runner) runRedis(ctx context.Context, rounds int) (err error) {
 	defer servers.stop()
 	clients, crowds := map[system]*redisClient{}, map[system]*crowd{}
 	for _, side := range r.sides(0, program, linux, host) {
-		if clients[side], err = servers.startRedis(side, func(*job) {}); err != nil {
+		clients[side], err = servers.startRedis(side, func(*job) {})
+		if err != nil {
 			return servers.explain(side, err)
 		}
-		if crowds[side], err = clients[side].gather(servers.ctx); err != nil {
+		crowds[side], err = clients[side].gather(servers.ctx)
+		if err != nil {
 			return servers.explain(side, err)
 		}
 	}

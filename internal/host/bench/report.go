@@ -117,7 +117,8 @@ func (r *Results) writeAgreement(w io.Writer) {
 				if ratio.runs < 2 {
 					continue
 				}
-				if compared++; !ratio.repeats() {
+				compared++
+				if !ratio.repeats() {
 					differing = append(differing, fmt.Sprintf("- %s on %s, against %s on %s: %s, or %.0f%%\n",
 						row.first.Name, row.first.System, baseline.Name, baseline.System, ratio.span(), 100*(ratio.high/ratio.low-1)))
 				}

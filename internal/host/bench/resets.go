@@ -35,7 +35,8 @@ func (r *runner) timeResets(ctx context.Context, rounds int) (err error) {
 	start := map[system]func() (rewinder, error){program: s.rewindByRollback, linux: s.rewindByLoadvm, host: s.rewindByRestart}
 	rewinders := map[system]rewinder{}
 	for _, side := range sides {
-		if rewinders[side], err = start[side](); err != nil {
+		rewinders[side], err = start[side]()
+		if err != nil {
 			return s.explain(side, err)
 		}
 	}

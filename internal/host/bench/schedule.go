@@ -140,7 +140,8 @@ func (s stage) narrow(wanted func(measure) bool) stage {
 
 // inTurn reverses the order in every second turn, so that no side always follows the same other.
 func inTurn[S ~[]E, E any](sides S, turn int) S {
-	if sides = slices.Clone(sides); turn%2 == 1 {
+	sides = slices.Clone(sides)
+	if turn%2 == 1 {
 		slices.Reverse(sides)
 	}
 	return sides

@@ -92,7 +92,8 @@ func (c *Client) call(ctx context.Context, path string, body, answer any) (err e
 	// The server may have closed an idle connection. Then nothing has been sent.
 	if c.conn == nil || c.conn.send(ctx, message) != nil {
 		c.hangUp()
-		if c.conn, err = c.connect(ctx, message); err != nil {
+		c.conn, err = c.connect(ctx, message)
+		if err != nil {
 			return err
 		}
 	}

@@ -68,7 +68,8 @@ func (s *Server) withPorts(r *request, c *command, texts []string) error {
 	mappings := make([]publish.Mapping, len(texts))
 	for i, text := range texts {
 		var err error
-		if mappings[i], err = publish.ParseMapping(text); err != nil {
+		mappings[i], err = publish.ParseMapping(text)
+		if err != nil {
 			c.failf("publish %.80q: %v", text, err)
 		}
 	}

@@ -87,7 +87,8 @@ func FuzzRequests(f *testing.F) {
 			case m := <-k.heard:
 				k.obey(m)
 			case <-finished:
-				if k.server.http.ErrorLog.SetOutput(io.Discard); log.Len() > 0 {
+				k.server.http.ErrorLog.SetOutput(io.Discard)
+				if log.Len() > 0 {
 					t.Error(&log)
 				}
 				return

@@ -66,7 +66,8 @@ func (j *job) serve(h relay.Header, payload []byte) (wellFormed bool) {
 func (j *job) addOutput(stream relay.Channel, data []byte) (fits bool) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if j.held += len(data); j.held > relay.Window || len(data) == 0 {
+	j.held += len(data)
+	if j.held > relay.Window || len(data) == 0 {
 		return len(data) == 0
 	}
 	if n := len(j.news.output); n == 0 || j.news.output[n-1].stream != stream {

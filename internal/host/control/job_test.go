@@ -101,7 +101,8 @@ func TestStalledReaderHoldsUpOnlyItsJob(t *testing.T) {
 	job, tag := k.startJob()
 	sent := 0
 	for stalled := false; !stalled; {
-		if sent += relay.Window; sent > 16<<20 {
+		sent += relay.Window
+		if sent > 16<<20 {
 			t.Fatal("the server takes output that nobody reads")
 		}
 		k.say(relay.JobOutput, tag, 1, strings.Repeat("x", relay.Window))

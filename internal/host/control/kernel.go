@@ -88,7 +88,8 @@ func (k *kernel) do(ctx context.Context, c *command) error {
 		return err
 	}
 	k.link.Send(relay.Header{Kind: relay.Command, ID: tag, Value: uint64(c.verb)}, c.payload)
-	if <-c.done; c.err != nil {
+	<-c.done
+	if c.err != nil {
 		return c.err
 	}
 	if c.then != nil {

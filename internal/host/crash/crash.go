@@ -43,7 +43,8 @@ func (x *Explainer) Explain(line string) []string {
 	}
 	if x.kernel == nil {
 		var err error
-		if x.kernel, err = symbols.Open(x.path); err != nil {
+		x.kernel, err = symbols.Open(x.path)
+		if err != nil {
 			x.failed = true
 			return []string{"# no symbols: " + err.Error(), line}
 		}

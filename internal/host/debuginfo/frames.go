@@ -127,7 +127,8 @@ func readCommon(c *cursor) *commonEntry {
 			}
 		}
 	}
-	if e.program = c.rest; c.failed {
+	e.program = c.rest
+	if c.failed {
 		return nil
 	}
 	return e

@@ -87,7 +87,8 @@ func (f *File) inlinedAt(entries *dwarf.Reader, pc uint64) (calls []*dwarf.Entry
 		if err != nil || e == nil || e.Tag == dwarf.TagCompileUnit {
 			break
 		}
-		if empty++; e.Tag != 0 {
+		empty++
+		if e.Tag != 0 {
 			empty = 0
 		}
 		if e.Tag != dwarf.TagInlinedSubroutine {

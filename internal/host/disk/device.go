@@ -39,7 +39,8 @@ func (d *device) Read(from store.Block, to mmu.Frame) {
 		*d.frames.Page(to) = *kept
 		return
 	}
-	if d.queue(false, from, to); d.cache != nil {
+	d.queue(false, from, to)
+	if d.cache != nil {
 		d.transfer()
 		d.cache[from] = new(*d.frames.Page(to))
 	}

@@ -87,7 +87,8 @@ func (d *Disk) open(mode Mode) (err error) {
 		return err
 	}
 	const scratch = 3 << 30 // enough for a word for each page of the largest layer, and touched only as needed
-	if d.memory, err = NewMemory(scratch); err != nil {
+	d.memory, err = NewMemory(scratch)
+	if err != nil {
 		return err
 	}
 	d.device.size, d.device.frames = size, d.memory.CPU.Frames()

@@ -35,7 +35,8 @@ func OpenImage(path string) (_ *Image, err error) {
 			return nil, fmt.Errorf("%s: an image must be a regular file, a block device or a pipe", path)
 		}
 		// Without O_NONBLOCK, a pipe with no writer would hang.
-		if i.file, err = os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0); err != nil {
+		i.file, err = os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
+		if err != nil {
 			return nil, err
 		}
 		i.name = path
@@ -51,13 +52,15 @@ func (i *Image) measure() (err error) {
 	if term.IsTerminal(int(i.file.Fd())) {
 		return errors.New("an image cannot be typed; pipe it in, or name its file")
 	}
-	if i.opened, err = i.file.Stat(); err != nil || !isSeekable(i.opened) {
+	i.opened, err = i.file.Stat()
+	if err != nil || !isSeekable(i.opened) {
 		return err
 	}
 	if at, err := i.file.Seek(0, io.SeekCurrent); err != nil || at > 0 {
 		return err // the rest of a file that something else has begun is a stream
 	}
-	if i.size, err = i.file.Seek(0, io.SeekEnd); err == nil && i.size > store.MaxLayerSize {
+	i.size, err = i.file.Seek(0, io.SeekEnd)
+	if err == nil && i.size > store.MaxLayerSize {
 		err = fmt.Errorf("the image is larger than the largest layer, %s", formatSize(store.MaxLayerSize))
 	}
 	return err

@@ -58,7 +58,8 @@ func TestALentDiskComesBackWithoutTheBlocksOfAKilledSave(t *testing.T) {
 	qemu := must(os.OpenFile(path, os.O_WRONLY, 0))
 	must(qemu.WriteAt(bytes.Repeat([]byte("x"), 4<<20), 3*4096))
 	qemu.Close()
-	if release(); room(path) > 64<<10 {
+	release()
+	if room(path) > 64<<10 {
 		t.Errorf("the disk takes %d bytes", room(path))
 	}
 }

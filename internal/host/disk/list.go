@@ -92,7 +92,8 @@ func (d *Disk) find(name string) (found Layer, all map[store.LayerID]Layer, err 
 	layers, err := d.layers()
 	all = map[store.LayerID]Layer{}
 	for _, l := range layers {
-		if all[l.ID] = l; l.Name == name && !l.Replaced {
+		all[l.ID] = l
+		if l.Name == name && !l.Replaced {
 			found = l
 		}
 	}

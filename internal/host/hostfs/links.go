@@ -54,7 +54,8 @@ func takeCensus(dir string) linkCensus {
 			return nil
 		}
 		id := identityOf(&st)
-		if names[id]++; names[id] == uint64(st.Nlink) {
+		names[id]++
+		if names[id] == uint64(st.Nlink) {
 			c.enclosed[id] = true
 		}
 		return nil

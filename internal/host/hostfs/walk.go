@@ -89,7 +89,8 @@ func (s *Server) find(name string) (place, error) {
 	p := place{root: r, dir: r.dir}
 	for {
 		var more bool
-		if p.name, below, more = strings.Cut(below, "/"); !more {
+		p.name, below, more = strings.Cut(below, "/")
+		if !more {
 			return p, nil
 		}
 		next, err := p.dir.openAt(p.name, searchOnly, 0)

@@ -53,8 +53,10 @@ func (s *Server) findWritable(path string) (*file, error) {
 	}
 	defer p.close()
 	f := &file{path: path}
-	if f.fd, f.readOnly = p.openAsOwner(); f.readOnly != nil {
-		if f.fd, err = p.openRegular(unix.O_RDONLY); err != nil {
+	f.fd, f.readOnly = p.openAsOwner()
+	if f.readOnly != nil {
+		f.fd, err = p.openRegular(unix.O_RDONLY)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -63,7 +65,8 @@ func (s *Server) findWritable(path string) (*file, error) {
 		f.close()
 		return nil, err
 	}
-	if f.setID = st.Mode&setID != 0; !p.root.encloses(&st) {
+	f.setID = st.Mode&setID != 0
+	if !p.root.encloses(&st) {
 		f.readOnly = errLinkedOutside
 	} else if user := os.Geteuid(); f.setID && user != 0 && user != int(st.Uid) {
 		f.readOnly = cmp.Or(f.readOnly, error(unix.EPERM)) // prepare could not clear the bits

@@ -82,7 +82,8 @@ func replaceBodies(files map[string][]byte, bodies map[string]string) error {
 			source = slices.Concat(source[:start], []byte(left[key]+"\n"), source[end:])
 			delete(left, key)
 		}
-		if files[name], err = format.Source(source); err != nil {
+		files[name], err = format.Source(source)
+		if err != nil {
 			return fmt.Errorf("%s: %w", name, err)
 		}
 	}

@@ -18,7 +18,8 @@ func TestCommandsReachTheKernelAfterItsSettings(t *testing.T) {
 
 	var settings relay.Settings
 	_, answer := k.ask(relay.Hello, 0, nil)
-	if must(binary.Decode(answer, binary.LittleEndian, &settings)); !settings.Control {
+	must(binary.Decode(answer, binary.LittleEndian, &settings))
+	if !settings.Control {
 		t.Error("the kernel is not told that commands may come")
 	}
 	h, _ := k.expect(relay.Command)
@@ -27,7 +28,8 @@ func TestCommandsReachTheKernelAfterItsSettings(t *testing.T) {
 	if _, err := os.Lstat("s"); err == nil {
 		t.Error("the socket outlasts the session")
 	}
-	if server.Close(); <-stopped != nil {
+	server.Close()
+	if <-stopped != nil {
 		t.Error("stop was refused")
 	}
 }

@@ -79,7 +79,8 @@ func (o *outbox) AwaitRoom() {
 func (o *outbox) hold(on bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.holding = on; !on {
+	o.holding = on
+	if !on {
 		o.flush()
 	}
 }
@@ -126,7 +127,8 @@ func (o *outbox) flush() {
 	o.mu.Unlock()
 	n := o.eager.Write(batch)
 	o.mu.Lock()
-	if o.writing = n < len(batch) || len(o.queue) > 0; o.writing {
+	o.writing = n < len(batch) || len(o.queue) > 0
+	if o.writing {
 		go o.catchUp(batch[n:])
 	}
 }

@@ -63,7 +63,8 @@ func startOutput(files [relay.Streams]*os.File, outbox *outbox, fail func(error)
 func (o *output) write(stream relay.Channel, data []byte) error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.held += len(data); o.held > relay.Window {
+	o.held += len(data)
+	if o.held > relay.Window {
 		return errOverrun
 	}
 	if len(data) == 0 {
@@ -99,7 +100,8 @@ func (o *output) addNotice(line string) {
 func (o *output) then(action func()) error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.actions++; o.actions > maxActions {
+	o.actions++
+	if o.actions > maxActions {
 		return errFlood
 	}
 	o.add(step{action: action})
@@ -174,7 +176,8 @@ func (o *output) account(s step) {
 		o.notices -= len(s.data)
 	default:
 		// Sooner than the protocol asks, so that a fast writer never runs dry.
-		if o.owed += len(s.data); o.owed >= relay.Window/4 {
+		o.owed += len(s.data)
+		if o.owed >= relay.Window/4 {
 			taken, o.held, o.owed = o.owed, o.held-o.owed, 0
 		}
 	}

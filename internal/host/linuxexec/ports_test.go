@@ -56,10 +56,12 @@ func (k *mockKernel) echo() {
 		if c == nil {
 			continue
 		}
-		if c.held = append(c.held, payload...); len(c.held) > relay.Window {
+		c.held = append(c.held, payload...)
+		if len(c.held) > relay.Window {
 			k.Errorf("the host overran a window")
 		}
-		if c.shut = c.shut || h.Kind == relay.Shut; h.Kind == relay.Taken {
+		c.shut = c.shut || h.Kind == relay.Shut
+		if h.Kind == relay.Taken {
 			c.credit += int(h.Value)
 		}
 		if n := min(len(c.held), c.credit); n > 0 {

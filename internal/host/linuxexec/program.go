@@ -62,10 +62,12 @@ func (p *packer) findProgram(name string) (path string, copies []fileCopy, err e
 // locate finds the host's file for a path that the user gave.
 func (p *packer) locate(name string) (c candidate, err error) {
 	c.path = view.Absolute(p.dir, name)
-	if c.resolved, err = p.view.Resolve(c.path); err != nil {
+	c.resolved, err = p.view.Resolve(c.path)
+	if err != nil {
 		return c, err
 	}
-	if c.host, c.shown = p.view.Host(c.resolved); c.shown {
+	c.host, c.shown = p.view.Host(c.resolved)
+	if c.shown {
 		return c, nil
 	}
 	// A link in a -root must not lead to a file of the host.
@@ -74,7 +76,8 @@ func (p *packer) locate(name string) (c candidate, err error) {
 		return c, nil
 	}
 	var found bool
-	if c.host, found = p.view.InSystem(c.resolved); !found {
+	c.host, found = p.view.InSystem(c.resolved)
+	if !found {
 		return c, cmp.Or(view.Plain(err), error(unix.ENOENT))
 	}
 	return c, nil

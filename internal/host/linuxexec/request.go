@@ -70,7 +70,8 @@ func (p *packer) addRun(r Request) (err error) {
 	if size := textSize(r.Args) + textSize(r.Env); size > relay.MaxArgumentBytes {
 		return fmt.Errorf("the arguments and the environment take %d bytes; the limit is %d", size, relay.MaxArgumentBytes)
 	}
-	if p.dir, err = view.WorkingDirectory(); err != nil {
+	p.dir, err = view.WorkingDirectory()
+	if err != nil {
 		return err
 	}
 	for path, data := range p.view.MadeUpFiles(currentAccount()) {

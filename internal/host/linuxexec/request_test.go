@@ -51,7 +51,8 @@ func unpack(t *testing.T, r Request) (request relay.Request, modes map[string]ui
 		if record.Name == newc.IndexName {
 			continue // part of the archive's format, and never a file in the machine
 		}
-		if modes["/"+record.Name] = record.Mode & 0o777; record.Name == relay.RequestMember {
+		modes["/"+record.Name] = record.Mode & 0o777
+		if record.Name == relay.RequestMember {
 			request = must(io.ReadAll(io.NewSectionReader(record, 0, int64(record.FileSize))))
 		}
 	}

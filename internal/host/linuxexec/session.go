@@ -140,13 +140,15 @@ func (s *Session) start(port io.Writer, fail func(error)) (r *run, err error) {
 		terminal: terminal.Borrow(s.Files), outbox: newOutbox(port, fail), stops: make(chan struct{}, 1),
 	}
 	if r.ports == nil {
-		if r.ports, err = publish.Listen(nil); err != nil {
+		r.ports, err = publish.Listen(nil)
+		if err != nil {
 			return nil, err
 		}
 	}
 	r.output = startOutput(s.Files, r.outbox, fail)
 	r.input = newInput(s.Files[relay.Stdin], peer{r.outbox, r.output})
-	if r.files, err = hostfs.New(r.view.Grants(), peer{r.outbox, r.output}); err != nil {
+	r.files, err = hostfs.New(r.view.Grants(), peer{r.outbox, r.output})
+	if err != nil {
 		r.output.close()
 		r.ports.Close(0)
 		return nil, Refusal(err.Error())

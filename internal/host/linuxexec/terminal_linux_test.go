@@ -61,7 +61,8 @@ func (c *console) await(text string) {
 	c.Helper()
 	for buffer := make([]byte, 999); !strings.Contains(c.screen, text); {
 		n, err := c.keys.Read(buffer)
-		if c.screen += string(buffer[:n]); err != nil {
+		c.screen += string(buffer[:n])
+		if err != nil {
 			c.Fatalf("the screen has %q, and not %q", c.screen, text)
 		}
 	}

@@ -53,7 +53,8 @@ func newEditor(in *os.File, out io.Writer, names *names) (*editor, error) {
 
 // makeRaw leaves output alone: a newline from anywhere still starts a line.
 func (e *editor) makeRaw() (err error) {
-	if e.original, err = term.MakeRaw(e.fd); err != nil {
+	e.original, err = term.MakeRaw(e.fd)
+	if err != nil {
 		return err
 	}
 	modes, err := unix.IoctlGetTermios(e.fd, getTermios)
@@ -103,7 +104,8 @@ func (e *editor) Read(p []byte) (int, error) {
 			if !open {
 				return 0, io.EOF
 			}
-			if e.pending = []byte{key}; key == keyInterrupt {
+			e.pending = []byte{key}
+			if key == keyInterrupt {
 				<-e.ctrlC
 				e.abandoned, e.pending = true, []byte{keyEnd, '^', 'C', '\r'}
 			}

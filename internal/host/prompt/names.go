@@ -40,7 +40,8 @@ func (n *names) learn(lines []string) {
 				space = value
 			}
 		}
-		if args = append(args, "", "", ""); !negated {
+		args = append(args, "", "", "")
+		if !negated {
 			n.apply(args[0], args[1], args[2], space)
 		}
 	}

@@ -52,7 +52,8 @@ func (p *pipe) read(in io.Reader) {
 		}
 		p.batches <- lines
 	}
-	if p.err = io.EOF; batches.Err() == bufio.ErrTooLong {
+	p.err = io.EOF
+	if batches.Err() == bufio.ErrTooLong {
 		p.err = fmt.Errorf("%w: a line is longer than 1 MiB", ErrBadInput)
 	} else if batches.Err() != nil {
 		p.err = fmt.Errorf("%w: %w", ErrBadInput, batches.Err())

@@ -61,7 +61,8 @@ var errAbandoned = errors.New("the line was abandoned")
 // Run talks to the kernel until the input ends or says quit.
 func (s *Session) Run(in *os.File, out io.Writer) (err error) {
 	s.out = out
-	if s.kernel, err = startKernel(s.Boot); err != nil {
+	s.kernel, err = startKernel(s.Boot)
+	if err != nil {
 		return err
 	}
 	defer func() { s.kernel.stop() }()

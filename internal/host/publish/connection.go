@@ -100,7 +100,8 @@ func (c *connection) serve(h relay.Header, payload []byte) error {
 	}
 	switch h.Kind {
 	case relay.Data:
-		if c.held += len(payload); c.held > relay.Window {
+		c.held += len(payload)
+		if c.held > relay.Window {
 			return ErrOverrun
 		}
 		if !c.kernelShut {
@@ -151,7 +152,8 @@ func (c *connection) deliver(data []byte) {
 	if !c.writing {
 		n := c.eager.Write(data)
 		c.delivered(n)
-		if data = data[n:]; len(data) == 0 {
+		data = data[n:]
+		if len(data) == 0 {
 			return
 		}
 		c.writing = true
@@ -161,7 +163,8 @@ func (c *connection) deliver(data []byte) {
 }
 
 func (c *connection) delivered(n int) {
-	if c.owed += n; c.owed >= relay.Window/2 && !c.kernelClosed && !c.ended {
+	c.owed += n
+	if c.owed >= relay.Window/2 && !c.kernelClosed && !c.ended {
 		c.send(relay.Taken, uint64(c.owed), nil)
 		c.held, c.owed = c.held-c.owed, 0
 	}

@@ -122,7 +122,8 @@ func (l *Loan) apply(d *device, t relay.Terminal) {
 	if d.original == nil {
 		d.original, l.changed = now, append(l.changed, d)
 	}
-	if d.applied = fromLinux(t, *now); !l.paused {
+	d.applied = fromLinux(t, *now)
+	if !l.paused {
 		unix.IoctlSetTermios(d.fd, setSettings, d.applied)
 	}
 }

@@ -54,7 +54,8 @@ func (table flagTable) toLinux(host uint64) (flags uint32) {
 // fromLinux leaves alone the bits of host that Linux does not have.
 func (table flagTable) fromLinux(flags uint32, host uint64) uint64 {
 	for theirs, ours := range table {
-		if host &^= ours; flags&theirs != 0 {
+		host &^= ours
+		if flags&theirs != 0 {
 			host |= ours
 		}
 	}
@@ -82,7 +83,8 @@ func fromLinux(t relay.Terminal, host unix.Termios) *unix.Termios {
 	host.Iflag, host.Oflag = inputFlags.fromLinux(t.Input, host.Iflag), outputFlags.fromLinux(t.Output, host.Oflag)
 	host.Cflag, host.Lflag = controlFlags.fromLinux(t.Control, host.Cflag), localFlags.fromLinux(t.Local, host.Lflag)
 	for theirs, ours := range characters {
-		if host.Cc[ours] = t.Characters[theirs]; host.Cc[ours] == 0 && !isCount(ours) {
+		host.Cc[ours] = t.Characters[theirs]
+		if host.Cc[ours] == 0 && !isCount(ours) {
 			host.Cc[ours] = disabled
 		}
 	}

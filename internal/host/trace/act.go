@@ -62,7 +62,8 @@ func (r *reader) code() {
 	for r.flag() {
 		m := mappedCode{start: r.number(), end: r.number(), offset: r.number()}
 		m.identity = identity{path: r.text(), size: r.number(), digest: r.number()}
-		if r.names.mapped = append(r.names.mapped, m); len(r.names.mapped) > tracelog.MaxCodeFiles {
+		r.names.mapped = append(r.names.mapped, m)
+		if len(r.names.mapped) > tracelog.MaxCodeFiles {
 			r.damaged("it has more than %d files of code", tracelog.MaxCodeFiles)
 		}
 	}
@@ -84,7 +85,8 @@ func (r *reader) beginAct() {
 		address, kind := r.number(), tracelog.Mapping(r.upTo(int(tracelog.Mappings)-1))
 		a.Address, a.Mapping = fmt.Sprintf("%#x", address), describeMapping(kind, r.text(), r.number())
 		if variable, object := r.names.data(address); object != "" && kind != tracelog.Stack && kind != tracelog.Unmapped {
-			if a.Variable = variable; variable != "" || kind != tracelog.Heap {
+			a.Variable = variable
+			if variable != "" || kind != tracelog.Heap {
 				a.Mapping = "data of " + object
 			}
 		}
@@ -100,7 +102,8 @@ func (r *reader) beginAct() {
 	}
 	s.Act, s.Text = a, a.headline()
 	at := len(r.file.Steps)
-	if r.line = r.step; r.line != nil {
+	r.line = r.step
+	if r.line != nil {
 		s.Line, s.Rounds, at = r.line.Line, r.line.Rounds, at-1
 	}
 	r.file.Steps, r.step = slices.Insert(r.file.Steps, at, s), s

@@ -201,7 +201,8 @@ func (r *reader) edge(g *Graph, sources []*Segment) {
 	e := &Edge{to: &to.Vertex, Kind: graph.Kind(r.upTo(int(graph.Protected))), Entries: r.number(), Low: r.number(), High: r.number()}
 	var above Sharing
 	if to.Level == mmu.Directory {
-		if e.from = r.source(sources, from); r.err == nil && sources[from].LiveView {
+		e.from = r.source(sources, from)
+		if r.err == nil && sources[from].LiveView {
 			above = SharedLive
 		}
 	} else {

@@ -48,7 +48,8 @@ func (n *namer) object(m mappedCode) (f *debuginfo.File, bias uint64) {
 	f, tried := n.objects[m.identity]
 	if !tried && n.files != nil && len(n.objects) < maxObjects {
 		data := n.files(m.path, min(int64(min(m.size, debuginfo.MaxSize)), maxObjectBytes-n.read))
-		if n.read += int64(len(data)); uint64(len(data)) == m.size && (m.digest == 0 || m.digest == tracelog.Digest(data)) {
+		n.read += int64(len(data))
+		if uint64(len(data)) == m.size && (m.digest == 0 || m.digest == tracelog.Digest(data)) {
 			f = debuginfo.Parse(data, maxObjectBytes-n.read)
 		}
 		if f != nil {

@@ -60,7 +60,8 @@ func (r *reader) fail(err error) {
 	if r.err != nil {
 		return
 	}
-	if r.err = err; err == io.EOF || err == io.ErrUnexpectedEOF {
+	r.err = err
+	if err == io.EOF || err == io.ErrUnexpectedEOF {
 		r.err = ErrCutShort
 	}
 }

@@ -123,7 +123,8 @@ func (r *reader) relateNodes(g, old *Graph, ghosts map[*Vertex]*Vertex) {
 	}
 	for _, n := range slices.SortedStableFunc(slices.Values(g.Nodes), func(a, b *Node) int { return cmp.Compare(b.Frames, a.Frames) }) {
 		was := old.byID[n.wasID]
-		if n.Key = inherit(was); was != nil {
+		n.Key = inherit(was)
+		if was != nil {
 			n.was = &was.Vertex
 		}
 	}

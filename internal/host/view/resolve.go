@@ -50,7 +50,8 @@ func follow(name string, targetOf func(string) string) (at string, links []strin
 		if links = append(links, next); len(links) > maxLinks {
 			return "", nil, syscall.ELOOP
 		}
-		if rest = target + "/" + rest; path.IsAbs(target) {
+		rest = target + "/" + rest
+		if path.IsAbs(target) {
 			at = "/"
 		}
 	}

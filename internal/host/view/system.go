@@ -26,7 +26,8 @@ var etcNames = []string{
 
 func (v *View) addSystem(root string) (err error) {
 	if root != "" {
-		if v.root, err = v.realDirectory(root); err != nil {
+		v.root, err = v.realDirectory(root)
+		if err != nil {
 			return err
 		}
 		v.root = strings.TrimSuffix(v.root, "/")
@@ -57,7 +58,8 @@ func (v *View) addMatches(dir string, patterns []string) error {
 		e := Entry{Grant: hostfs.Grant{Path: name, Host: v.root + name}}
 		switch {
 		case f.Type() == fs.ModeSymlink:
-			if e.Target, err = os.Readlink(e.Host); err != nil {
+			e.Target, err = os.Readlink(e.Host)
+			if err != nil {
 				return err
 			}
 		case f.IsDir(), f.Type().IsRegular() && dir != "/":

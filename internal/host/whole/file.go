@@ -35,7 +35,8 @@ func Create(path string) (*File, error) {
 	}
 	dir := directoryOf(f.path)
 	sweep(dir)
-	if f.File, err = createUnnamed(dir); err != nil {
+	f.File, err = createUnnamed(dir)
+	if err != nil {
 		err = f.createNamed(dir)
 	}
 	if err != nil {

@@ -38,7 +38,8 @@ func TestOnlyCommitChangesTheFile(t *testing.T) {
 		path := filepath.Join(dir, "out")
 		for _, step := range []struct{ write, want string }{{"first", "first"}, {"dropped", "first"}, {"second", "second"}} {
 			f := create(path)
-			if must(f.WriteString(step.write)); step.write == step.want {
+			must(f.WriteString(step.write))
+			if step.write == step.want {
 				must(0, f.Commit())
 			}
 			f.Close()

@@ -158,7 +158,8 @@ func differing(a, b *contents) (least, most int) {
 		if p.blur == q.blur && p.bytes == q.bytes {
 			continue
 		}
-		if most++; p.blur|q.blur == 0 || [pageSize - wordSize]byte(p.bytes[wordSize:]) != [pageSize - wordSize]byte(q.bytes[wordSize:]) {
+		most++
+		if p.blur|q.blur == 0 || [pageSize - wordSize]byte(p.bytes[wordSize:]) != [pageSize - wordSize]byte(q.bytes[wordSize:]) {
 			least++
 		}
 	}

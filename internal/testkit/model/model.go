@@ -46,7 +46,8 @@ func Scenario(seed uint64, steps []uint64, o Options) string {
 		if step == 0 {
 			continue
 		}
-		if source.Seed(step, uint64(i)+1); len(w.segments) == 0 {
+		source.Seed(step, uint64(i)+1)
+		if len(w.segments) == 0 {
 			w.newSegment()
 		}
 		pick(w, choices...)(w)

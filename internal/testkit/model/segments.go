@@ -88,7 +88,8 @@ func (w *writer) snapshot() {
 	}
 	from := w.someSegment()
 	s, options, err := w.place(w.clone(from.contents), from.space, true)
-	if s.noAuthority = w.oneIn(6); s.noAuthority {
+	s.noAuthority = w.oneIn(6)
+	if s.noAuthority {
 		options += " ro"
 	}
 	if w.command(err, "snapshot %s %s%s", from.name, s.name, options) {
@@ -251,7 +252,8 @@ func (w *writer) merge() {
 		}
 	}
 	w.printf("merge")
-	if w.merged = true; !w.vague {
+	w.merged = true
+	if !w.vague {
 		w.printf("expect pages=%d", before-len(w.frames()))
 	}
 }

@@ -209,7 +209,8 @@ func clearedW(node ast.Node) (bits []ast.Node) {
 	}
 	ast.Inspect(mask, func(n ast.Node) bool {
 		e, ok := n.(ast.Expr)
-		if ok = ok && writable.MatchString(types.ExprString(e)); ok {
+		ok = ok && writable.MatchString(types.ExprString(e))
+		if ok {
 			bits = append(bits, e)
 		}
 		return !ok

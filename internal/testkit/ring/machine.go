@@ -42,7 +42,8 @@ func boot(ctx context.Context, fail func(error), tool, dir string, args []string
 	}
 	go func() {
 		for lines := bufio.NewScanner(stderr); lines.Scan(); {
-			if m.note(lines.Text()); strings.HasPrefix(lines.Text(), "BROKEN") {
+			m.note(lines.Text())
+			if strings.HasPrefix(lines.Text(), "BROKEN") {
 				fail(errors.New(lines.Text()))
 			}
 		}

@@ -182,12 +182,14 @@ func (d *driver) awaitMemory(ctx context.Context, most uint64) error {
 	var failure error
 	err := d.machine.await(ctx, "memory to come back", func() bool {
 		listing, err := d.machine.List(ctx)
-		if failure = err; err == nil {
+		failure = err
+		if err == nil {
 			used = listing.TotalBytes - listing.FreeBytes
 		}
 		return used <= most || err != nil || !d.checkpoints
 	})
-	if err = errors.Join(err, failure); used > most {
+	err = errors.Join(err, failure)
+	if used > most {
 		return errors.Join(fmt.Errorf("%d KiB are in use, and at most %d should be", used>>10, most>>10), err)
 	}
 	return err

@@ -304,7 +304,8 @@ func (d *driver) squeeze(ctx context.Context) error {
 			err = d.command(ctx)
 		}
 	}
-	if d.squeezed = false; err == nil {
+	d.squeezed = false
+	if err == nil {
 		err = d.machine.Drop(ctx, hog)
 	}
 	if err == nil {

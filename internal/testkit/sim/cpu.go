@@ -113,7 +113,8 @@ func (c *cpu) access(va mmu.Virt, size int, want cow.Access) (first, last mmu.Fr
 		var ok bool
 		faulted := va
 		if first, ok = c.permit(va, want); ok {
-			if last = first; baseOf(end, mmu.Data) > va {
+			last = first
+			if baseOf(end, mmu.Data) > va {
 				faulted = baseOf(end, mmu.Data)
 				last, ok = c.permit(faulted, want)
 			}

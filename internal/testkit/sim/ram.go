@@ -36,7 +36,8 @@ func (r *ram) init(size uint64, frames *mmu.Frames) (err error) {
 		end += pciHoleEnd - pciHoleStart
 		r.ranges = append(r.ranges, mmu.Range{Start: pciHoleEnd, End: end})
 	}
-	if r.bytes, err = unix.Mmap(-1, 0, int(end), unix.PROT_NONE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS|unix.MAP_NORESERVE); err != nil {
+	r.bytes, err = unix.Mmap(-1, 0, int(end), unix.PROT_NONE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS|unix.MAP_NORESERVE)
+	if err != nil {
 		return fmt.Errorf("cannot map RAM: %w", err)
 	}
 	for _, usable := range r.ranges {

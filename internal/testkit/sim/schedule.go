@@ -88,7 +88,8 @@ func (c *cpu) wait(s state) {
 // still while the rest do whole operations.
 func (c *cpu) reschedule() {
 	m := c.m
-	if m.quantum--; m.quantum > 0 || len(m.cpus) == 1 {
+	m.quantum--
+	if m.quantum > 0 || len(m.cpus) == 1 {
 		return
 	}
 	if m.oneIn(8) {
@@ -121,7 +122,8 @@ func (m *Machine) pick() mmu.CPUID {
 		case best == nil || max(c.stalled, m.now) < max(best.stalled, m.now):
 			best, equals = c, 1
 		case c.stalled <= m.now:
-			if equals++; m.oneIn(equals) {
+			equals++
+			if m.oneIn(equals) {
 				best = c
 			}
 		}
@@ -177,7 +179,8 @@ func (m *Machine) Go(id mmu.CPUID, f func(*mmu.CPU)) {
 	m.idle.Store(false)
 	m.Start(id, jobFunc(func(c *mmu.CPU) {
 		f(c)
-		if m.jobs--; m.jobs == 0 {
+		m.jobs--
+		if m.jobs == 0 {
 			m.idle.Store(true)
 			m.Wake(0)
 		}

@@ -77,7 +77,8 @@ func (c *cpu) translate(va mmu.Virt) translation {
 	t, hit := c.pages[baseOf(va, mmu.Data)]
 	level := mmu.Data
 	for !hit {
-		if level++; level == mmu.PML4 {
+		level++
+		if level == mmu.PML4 {
 			t = c.top()
 			break
 		}

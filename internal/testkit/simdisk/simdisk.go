@@ -152,7 +152,8 @@ func (d *Disk) end(t transfer) bool {
 	ok, page := d.succeeds(), d.frames.Page(t.frame)
 	switch {
 	case t.written == nil:
-		if d.Reads[t.block]++; ok {
+		d.Reads[t.block]++
+		if ok {
 			*page = *d.Image.Page(t.block)
 		}
 	case *page != *t.written:

@@ -57,7 +57,8 @@ func main() {
 		// Damage at the end of a file is for the caller to judge, so go on past it.
 		passed = passed || !*check && strings.Contains(tap, "(at the end of the file)") && seed < *seeds-1
 	}
-	if fmt.Print(tap); !passed {
+	fmt.Print(tap)
+	if !passed {
 		os.Exit(1)
 	}
 }

@@ -57,7 +57,8 @@ func (a *auditor) judge(s search, e edge) bool {
 		return false
 	}
 	if e.to.own() {
-		if a.edges(e.to); e.to.flaw != "" {
+		a.edges(e.to)
+		if e.to.flaw != "" {
 			a.report("reaches "+e.to.flaw, s.chain(e))
 		}
 		return true
@@ -90,7 +91,8 @@ func (a *auditor) find(root *node, needs func(*node) string) verdict {
 		if v.needs != "" || e.to.own() {
 			return false
 		}
-		if v.needs = needs(e.to); v.needs != "" {
+		v.needs = needs(e.to)
+		if v.needs != "" {
 			v.chain = s.chain(e)
 		}
 		return true

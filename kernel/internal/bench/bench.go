@@ -155,7 +155,8 @@ func (s *series) since(start uint64) uint64 {
 func (s *series) add(sample uint64) {
 	const room = uint64(len(s.samples))
 	at := s.n
-	if s.n++; at >= room {
+	s.n++
+	if at >= room {
 		at = s.random.below(s.n)
 	}
 	if at < room {
@@ -167,7 +168,8 @@ func (s *series) print() {
 	if s.n == 0 {
 		return
 	}
-	if out.Printf("sample %s", s.name); s.where != "" {
+	out.Printf("sample %s", s.name)
+	if s.where != "" {
 		out.Byte('/')
 		out.Printf(s.where, s.of)
 	}

@@ -81,7 +81,8 @@ func (b bench) raw(s *cow.Segment, write bool) (cycles uint64) {
 			device.Read(first+store.Block(i), mmu.Frame(f))
 		}
 	}
-	if must(device.Wait(0)); write {
+	must(device.Wait(0))
+	if write {
 		must(device.Flush())
 	}
 	return x86.TSC() - start

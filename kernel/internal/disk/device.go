@@ -61,7 +61,8 @@ func (d *device) init(c *mmu.CPU) (err error) {
 	if err = d.transport.Open(c, virtio.Block); err != nil {
 		return err
 	}
-	if d.features, err = d.transport.Negotiate(hasSizeMax | hasSegMax | readOnly | hasBlockSize | hasFlush | hasDiscard); err != nil {
+	d.features, err = d.transport.Negotiate(hasSizeMax | hasSegMax | readOnly | hasBlockSize | hasFlush | hasDiscard)
+	if err != nil {
 		return err
 	}
 	if err = d.transport.InitQueue(c, &d.queue, 0); err != nil {
@@ -71,7 +72,8 @@ func (d *device) init(c *mmu.CPU) (err error) {
 		return d.transport.GiveUp(errLimits)
 	}
 	var ok bool
-	if d.sink, ok = c.Frames().Alloc(c); !ok {
+	d.sink, ok = c.Frames().Alloc(c)
+	if !ok {
 		return d.transport.GiveUp(cow.ErrNoMemory)
 	}
 	for i := range d.requests {

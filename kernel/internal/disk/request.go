@@ -139,7 +139,8 @@ func (d *device) submit() {
 	d.next++
 	// Telling the device costs as much as a few requests do, so small ones share it.
 	const perRequest, enough = 8, 128
-	if d.unannounced += perRequest + int(r.blocks); d.unannounced >= enough {
+	d.unannounced += perRequest + int(r.blocks)
+	if d.unannounced >= enough {
 		d.announce()
 	}
 	for d.next-d.oldest == inFlight {
@@ -167,7 +168,8 @@ func (d *device) collect() {
 		return
 	}
 	r := &d.requests[token]
-	switch r.done = true; {
+	r.done = true
+	switch {
 	case r.status == succeeded:
 	case r.status == unsupported:
 		d.fail(errUnsupported)

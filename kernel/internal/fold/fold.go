@@ -66,7 +66,8 @@ func (f *Folder) Fold(compare bool, pins []mmu.Frame) {
 	f.previous, f.now = f.now, f.now+1<<idBits
 	f.compare, f.pins, f.words = compare, pins, f.frames.Scratch()
 	for id := range f.nodes {
-		if f.freed[id] = 0; compare && !f.nodes[id].Blank {
+		f.freed[id] = 0
+		if compare && !f.nodes[id].Blank {
 			f.freed[id] = f.nodes[id].Frames // until each is met again
 		}
 	}
@@ -120,7 +121,8 @@ func (f *Folder) listSources() {
 	clear(f.sourceFans[:f.nSources])
 	f.eachSegment(func(i int, s *cow.Segment) {
 		source := &f.sources[i]
-		if source.Segments++; source.First == nil {
+		source.Segments++
+		if source.First == nil {
 			source.First = s
 		}
 	})

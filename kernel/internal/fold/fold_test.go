@@ -85,7 +85,8 @@ func TestShapeFollowsSharingAndNotAddresses(t *testing.T) {
 		r.fill(live, 0, filled, page, 1)
 		r.add(live.Snapshot(r.c, cow.Placement{Space: r.space}))
 		r.fill(live, test.off, test.length, test.stride, 2)
-		if r.Fold(false, nil); r.shape() != test.want {
+		r.Fold(false, nil)
+		if r.shape() != test.want {
 			t.Errorf("%s: want %s, got %s", test.name, test.want, r.shape())
 		}
 	}
@@ -157,7 +158,8 @@ func (r *rig) compare(now, old *census, pins []mmu.Frame) {
 		n := nodes[id]
 		_, own := now.nodes[frame]
 		was, had := old.levels[frame]
-		if frames[id]++; own && (!had || was != level) {
+		frames[id]++
+		if own && (!had || was != level) {
 			made[id]++
 		}
 		alike := n.Count == r.Frames.Count(frame) && maps.Equal(now.inbound[frame], now.inbound[n.First])

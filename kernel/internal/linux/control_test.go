@@ -77,7 +77,8 @@ func scarcely(m *linuxtest.Machine, verb relay.Verb, fields ...string) linuxtest
 		pid := main.LastPID
 		m.Squeeze(attempt/len(records), records[attempt%len(records)])
 		a := m.Ask(verb, fields...)
-		if m.Relent(); a.Refusal == "" {
+		m.Relent()
+		if a.Refusal == "" {
 			linuxtest.Equal(m, "it was ever refused", attempt > 0, true)
 			return a
 		}
@@ -210,7 +211,8 @@ func TestADiffNamesWhatHasChanged(t *testing.T) {
 			copy(heap.Bytes(&process), part.Payload)
 			lines[fmt.Sprint(sign[process.Change], process.PID)] = true
 		default:
-			if copy(heap.Bytes(&run), part.Payload); run.Address>>30 == fixed>>30 {
+			copy(heap.Bytes(&run), part.Payload)
+			if run.Address>>30 == fixed>>30 {
 				lines[fmt.Sprint("@", (run.Address-fixed)/mmu.PageSize, "x", run.Pages)] = true
 			}
 		}

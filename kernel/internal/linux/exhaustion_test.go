@@ -35,7 +35,8 @@ func TestEachAllocationOfAStartFailsInTurn(t *testing.T) {
 			err = m.Launch(func(*thread) {})
 		}
 		m.Relent()
-		if m.Finish(); err == nil && frames > 0 {
+		m.Finish()
+		if err == nil && frames > 0 {
 			return
 		}
 		if err != linux.ErrNoMemory {

@@ -80,7 +80,8 @@ func (r *Run) run(w *sched.Worker, t *task.Task) {
 		if r.pauses > 0 || r.over || r.checkpointDue() || r.commandDue() || scheduler.MustYield(w) {
 			break
 		}
-		if ready = false; t.Stirred {
+		ready = false
+		if t.Stirred {
 			continue // a signal has just come
 		}
 		if r.Link.Used || p.TimesItself() {
@@ -97,7 +98,8 @@ func (r *Run) run(w *sched.Worker, t *task.Task) {
 			t.Exception(w.Exit.Fault)
 		}
 	}
-	if scheduler.End(w); r.Observer != nil && t.EndsProcess() {
+	scheduler.End(w)
+	if r.Observer != nil && t.EndsProcess() {
 		r.Observer.Exit(t)
 	} else {
 		t.Descheduled()
@@ -114,7 +116,8 @@ func (r *Run) attend(w *sched.Worker) {
 	for r.Link.Signals != 0 {
 		which, main := signal.First(r.Link.Signals), r.Main()
 		r.Link.Signals &^= which.Set()
-		if main.RaiseInGroup(main.Devices.Foreground, which); which == abi.SIGCONT {
+		main.RaiseInGroup(main.Devices.Foreground, which)
+		if which == abi.SIGCONT {
 			main.RaiseInGroup(task.FirstPID, which)
 		}
 		r.interrupted = r.interrupted || which == abi.SIGINT || which == abi.SIGQUIT
@@ -128,7 +131,8 @@ func (r *Run) attend(w *sched.Worker) {
 	// A merge changes shared tables in place, and a checkpoint reads some.
 	if r.due(r.MergeAt) && !r.saving {
 		start := r.Clock.Time
-		if r.MergeAt = 0; r.Catalog.Mergeable() {
+		r.MergeAt = 0
+		if r.Catalog.Mergeable() {
 			r.Memories.Merge()
 			r.MergeAt = r.Clock.After(max(mergePeriod, mergeShare*(r.Clock.Now()-start)))
 		}

@@ -137,7 +137,8 @@ func Physical(va mmu.Virt) (mmu.Phys, bool) {
 		if !entry.Has(mmu.Present) {
 			break
 		}
-		if frame = entry.Frame(); level == mmu.PageTable || entry.Has(mmu.Large) {
+		frame = entry.Frame()
+		if level == mmu.PageTable || entry.Has(mmu.Large) {
 			return frame.Phys() + mmu.Phys(uint64(va)%(level-1).Span()), true
 		}
 	}

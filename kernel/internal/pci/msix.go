@@ -25,7 +25,8 @@ func (f Function) Interrupt(c *mmu.CPU) (i Interrupt, ok bool) {
 	const msix, enable, maskAll, barBits = 0x11, 1 << 31, 1 << 30, 7
 	f.Capabilities(msix, func(at Field) {
 		table := f.Read(at + 4)
-		if i.entry = f.Map(c, uint8(table&barBits), table&^barBits, entrySize); i.entry != 0 {
+		i.entry = f.Map(c, uint8(table&barBits), table&^barBits, entrySize)
+		if i.entry != 0 {
 			f.write(at, f.Read(at)&^maskAll|enable)
 			i.aim(apic.Self())
 		}

@@ -70,7 +70,8 @@ func search(bus uint8, searched *[buses]bool, wanted func(vendor, device uint16)
 		f := Function(bus)<<8 | n
 		id, kind := f.Read(identity), uint8(0)
 		if uint16(id) != absent {
-			if kind = uint8(f.Read(headerType) >> 16); wanted(uint16(id), uint16(id>>16)) {
+			kind = uint8(f.Read(headerType) >> 16)
+			if wanted(uint16(id), uint16(id>>16)) {
 				return f, true
 			}
 		}

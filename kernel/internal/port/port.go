@@ -89,7 +89,8 @@ func (p *Port) Open(c *cpu.CPU) error {
 		}
 	}
 	p.receive.Notify()
-	if p.listener = c; !p.receive.Listen(true, c.APIC()) {
+	p.listener = c
+	if !p.receive.Listen(true, c.APIC()) {
 		return ErrNoInterrupt
 	}
 	c.Listening.Store(true)
@@ -113,7 +114,8 @@ func (p *Port) Send(data []byte) {
 			p.Await(turn)
 		}
 		n := copy(p.out[p.filling][p.filled:], data)
-		if data, p.filled = data[n:], p.filled+n; p.filled == len(p.out[p.filling]) {
+		data, p.filled = data[n:], p.filled+n
+		if p.filled == len(p.out[p.filling]) {
 			p.Push(true)
 		}
 	}
@@ -131,7 +133,8 @@ func (p *Port) Push(urgent bool) (held bool) {
 	if p.filled == 0 {
 		return false
 	}
-	if p.reclaim(); !urgent && (p.inFlight > 0 || x86.TSC()-p.pushedAt < pause) {
+	p.reclaim()
+	if !urgent && (p.inFlight > 0 || x86.TSC()-p.pushedAt < pause) {
 		return true
 	}
 	p.transmit.Post(0, []virtio.Buffer{virtio.Out(physical(&p.out[p.filling]), uint32(p.filled))}, 0)

@@ -122,7 +122,8 @@ func (p *program) sendSum() bool {
 
 // sendReads sends the step that was put off, if there is one.
 func (p *program) sendReads() {
-	if p.restartSum(); p.reads.cost != (cost{}) {
+	p.restartSum()
+	if p.reads.cost != (cost{}) {
 		p.act = act{kind: tracelog.Reads, ended: clock.Now()}
 		p.log().totals = p.reads.events
 		p.send(p.reads.cost)
@@ -144,7 +145,8 @@ func (p *program) send(cost cost) {
 	out.put(uint64(p.cpu.ID), uint64(a.kind), uint64(a.pid))
 	putText(out, a.name.Bytes())
 	out.put(a.number)
-	if putText(out, a.call); a.kind == tracelog.Store {
+	putText(out, a.call)
+	if a.kind == tracelog.Store {
 		out.put(uint64(a.address))
 		p.site.sendPlace(out)
 	}

@@ -36,7 +36,8 @@ func (m member) is(other member) bool { return m.pid == other.pid && m.snapshot 
 // The snapshot with the given handle, if any, comes before others.
 func (c *cast) choose(s *task.System, p *task.Process, handle task.SnapshotID) (changed bool) {
 	was, n := c.members, c.n
-	if c.n = 0; p != nil {
+	c.n = 0
+	if p != nil {
 		c.add(p.PID(), 0)
 		c.members[0].memory = p.Memory
 		for _, id := range [...]task.SnapshotID{handle, p.LastSnapshot} {
@@ -82,7 +83,8 @@ func (c *cast) spaces(s *task.System) []*cow.Space {
 	n := 0
 	for i := range c.members[:c.n] {
 		m := &c.members[i]
-		if m.process, m.memory = s.Process(m.pid), nil; m.process == nil {
+		m.process, m.memory = s.Process(m.pid), nil
+		if m.process == nil {
 			continue
 		}
 		if m.snapshot == 0 {
@@ -100,7 +102,8 @@ func (c *cast) spaces(s *task.System) []*cow.Space {
 					continue
 				}
 				// The child of a vfork has its parent's memory.
-				if c.leftOut--; !slices.Contains(c.drawn[:n], m.memory.Space()) {
+				c.leftOut--
+				if !slices.Contains(c.drawn[:n], m.memory.Space()) {
 					c.drawn[n] = m.memory.Space()
 					n++
 				}
@@ -124,7 +127,8 @@ func (c *cast) memberIn(sp *cow.Space) (found *member) {
 }
 
 func (c *cast) nameOf(m *member) []byte {
-	if c.label.Reset(); m.snapshot != 0 {
+	c.label.Reset()
+	if m.snapshot != 0 {
 		c.label.Printf("snapshot %d of ", int(m.snapshot))
 	}
 	c.label.Printf("process %d", int(m.pid))

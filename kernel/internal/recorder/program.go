@@ -72,7 +72,8 @@ func (r *Recorder) ReturnToScript(c *mmu.CPU) {
 	if r.folder.Only == nil {
 		return
 	}
-	if r.folder.Only = nil; r.running != nil {
+	r.folder.Only = nil
+	if r.running != nil {
 		r.pause(c)
 		r.folder.Fold(false, nil)
 		r.sendGraph(c, tracelog.Baseline, nil, 0)
@@ -138,7 +139,8 @@ func (p *program) whySummed(t *task.Task, want cow.Access) tracelog.Reasons {
 }
 
 func (p *program) fault(va mmu.Virt, want cow.Access, rip mmu.Virt, errorCode uint64) error {
-	if p.settle(); p.act.open {
+	p.settle()
+	if p.act.open {
 		return p.log().fault(va, want, rip, errorCode) // a part of the call that is a step
 	}
 	t := p.running()
@@ -153,7 +155,8 @@ func (p *program) fault(va mmu.Virt, want cow.Access, rip mmu.Virt, errorCode ui
 	err := p.log().fault(va, want, rip, errorCode)
 	// What cow refuses, the Linux layer may yet allow, as for a page of a file that has not
 	// been entered. Its copy belongs to this step, which so lasts until the next event.
-	if p.act.ended = clock.Now(); err == nil {
+	p.act.ended = clock.Now()
+	if err == nil {
 		p.settle()
 	}
 	return err
@@ -172,7 +175,8 @@ func (p *program) Call(t *task.Task, dispatch func(*task.Task) task.Result) task
 	kind, handle, pid := p.actionOf(t), task.SnapshotID(t.Registers.RDI), t.Process.PID()
 	p.inCall = true
 	if kind == tracelog.Summed || p.full() {
-		if p.stale = true; kind != tracelog.Summed {
+		p.stale = true
+		if kind != tracelog.Summed {
 			p.sum.why |= tracelog.TooManyActs
 		}
 		result := dispatch(t)
@@ -189,7 +193,8 @@ func (p *program) Call(t *task.Task, dispatch func(*task.Task) task.Result) task
 	}
 	switch a := &p.act; kind {
 	case tracelog.Fork, tracelog.Vfork:
-		if a.number = uint64(result); kind == tracelog.Fork {
+		a.number = uint64(result)
+		if kind == tracelog.Fork {
 			p.cast.add(abi.PID(result), 0)
 			p.watch(pid)
 			p.watch(abi.PID(result))
@@ -247,7 +252,8 @@ func (p *program) actionOf(t *task.Task) tracelog.Action {
 // Exit implements linux.Observer.
 func (p *program) Exit(t *task.Task) {
 	p.settle()
-	if p.unwatch(t.Process.PID()); p.full() {
+	p.unwatch(t.Process.PID())
+	if p.full() {
 		p.sum.why |= tracelog.TooManyActs
 		t.Descheduled()
 		return

@@ -126,7 +126,8 @@ func (r *Recorder) announce() (afterGap bool) {
 	if r.sent {
 		return false
 	}
-	if afterGap = r.gap.commands > 0; afterGap {
+	afterGap = r.gap.commands > 0
+	if afterGap {
 		r.sendGapBegin()
 		r.sendGapEnd()
 	}
@@ -136,7 +137,8 @@ func (r *Recorder) announce() (afterGap bool) {
 
 func (r *Recorder) widenGap(step *scenario.Step, ended clock.Time) {
 	g := &r.gap
-	if g.commands++; g.commands == 1 {
+	g.commands++
+	if g.commands == 1 {
 		g.cpu, g.began = r.cpu, r.began
 	}
 	g.line, g.ended = step.Line, ended

@@ -52,7 +52,8 @@ func (s *site) send(out *port, c *mmu.CPU, t *task.Task) {
 	}
 	n := 0
 	for ok := true; n < len(s.words); n++ {
-		if s.words[n], ok = peek(c, mem, mmu.Virt(regs.RSP)+mmu.Virt(8*n)); !ok {
+		s.words[n], ok = peek(c, mem, mmu.Virt(regs.RSP)+mmu.Virt(8*n))
+		if !ok {
 			break
 		}
 	}
@@ -64,7 +65,8 @@ func (s *site) send(out *port, c *mmu.CPU, t *task.Task) {
 func eachCodeFile(mem *vm.Memory, do func(vm.Region)) {
 	seen, files := 0, 0
 	mem.Regions(vm.Everything(), func(r vm.Region) bool {
-		if seen++; r.Node != nil && r.Prot&abi.ProtExec != 0 && !r.Is(vm.Anonymous) {
+		seen++
+		if r.Node != nil && r.Prot&abi.ProtExec != 0 && !r.Is(vm.Anonymous) {
 			do(r)
 			files++
 		}

@@ -57,7 +57,8 @@ func RunUser(c *cpu.CPU) *Exit {
 		f.cs, f.ss = userCode, userData
 		f.RFLAGS = f.RFLAGS&userFlags | interruptFlag | alwaysSet
 		l.exit.Reason = Syscall // every other way back says so
-		if enterUser(); l.exit.Reason != interrupted || l.takeEvent() {
+		enterUser()
+		if l.exit.Reason != interrupted || l.takeEvent() {
 			return &l.exit
 		}
 	}
@@ -68,7 +69,8 @@ func (l *local) takeEvent() bool {
 	x86.DisableInterrupts()
 	event := l.cpu.TakeEvent()
 	x86.EnableInterrupts()
-	if l.exit.Reason = Woken; event == cpu.Alarm {
+	l.exit.Reason = Woken
+	if event == cpu.Alarm {
 		l.exit.Reason = Alarm
 	}
 	return event != cpu.NoEvent

@@ -124,7 +124,8 @@ func (q *Queue) Post(token Token, chain []Buffer, at mmu.Phys) bool {
 	head := q.firstFree
 	for i, b := range chain {
 		slot := &q.descriptors[q.firstFree]
-		if b.next = slot.next; i < len(chain)-1 {
+		b.next = slot.next
+		if i < len(chain)-1 {
 			b.flags |= hasNext
 		}
 		*slot, q.firstFree = b, b.next
@@ -160,7 +161,8 @@ func (q *Queue) Notify() {
 		return
 	}
 	q.announced = q.posted
-	if q.publish(quiet); q.rings.usedHead.Load()&quiet == 0 {
+	q.publish(quiet)
+	if q.rings.usedHead.Load()&quiet == 0 {
 		q.doorbell.Write16(q.index)
 	}
 }
@@ -194,7 +196,8 @@ func (q *Queue) Await() bool {
 	}
 	// With interrupts off, one that comes after the test still ends the halt.
 	wereOn := x86.DisableInterrupts()
-	if q.publish(0); !q.ready() {
+	q.publish(0)
+	if !q.ready() {
 		cpu.WithID(self).Nap(nap)
 	}
 	q.publish(quiet)

@@ -93,7 +93,8 @@ func (d *Device) Open(c *mmu.CPU, t Type) error {
 		return ErrAbsent
 	}
 	f.Enable()
-	if d.mapStructures(c, f); d.common == 0 || d.notify == 0 {
+	d.mapStructures(c, f)
+	if d.common == 0 || d.notify == 0 {
 		return ErrLegacy
 	}
 	d.Reset()
@@ -144,7 +145,8 @@ func (d *Device) Negotiate(wanted Features) (Features, error) {
 	if d.features&version1 == 0 {
 		return 0, d.GiveUp(ErrLegacy)
 	}
-	if d.addStatus(featuresOK); d.status()&featuresOK == 0 {
+	d.addStatus(featuresOK)
+	if d.status()&featuresOK == 0 {
 		return 0, d.GiveUp(ErrFeatures)
 	}
 	return d.features, nil
@@ -160,7 +162,8 @@ func (d *Device) GiveUp(why error) error {
 func (d *Device) ReadConfig(read func()) {
 	for {
 		before := (d.common + configGeneration).Read8()
-		if read(); (d.common + configGeneration).Read8() == before {
+		read()
+		if (d.common + configGeneration).Read8() == before {
 			return
 		}
 	}

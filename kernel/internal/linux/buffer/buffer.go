@@ -48,11 +48,13 @@ func (q *Queue) AddPiece(h *heap.Heap, fill func(page []byte) int) bool {
 	if p == nil {
 		return false
 	}
-	if p.page = heap.NewPage(h); p.page == nil {
+	p.page = heap.NewPage(h)
+	if p.page == nil {
 		heap.Free(h, p)
 		return false
 	}
-	if p.end = int32(fill(p.page[:])); p.end == 0 {
+	p.end = int32(fill(p.page[:]))
+	if p.end == 0 {
 		p.free(h)
 		return true
 	}
@@ -106,8 +108,10 @@ func (q *Queue) Drop(h *heap.Heap, n int) {
 		p := q.First
 		step := min(n, int(p.end-p.start))
 		n -= step
-		if p.start += int32(step); p.start == p.end {
-			if q.First = p.Next; p == q.Last {
+		p.start += int32(step)
+		if p.start == p.end {
+			q.First = p.Next
+			if p == q.Last {
 				q.Last = nil
 			}
 			q.Pieces--
@@ -135,7 +139,8 @@ func (q *Queue) Describe(c *state.Codec) {
 
 func (p *Piece) describe(c *state.Codec) {
 	c.Flags(&p.Packet)
-	if state.Ints(c, &p.start, &p.end); c.Check(0 <= p.start && p.start < p.end && p.end <= mmu.PageSize) {
+	state.Ints(c, &p.start, &p.end)
+	if c.Check(0 <= p.start && p.start < p.end && p.end <= mmu.PageSize) {
 		c.Bytes(p.Bytes())
 	}
 }

@@ -22,7 +22,8 @@ func (q *queue) verify(t *testing.T) {
 	var last *buffer.Piece
 	pieces := 0
 	for p := q.First; p != nil; p, last, pieces = p.Next, p, pieces+1 {
-		if got = append(got, p.Bytes()...); len(p.Bytes()) == 0 {
+		got = append(got, p.Bytes()...)
+		if len(p.Bytes()) == 0 {
 			t.Fatal("a piece is empty")
 		}
 	}
@@ -54,7 +55,8 @@ func TestRandomChangesMatchASlice(t *testing.T) {
 		case 2:
 			data = data[:min(len(data), mmu.PageSize)]
 			if q.AddPiece(h, func(page []byte) int { return copy(page, data) }) && len(data) > 0 {
-				if q.Last.Packet, q.want = true, append(q.want, data...); len(q.Room()) > 0 {
+				q.Last.Packet, q.want = true, append(q.want, data...)
+				if len(q.Room()) > 0 {
 					t.Fatal("a packet has room")
 				}
 			}

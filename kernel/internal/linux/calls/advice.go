@@ -95,7 +95,8 @@ func follow(t *task.Task, r vm.Region, advice abi.Advice) abi.Errno {
 	case abi.AdviseWipeOnFork, abi.AdviseKeepOnFork:
 		return mem.SetFlag(r.Range, vm.WipeOnFork, advice == abi.AdviseWipeOnFork)
 	case abi.AdviseMergeable, abi.AdviseUnmergeable:
-		if mem.Mergeable = advice == abi.AdviseMergeable; mem.Mergeable && s.MergeAt == 0 {
+		mem.Mergeable = advice == abi.AdviseMergeable
+		if mem.Mergeable && s.MergeAt == 0 {
 			s.MergeAt = s.Clock.After(firstMerge)
 		}
 	}

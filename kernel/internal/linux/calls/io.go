@@ -40,7 +40,8 @@ func (d direction) allowed(f *file.File) bool {
 // begin makes buffers the call's transfer, less what earlier tries have moved.
 func begin(t *task.Task, buffers vm.Transfer) *vm.Transfer {
 	tr := &t.System.Transfer
-	if *tr = buffers; tr.Fault == 0 {
+	*tr = buffers
+	if tr.Fault == 0 {
 		tr.Skip(t.Call.Progress)
 	}
 	return tr
@@ -111,7 +112,8 @@ func conclude(t *task.Task, f *file.File, d direction, e abi.Errno, flags abi.Me
 func await(t *task.Task, f *file.File, d direction) result {
 	var limit abi.Nanos
 	if s, ok := f.Object.(*socket.Socket); ok {
-		if limit = s.SendTimeout; d == reading {
+		limit = s.SendTimeout
+		if d == reading {
 			limit = s.ReceiveTimeout
 		}
 	}
@@ -119,7 +121,8 @@ func await(t *task.Task, f *file.File, d direction) result {
 		return fail(abi.EAGAIN)
 	}
 	t.Keep(f)
-	if t.Watch(f.Object.Watchers(), abi.Events(d)); limit != 0 {
+	t.Watch(f.Object.Watchers(), abi.Events(d))
+	if limit != 0 {
 		return t.Block()
 	}
 	return t.BlockRestartable()
@@ -220,7 +223,8 @@ type position struct {
 }
 
 func positionIn(t *task.Task, f *file.File, va mmu.Virt) (p position, e abi.Errno) {
-	if p = (position{f, va, f.Offset}); va != 0 {
+	p = (position{f, va, f.Offset})
+	if va != 0 {
 		if e = vm.Get(t.Process.Memory, va, &p.at); e == 0 && p.at > fs.MaxSize {
 			e = abi.EINVAL
 		}

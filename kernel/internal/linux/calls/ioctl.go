@@ -26,7 +26,8 @@ func sysIoctl(t *task.Task, a *args) result {
 		if vm.Get(mem, va, &on) != 0 {
 			return fail(abi.EFAULT)
 		}
-		if f.Flags &^= abi.NonBlock; on != 0 {
+		f.Flags &^= abi.NonBlock
+		if on != 0 {
 			f.Flags |= abi.NonBlock
 		}
 		return 0
@@ -77,7 +78,8 @@ func stopForTerminal(t *task.Task, s abi.Signal) result {
 	if !heeds(t, s) || t.Process.Group.Orphaned() {
 		return fail(abi.EIO)
 	}
-	if t.System.RaiseInGroup(t.Process.Group.Number, s); t.Interrupted() {
+	t.System.RaiseInGroup(t.Process.Group.Number, s)
+	if t.Interrupted() {
 		return t.BlockRestartable()
 	}
 	return t.Restart()

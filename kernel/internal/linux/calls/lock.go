@@ -27,7 +27,8 @@ func lockRecord(t *task.Task, f *file.File, action uint32, va mmu.Virt, ofFile b
 		return fail(abi.EFAULT)
 	}
 	want, e := parseLock(f, &request)
-	if want.Owner, want.PID = t.Process.Files.ID, t.Process.PID(); ofFile {
+	want.Owner, want.PID = t.Process.Files.ID, t.Process.PID()
+	if ofFile {
 		want.Owner, want.PID = f.ID, -1
 	}
 	switch {
@@ -43,7 +44,8 @@ func lockRecord(t *task.Task, f *file.File, action uint32, va mmu.Virt, ofFile b
 	}
 	request.Type = abi.Unlock
 	if l := f.Node.Conflict(want); l != nil {
-		if request = (abi.Flock{Type: l.Type, Start: int64(l.Start), PID: l.PID}); l.End != fs.ToEnd {
+		request = (abi.Flock{Type: l.Type, Start: int64(l.Start), PID: l.PID})
+		if l.End != fs.ToEnd {
 			request.Len = int64(l.End - l.Start)
 		}
 	}
@@ -72,7 +74,8 @@ func parseLock(f *file.File, request *abi.Flock) (l fs.Lock, e abi.Errno) {
 	case length < 0:
 		l.Start, l.End = fs.Offset(start+length), fs.Offset(start)
 	case length > 0:
-		if l.End = l.Start + fs.Offset(length); l.End > fs.ToEnd {
+		l.End = l.Start + fs.Offset(length)
+		if l.End > fs.ToEnd {
 			return l, abi.EOVERFLOW
 		}
 	}
@@ -85,7 +88,8 @@ func takeLock(t *task.Task, f *file.File, want fs.Lock, waits bool) result {
 		return fail(e)
 	}
 	t.Keep(f)
-	if t.Call.Wanted = want; deadlocks(t, f.Node, want) {
+	t.Call.Wanted = want
+	if deadlocks(t, f.Node, want) {
 		return fail(abi.EDEADLK)
 	}
 	t.Watch(&f.Node.Changes, wait.Anything)
@@ -105,7 +109,8 @@ func deadlocks(t *task.Task, n *fs.Node, want fs.Lock) bool {
 			return true
 		}
 		holder := t.System.Process(held.PID)
-		if n = nil; holder == nil {
+		n = nil
+		if holder == nil {
 			break
 		}
 		for other := range holder.Tasks.All {
@@ -139,7 +144,8 @@ func sysFlock(t *task.Task, a *args) result {
 		return fail(abi.EINVAL)
 	}
 	// A lock that cannot be converted at once is given up first.
-	if want.Owner = f.ID; want.Type == abi.WriteLock && f.Node.Conflict(want) != nil {
+	want.Owner = f.ID
+	if want.Type == abi.WriteLock && f.Node.Conflict(want) != nil {
 		f.Node.SetLock(fs.Lock{Owner: f.ID, End: fs.ToEnd, Whole: true, Type: abi.Unlock})
 	}
 	return takeLock(t, f, want, a[1]&abi.FlockNonBlock == 0)

@@ -67,7 +67,8 @@ func sysPrlimit64(t *task.Task, a *args) result {
 	}
 	was := p.Limits[resource]
 	if a[2] != 0 {
-		if p.Limits[resource] = next; resource == abi.LimitStack && !p.Zombie() {
+		p.Limits[resource] = next
+		if resource == abi.LimitStack && !p.Zombie() {
 			p.Memory.TrimStack(vm.Size(next.Current))
 		}
 	}

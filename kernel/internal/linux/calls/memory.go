@@ -174,7 +174,8 @@ func mapAnonymous(t *task.Task, r vm.Range, mapping vm.Mapping) abi.Errno {
 		return abi.ENOMEM
 	}
 	e := abi.ENOMEM
-	if mapping.Node, mapping.Origin = n, r.Start; n.Truncate(fs.Offset(r.Size())) == 0 {
+	mapping.Node, mapping.Origin = n, r.Start
+	if n.Truncate(fs.Offset(r.Size())) == 0 {
 		mapping.Flags |= vm.Anonymous
 		e = t.Process.Memory.Map(r, mapping)
 	}

@@ -40,7 +40,8 @@ func send(t *task.Task, fd abi.FD, h *abi.Msghdr, buffers vm.Transfer, flags abi
 	var m socket.Message
 	f, s, e := socketOf(t, fd)
 	tr := begin(t, buffers)
-	switch e = e.Or(tr.Fault); {
+	e = e.Or(tr.Fault)
+	switch {
 	case e != 0:
 		return fail(e)
 	case flags&unsupportedMessage != 0:
@@ -63,7 +64,8 @@ func send(t *task.Task, fd abi.FD, h *abi.Msghdr, buffers vm.Transfer, flags abi
 	if e == 0 {
 		e = s.Send(tr, &m)
 	}
-	if m.Release(&t.System.Heap); s.Type != abi.Stream {
+	m.Release(&t.System.Heap)
+	if s.Type != abi.Stream {
 		flags |= abi.MessageNoSignal
 	}
 	return conclude(t, f, writing, e, flags)
@@ -152,7 +154,8 @@ func sysRecvmsg(t *task.Task, a *args) result {
 func receive(t *task.Task, fd abi.FD, buffers vm.Transfer, flags abi.MessageFlags, m *socket.Message) (*socket.Socket, result) {
 	f, s, e := socketOf(t, fd)
 	tr := begin(t, buffers)
-	switch e = e.Or(tr.Fault); {
+	e = e.Or(tr.Fault)
+	switch {
 	case e != 0:
 		return nil, fail(e)
 	case flags&unsupportedMessage != 0:

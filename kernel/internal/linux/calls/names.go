@@ -125,7 +125,8 @@ func sysReadlinkat(t *task.Task, a *args) result {
 		return fail(e.Or(abi.EINVAL))
 	}
 	text, _ := v.Follow(&t.Identity, ino)
-	if text = room[:copy(room[:min(size, len(room))], text)]; len(text) == 0 {
+	text = room[:copy(room[:min(size, len(room))], text)]
+	if len(text) == 0 {
 		return fail(abi.ENOENT)
 	}
 	return orResult(t.Process.Memory.CopyOut(a[2].address(), text), len(text))

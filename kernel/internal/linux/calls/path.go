@@ -129,7 +129,8 @@ func findOrCreate(t *task.Task, a *args, flags abi.OpenFlags) (ino fs.Ino, creat
 		return ino, false, e
 	}
 	var p fs.Place
-	switch e = walk(t, a[0], a[1], last, &p); {
+	e = walk(t, a[0], a[1], last, &p)
+	switch {
 	case e != 0:
 	case p.Slash:
 		e = abi.EISDIR
@@ -190,13 +191,15 @@ func open(t *task.Task, ino fs.Ino, flags abi.OpenFlags) (f *file.File, e abi.Er
 	if n != nil {
 		f = s.Files.New(n, status(flags))
 	}
-	switch n.Release(); {
+	n.Release()
+	switch {
 	case f == nil:
 		e = e.Or(abi.ENOMEM)
 	case flags&abi.PathOnly != 0 || mode.IsDir():
 		f.Object = file.Stored{}
 	case mode.IsRegular():
-		if f.Object = (file.Stored{}); flags&(abi.AccessMode|abi.Truncate) != 0 {
+		f.Object = (file.Stored{})
+		if flags&(abi.AccessMode|abi.Truncate) != 0 {
 			e = n.HostAllowsWrites()
 		}
 		if e == 0 && flags&abi.Truncate != 0 {

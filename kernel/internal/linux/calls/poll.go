@@ -25,7 +25,8 @@ func milliseconds(a argument) patience {
 
 // loadPatience reads a struct timespec, which may be null.
 func loadPatience(t *task.Task, va argument) (p patience, e abi.Errno) {
-	if p.limited = va != 0; p.limited {
+	p.limited = va != 0
+	if p.limited {
 		p.limit, e = loadTime(t, va)
 	}
 	return p, e
@@ -135,7 +136,8 @@ func sysSelect(t *task.Task, a *args) result {
 		var limit abi.Timeval
 		e := vm.Get(t.Process.Memory, a[4].address(), &limit)
 		var ok bool
-		if p.limit, ok = (abi.Timeval{Sec: limit.Sec + limit.Usec/million, Usec: limit.Usec % million}).Nanos(); e != 0 || !ok {
+		p.limit, ok = (abi.Timeval{Sec: limit.Sec + limit.Usec/million, Usec: limit.Usec % million}).Nanos()
+		if e != 0 || !ok {
 			return fail(e.Or(abi.EINVAL))
 		}
 	}
@@ -186,7 +188,8 @@ func (s *scan) sets(a *args, answer bool) {
 		for base := abi.FD(0); set != 0 && base < count && s.e == 0; base += wordBits {
 			var asked, ready uint64
 			va := set.address() + mmu.Virt(base/8)
-			if s.e = vm.Get(mem, va, &asked); count-base < wordBits {
+			s.e = vm.Get(mem, va, &asked)
+			if count-base < wordBits {
 				asked &= 1<<(count-base) - 1
 			}
 			for ; asked != 0 && s.e == 0; asked &= asked - 1 {

@@ -112,7 +112,8 @@ func sysExecveat(t *task.Task, a *args) result {
 	if e == 0 {
 		e = loader.Execute(t, ino, path, &arguments)
 	}
-	if arguments.Free(); e != 0 {
+	arguments.Free()
+	if e != 0 {
 		return fail(e)
 	}
 	return task.NoResult
@@ -129,7 +130,8 @@ func nameForScript(t *task.Task, a *args, room *pathRoom) ([]byte, abi.Errno) {
 		return nil, abi.ENAMETOOLONG
 	}
 	start, end := longest-1, longest+copy(room[longest:], path)
-	if room[start] = '/'; len(path) == 0 {
+	room[start] = '/'
+	if len(path) == 0 {
 		end = start
 	}
 	for fd, more := uint16(a[0]), true; more; fd, more = fd/10, fd >= 10 {
@@ -202,7 +204,8 @@ func sysWaitid(t *task.Task, a *args) result {
 	}
 	if child != nil {
 		usage := child.Total().Rusage()
-		if info = child.Info(); w.Options&abi.WaitNoWait == 0 {
+		info = child.Info()
+		if w.Options&abi.WaitNoWait == 0 {
 			t.Process.Collect(child)
 		}
 		if vm.PutIfAsked(mem, a[4].address(), usage) != 0 {

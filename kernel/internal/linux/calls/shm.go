@@ -106,7 +106,8 @@ func sysShmat(t *task.Task, a *args) result {
 	if e == abi.EEXIST {
 		e = abi.EINVAL
 	}
-	if mapping.Node, mapping.Origin = v.Hold(ino), r.Start; mapping.Node == nil {
+	mapping.Node, mapping.Origin = v.Hold(ino), r.Start
+	if mapping.Node == nil {
 		e = e.Or(abi.ENOMEM)
 	}
 	if e == 0 {

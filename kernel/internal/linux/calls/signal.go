@@ -203,7 +203,8 @@ func sysTgkill(t *task.Task, a *args) result {
 // loadInfo reads the details of a signal for a target. Only the kernel may claim some causes, except to oneself.
 func loadInfo(t *task.Task, target abi.PID, s abi.Signal, va argument) (info abi.SignalInfo, e abi.Errno) {
 	e = vm.Get(t.Process.Memory, va.address(), &info)
-	if info.Signal = s; (info.Cause >= 0 || info.Cause == abi.CauseTkill) && target != t.TID() {
+	info.Signal = s
+	if (info.Cause >= 0 || info.Cause == abi.CauseTkill) && target != t.TID() {
 		e = e.Or(abi.EPERM)
 	}
 	return info, e

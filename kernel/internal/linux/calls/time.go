@@ -126,7 +126,8 @@ func sleepOnCPUTime(t *task.Task, now, length abi.Nanos) abi.Nanos {
 
 func sysAlarm(t *task.Task, a *args) result {
 	left := t.Process.TimerLeft(abi.TimerReal)
-	if t.Process.SetTimer(abi.TimerReal, abi.Nanos(uint32(a[0]))*abi.Second, 0); left == 0 {
+	t.Process.SetTimer(abi.TimerReal, abi.Nanos(uint32(a[0]))*abi.Second, 0)
+	if left == 0 {
 		return 0
 	}
 	return result(max(1, (left+abi.Second/2)/abi.Second))

@@ -48,7 +48,8 @@ type Item struct {
 func (k *Catalog) Open(m *task.Machine, memory *cow.Memory) bool {
 	var name [len(relay.Main)]byte
 	k.Machine, k.Memory = m, memory
-	if k.Main = k.add(0, name[:copy(name[:], relay.Main)]); k.Main != nil {
+	k.Main = k.add(0, name[:copy(name[:], relay.Main)])
+	if k.Main != nil {
 		k.Main.System = k.newSystem(nil, false)
 	}
 	return k.Main != nil && k.Main.System != nil
@@ -99,7 +100,8 @@ func (k *Catalog) add(id relay.SystemID, name []byte) *Item {
 		return nil
 	}
 	if len(name) > 0 {
-		if item.Name = h.NewText(name); item.Name == nil {
+		item.Name = h.NewText(name)
+		if item.Name == nil {
 			heap.Free(h, item)
 			return nil
 		}

@@ -50,7 +50,8 @@ func (k *Catalog) revive(c *state.Codec) (item *Item) {
 	if c.Check(len(name) > 0 && len(name) <= relay.MaxName && k.Find(name) == nil) {
 		item = k.Add(name)
 	}
-	switch text.Release(c.Heap); {
+	text.Release(c.Heap)
+	switch {
 	case item == nil:
 	case isSnapshot:
 		item.Snapshot = k.newSnapshot(nil)
@@ -79,7 +80,8 @@ func (item *Item) describe(c *state.Codec, base *fs.Volume) *fs.Volume {
 	for left := c.Word(snap.words); left > 0 && c.OK(); left-- {
 		if !c.Reading {
 			c.Word(snap.Word())
-		} else if snap.PutWord(c.Word(0)); snap.err != nil {
+		} else {
+			snap.PutWord(c.Word(0))
 			c.Fail(snap.err)
 		}
 	}

@@ -45,7 +45,8 @@ func (k *Catalog) newSnapshot(from *fs.Volume) *Snapshot {
 		return nil
 	}
 	opened := from == nil && snap.volume.Open(&k.Machine.Volumes) || from != nil && snap.volume.Copy(from)
-	if snap.space, _ = k.Memory.NewSpace(h.CPU()); snap.space == nil || !opened {
+	snap.space, _ = k.Memory.NewSpace(h.CPU())
+	if snap.space == nil || !opened {
 		snap.free()
 		return nil
 	}
@@ -81,7 +82,8 @@ func (k *Catalog) Take(s *System) *Snapshot {
 	snap.borrower = &k.Codec
 	k.Codec.Write(&s.Heap, snap)
 	s.describe(&k.Codec)
-	if snap.words -= uint64(len(k.Codec.Lent)); snap.err != nil {
+	snap.words -= uint64(len(k.Codec.Lent))
+	if snap.err != nil {
 		snap.free()
 		return nil
 	}
@@ -118,7 +120,8 @@ func (k *Catalog) thaw(snap *Snapshot, branch bool) (*System, error) {
 		return nil, cow.ErrNoMemory
 	}
 	snap.rewind(c)
-	if c.Read(&s.Heap, snap); c.Check(c.Version >= firstWithSnapshots && c.Version <= state.Version) {
+	c.Read(&s.Heap, snap)
+	if c.Check(c.Version >= firstWithSnapshots && c.Version <= state.Version) {
 		s.describe(c)
 	}
 	return s, c.Finish()

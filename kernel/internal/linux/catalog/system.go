@@ -45,7 +45,8 @@ func (s *System) Free() {
 // describe describes all of s but its volume.
 func (s *System) describe(c *state.Codec) {
 	s.Network.Describe(c)
-	if s.DescribeProcesses(c); c.OK() {
+	s.DescribeProcesses(c)
+	if c.OK() {
 		s.Network.DescribeLinks(c)
 		s.Files.DescribeRest(c)
 		s.Volume.DescribeLocks(c)

@@ -37,7 +37,8 @@ func (d *Describer) Write(to state.Sink) {
 // system, so layOut is called to make one.
 func (d *Describer) Read(from state.Source, layOut func() error) error {
 	c := &d.Catalog.Codec
-	switch c.Read(&d.Catalog.Machine.Heap, from); {
+	c.Read(&d.Catalog.Machine.Heap, from)
+	switch {
 	case c.Version > state.Version:
 		c.Fail(ErrNewer)
 	case c.Version > 1:

@@ -64,7 +64,8 @@ func (s *system) summaryOf(sys *catalog.System) string {
 			continue // the rest is much the same in every child
 		}
 		p.Memory.Regions(vm.Everything(), func(r vm.Region) bool {
-			if line(" region", r.Range, r.Origin, r.Prot, r.Flags); r.Node != nil {
+			line(" region", r.Range, r.Origin, r.Prot, r.Flags)
+			if r.Node != nil {
 				line("  of", r.Node.Ino)
 				linuxtest.Equal(s.Machine, "a file counts its regions", r.Node.Mapped > 0, true)
 			}
@@ -242,7 +243,8 @@ func TestWhatIsReadCanBeFreedWhereverMemoryEnds(t *testing.T) {
 		s := open(t, sim.Config{RAM: 2 << 20})
 		from := starved{source{m: s.Machine, words: words}, at}
 		err := s.Read(&from, s.LayOut)
-		if s.Relent(); err != cow.ErrNoMemory && len(from.words) > 0 {
+		s.Relent()
+		if err != cow.ErrNoMemory && len(from.words) > 0 {
 			t.Fatalf("with %d words left: %v", at, err)
 		}
 		s.Finish()

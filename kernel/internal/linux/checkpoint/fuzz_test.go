@@ -103,14 +103,16 @@ func damageEachWord(t *testing.T, words stream) {
 			continue
 		}
 		for _, other := range []uint64{word + 1, word - 1, 0, word ^ 1<<12, 1<<63 - 1} {
-			if n++; n%*stride == 0 && other != word {
+			n++
+			if n%*stride == 0 && other != word {
 				changed := slices.Clone(words)
 				changed[i] = other
 				outcomes[damaged{t}.try(fmt.Sprintf("word %d, from %#x to %#x", i, word, other), changed)]++
 			}
 		}
 	}
-	if t.Logf("%d accepted, %d refused", outcomes[true], outcomes[false]); outcomes[true] == 0 {
+	t.Logf("%d accepted, %d refused", outcomes[true], outcomes[false])
+	if outcomes[true] == 0 {
 		t.Error("no changed stream has been run")
 	}
 }

@@ -151,7 +151,8 @@ func (v *converter) bootFile() {
 		return
 	}
 	n := v.s.Volume.Hold(ino)
-	if v.contents(n); v.program == nil {
+	v.contents(n)
+	if v.program == nil {
 		v.program = n
 	}
 	v.remember(bootFiles, inode, n)
@@ -176,7 +177,8 @@ func (v *converter) file() {
 	if !v.Got(f != nil) || !v.Check(kind <= randomDevice && stream < relay.Streams && r.word(8) <= uint64(fs.MaxSize)) {
 		return
 	}
-	switch v.add(files, f); kind {
+	v.add(files, f)
+	switch kind {
 	case hostStream:
 		s.Devices.Attach(f, stream)
 	case pipeEnd:
@@ -188,7 +190,8 @@ func (v *converter) file() {
 		var path [16]byte
 		name := [...]string{"/dev/null", "/dev/zero", "/dev/urandom"}[kind-nullDevice]
 		ino, e := s.Volume.Find(&fs.Identity{}, fs.Root, path[:copy(path[:], name)], fs.Follow)
-		if f.Node = s.Volume.Hold(ino); v.errno(e) && v.Got(f.Node != nil) {
+		f.Node = s.Volume.Hold(ino)
+		if v.errno(e) && v.Got(f.Node != nil) {
 			v.errno(s.Devices.Open(f))
 		}
 	}
@@ -200,7 +203,8 @@ func (v *converter) pipe(f *file.File, inode uint64) {
 	var page mmu.Page
 	known := recall[pipe.Pipe](v, pipes, inode)
 	p := pipe.Attach(f, known)
-	if f.Inode = fs.Owner(inode); !v.Got(p != nil) || !v.Check(f.Readable() != f.Writable()) || known != nil {
+	f.Inode = fs.Owner(inode)
+	if !v.Got(p != nil) || !v.Check(f.Readable() != f.Writable()) || known != nil {
 		return
 	}
 	v.remember(pipes, inode, p)
@@ -221,7 +225,8 @@ func (v *converter) process() {
 		return
 	}
 	borrows, stopped, dead, reportable := r.flag(4), r.flag(6), r.flag(7), r.flag(16)
-	if p.Status, p.UID = task.Status(r.half(12)), abi.UID(s.Link.Settings.UID); reportable {
+	p.Status, p.UID = task.Status(r.half(12)), abi.UID(s.Link.Settings.UID)
+	if reportable {
 		p.MakeReportable()
 	}
 	p.Ended, p.Peak = usage(r[120:])
@@ -238,7 +243,8 @@ func (v *converter) process() {
 	if !v.Got(t != nil && p.Files != nil && p.Actions != nil && p.Home != nil) {
 		return
 	}
-	if p.SetProgram(v.program); stopped {
+	p.SetProgram(v.program)
+	if stopped {
 		p.Halt()
 	}
 	v.task(t, r)
@@ -340,7 +346,8 @@ func (v *converter) snapshot(t *task.Task) {
 		return
 	}
 	thread := snap.AddThread(v.s, p.PID())
-	if snap.Memory = v.memory(r.address(1008), p.Memory.StackLimit, false); v.Got(thread != nil) {
+	snap.Memory = v.memory(r.address(1008), p.Memory.StackLimit, false)
+	if v.Got(thread != nil) {
 		p.Memory.Adopt(snap.Memory)
 		registers(&thread.Registers, r[8:])
 		copy(thread.FPU[:], r[448:])

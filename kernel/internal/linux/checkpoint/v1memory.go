@@ -54,7 +54,8 @@ func (v *converter) memory(stackBottom mmu.Virt, stackLimit vm.Size, mergeable b
 		}
 	}
 	mem.Heap, mem.StackLimit, mem.Mergeable = v.addresses(), stackLimit, mergeable
-	if v.Space(mem.Space()); v.Check(mem.Heap.Valid()) {
+	v.Space(mem.Space())
+	if v.Check(mem.Heap.Valid()) {
 		v.errno(mem.FillGaps())
 	}
 	return mem
@@ -69,7 +70,8 @@ func (v *converter) region(mem *vm.Memory, stackBottom mmu.Virt) {
 	const known = vm.DontFork | vm.WipeOnFork | vm.NeverWrite // they have kept their bits
 	r := vm.Region{Range: v.addresses()}
 	r.Origin, r.Prot, r.Flags = mmu.Virt(v.Word(0)), abi.Prot(v.Word(0)), vm.Flags(v.Word(0))&known
-	switch r.Node = v.object(); {
+	r.Node = v.object()
+	switch {
 	case r.Node == nil && r.Start >= stackBottom:
 		r.Flags |= vm.GrowsDown
 	case r.Node == nil:

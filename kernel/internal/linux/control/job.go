@@ -69,7 +69,8 @@ func (j *job) Ended(status task.Status) {
 func (j *job) hear(h relay.Header, payload []byte) {
 	switch h.Kind {
 	case relay.JobInput:
-		if j.asked, j.inputEnded = false, len(payload) == 0; !j.input.Append(&j.server.Heap, payload) {
+		j.asked, j.inputEnded = false, len(payload) == 0
+		if !j.input.Append(&j.server.Heap, payload) {
 			j.failure = "no memory was left for its input"
 		}
 	case relay.JobTaken:
@@ -115,7 +116,8 @@ func (j *job) pump() {
 
 // raise reaches j's process too if that has left its group.
 func (j *job) raise(which abi.Signal) {
-	if j.system.RaiseInGroup(j.group, which); j.process != nil && j.process.Group.Number != j.group {
+	j.system.RaiseInGroup(j.group, which)
+	if j.process != nil && j.process.Group.Number != j.group {
 		j.process.Raise(which)
 	}
 }
@@ -161,7 +163,8 @@ func (j *job) drain(stream relay.Channel) {
 }
 
 func (j *job) closePipe(stream relay.Channel) {
-	if j.watchers[stream].Stop(); stream == relay.Stdin && j.ends[stream] != nil {
+	j.watchers[stream].Stop()
+	if stream == relay.Stdin && j.ends[stream] != nil {
 		if p, ok := j.ends[stream].Object.(*pipe.Pipe); ok {
 			p.Feeder = nil
 		}
@@ -181,11 +184,13 @@ func (j *job) end(status task.Status, why string) {
 	var room [64]byte
 	s := j.server
 	s.Link.Post(relay.JobEnd, j.tag, uint64(status), room[:copy(room[:], why)], nil, nil)
-	if j.closePipes(); j.process != nil {
+	j.closePipes()
+	if j.process != nil {
 		j.process.Mourner = nil
 	}
 	j.inJobs.Leave()
-	if j.inList.Leave(); j.branch != nil {
+	j.inList.Leave()
+	if j.branch != nil {
 		s.spent.Add(&j.inList, j)
 	} else {
 		j.free()

@@ -62,7 +62,8 @@ func (s *Server) diff(snap *catalog.Snapshot, now *catalog.System) error {
 			e = s.diffPages(old.Memory, p.Memory)
 		}
 	}
-	switch then.Free(); e {
+	then.Free()
+	switch e {
 	case 0:
 		return nil
 	case abi.ENOMEM, abi.ENOSPC:

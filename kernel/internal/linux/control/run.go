@@ -18,7 +18,8 @@ func (s *Server) run(in *catalog.Item, snap *catalog.Snapshot, request relay.Req
 	if j == nil {
 		return errNoMemory
 	}
-	if j.server, j.tag = s, s.header.ID; snap != nil {
+	j.server, j.tag = s, s.header.ID
+	if snap != nil {
 		in, err = s.branch(snap, nil)
 		j.branch = in
 	}
@@ -27,7 +28,8 @@ func (s *Server) run(in *catalog.Item, snap *catalog.Snapshot, request relay.Req
 		err = j.start(request)
 	}
 	if err != nil {
-		if j.closePipes(); j.branch != nil {
+		j.closePipes()
+		if j.branch != nil {
 			s.Catalog.Drop(j.branch)
 		}
 		j.free()
@@ -54,11 +56,13 @@ func (j *job) start(request relay.Request) error {
 	}
 	last := s.LastPID
 	p := s.NewVisitor()
-	if e = abi.ENOMEM; p != nil && p.Furnish(directory) && j.openPipes(p.Files) {
+	e = abi.ENOMEM
+	if p != nil && p.Furnish(directory) && j.openPipes(p.Files) {
 		e = loader.Launch(p.Tasks.Front(), program, path, request)
 	}
 	if e != 0 {
-		if s.LastPID = last; p != nil {
+		s.LastPID = last
+		if p != nil {
 			p.Abort()
 		}
 		return j.explain(path, e)
@@ -114,7 +118,8 @@ func (j *job) openPipes(table *file.Table) bool {
 			table.Set(abi.FD(stream), f, false)
 			j.watchers[stream].Watch(end.Object.Watchers(), wait.Anything, j)
 		}
-		if f.Release(); !ok {
+		f.Release()
+		if !ok {
 			return false
 		}
 	}

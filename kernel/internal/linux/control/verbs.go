@@ -14,7 +14,8 @@ func (s *Server) keep(system *catalog.System, name []byte) error {
 	if item == nil {
 		return errNoMemory
 	}
-	if item.Snapshot = s.Catalog.Take(system); item.Snapshot == nil {
+	item.Snapshot = s.Catalog.Take(system)
+	if item.Snapshot == nil {
 		s.Catalog.Drop(item)
 		return errNoMemory
 	}
@@ -55,7 +56,8 @@ func (s *Server) branch(snap *catalog.Snapshot, name []byte) (item *catalog.Item
 	if item = s.Catalog.Add(name); item == nil {
 		return nil, errNoMemory
 	}
-	if item.System, err = s.thaw(snap, true); err != nil {
+	item.System, err = s.thaw(snap, true)
+	if err != nil {
 		s.Catalog.Drop(item)
 		return nil, err
 	}
@@ -73,7 +75,8 @@ func (s *Server) rollBack(item *catalog.Item, snap *catalog.Snapshot) (outcome, 
 		return outcome{}, err
 	}
 	s.cutOff(old, "the system was rolled back")
-	if item.System = system; item == s.Catalog.Main {
+	item.System = system
+	if item == s.Catalog.Main {
 		s.Link.Files = &system.Volume
 	}
 	system.Begin()

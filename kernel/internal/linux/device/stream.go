@@ -28,7 +28,8 @@ type Stream struct {
 func (s *Set) Attach(f *file.File, to relay.Channel) {
 	stream := &s.streams[to]
 	*stream = Stream{s, to}
-	if f.Object = stream; stream.isOutput(f) {
+	f.Object = stream
+	if stream.isOutput(f) {
 		s.Outputs++
 	}
 }
@@ -135,7 +136,8 @@ func (s *Stream) Read(_ *file.File, t *vm.Transfer) abi.Errno {
 		return abi.EAGAIN
 	}
 	n := t.Put(input)
-	if s.set.Link.Consume(n); n == len(input) && !end {
+	s.set.Link.Consume(n)
+	if n == len(input) && !end {
 		s.Watchers().Notify(abi.PollIn) // an edge-triggered watcher must look again, or none would ask for more
 	}
 	return 0
@@ -203,7 +205,8 @@ func (s *Set) Describe(c *state.Codec, f *file.File, kind file.Kind) {
 	if stream, ok := f.Object.(*Stream); ok {
 		channel = stream.Channel
 	}
-	if state.Ints(c, &channel); c.Reading && c.Check(channel <= anyTerminal) {
+	state.Ints(c, &channel)
+	if c.Reading && c.Check(channel <= anyTerminal) {
 		s.Attach(f, channel)
 	}
 }

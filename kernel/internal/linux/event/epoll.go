@@ -135,14 +135,16 @@ func (e *Epoll) Control(operation int32, f *file.File, fd abi.FD, event abi.Epol
 		return abi.EINVAL
 	}
 	it.EpollEvent, it.spent = event, false
-	if it.watch(); it.events() != 0 {
+	it.watch()
+	if it.events() != 0 {
 		it.Wake()
 	}
 	return 0
 }
 
 func (e *Epoll) add(it *item) {
-	if it.epoll = e; it.file.Object.Kind() == file.KindEpoll {
+	it.epoll = e
+	if it.file.Object.Kind() == file.KindEpoll {
 		e.nested++
 	}
 	e.items.Add(&it.inIndex, it, keyOf(it.file, it.fd))
@@ -172,7 +174,8 @@ func (e *Epoll) above(paths *int) (n int) {
 
 // below is the same for those that start at e. One that reaches outer is too long.
 func (e *Epoll) below(outer *Epoll, paths *int) (n int) {
-	if *paths++; e == outer {
+	*paths++
+	if e == outer {
 		return maxNesting
 	}
 	for next := e.items.First(); next != nil && e.nested > 0 && *paths <= maxPaths; next = next.Next() {
@@ -238,7 +241,8 @@ func (it *item) describe(c *state.Codec, files *file.Set, e *Epoll) {
 	if c.Reading && c.Check(it.file != nil && it.file.Object.Watchers() != nil && !e.loopsWith(it.file)) {
 		e.add(it)
 		// What the host had for a stream, or a connection that is now reset, is news too.
-		if it.watch(); ready || it.file.Object.Kind() == file.KindStream {
+		it.watch()
+		if ready || it.file.Object.Kind() == file.KindStream {
 			it.Wake()
 		}
 	} else if c.Reading {

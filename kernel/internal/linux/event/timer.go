@@ -97,7 +97,8 @@ func DescribeTimer(c *state.Codec, clock *wait.Clock, f *file.File) {
 	}
 	t := f.Object.(*Timer)
 	state.Ints(c, &t.Clock)
-	if state.Ints(c, &t.at, &t.period); c.Reading && c.Check(t.at.Sound() && t.period.Sound()) {
+	state.Ints(c, &t.at, &t.period)
+	if c.Reading && c.Check(t.at.Sound() && t.period.Sound()) {
 		t.Set(t.at, t.period)
 	}
 }

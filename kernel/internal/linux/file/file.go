@@ -116,7 +116,8 @@ func (f *File) Release() {
 	if f == nil {
 		return
 	}
-	if f.users--; f.users == 0 {
+	f.users--
+	if f.users == 0 {
 		f.close()
 	}
 }
@@ -126,7 +127,8 @@ func (f *File) close() {
 	if f.Object != nil {
 		f.Object.Close(f)
 	}
-	if f.countWriter(-1); f.Node != nil {
+	f.countWriter(-1)
+	if f.Node != nil {
 		f.Node.Unlock(f.ID)
 		f.Node.Release()
 	}
@@ -202,11 +204,13 @@ func (s *Set) Refer(c *state.Codec, p **File) {
 	state.Ints(c, &f.Flags)
 	state.Ints(c, &f.Offset)
 	state.Ints(c, &f.ID, &f.Inode)
-	if s.Volume.DescribeNode(c, &f.Node); c.Reading {
+	s.Volume.DescribeNode(c, &f.Node)
+	if c.Reading {
 		f.countWriter(+1)
 	}
 	state.Ints(c, &kind)
-	if s.depth++; c.Check(s.depth <= deepest && f.Offset <= fs.MaxSize) {
+	s.depth++
+	if c.Check(s.depth <= deepest && f.Offset <= fs.MaxSize) {
 		s.Objects.DescribeObject(c, f, kind)
 	}
 	s.depth--
@@ -214,7 +218,8 @@ func (s *Set) Refer(c *state.Codec, p **File) {
 
 // Describe describes a pointer to a file. One that is read is held.
 func (s *Set) Describe(c *state.Codec, p **File) {
-	if s.Refer(c, p); c.Reading {
+	s.Refer(c, p)
+	if c.Reading {
 		(*p).Hold()
 	}
 }

@@ -79,7 +79,8 @@ func (t *Table) Size() abi.FD { return abi.FD(t.groups * groupSize) }
 func (t *Table) Lowest(fd abi.FD) abi.FD {
 	for g := t.group(fd); g != nil; g = t.group(fd) {
 		free := abi.FD(bits.TrailingZeros64(^g.open &^ (bit(fd) - 1)))
-		if fd += free - fd%groupSize; free < groupSize {
+		fd += free - fd%groupSize
+		if free < groupSize {
 			break
 		}
 	}
@@ -92,7 +93,8 @@ func (t *Table) CloseOnExec(fd abi.FD) bool { return t.group(fd).closeOnExec&bit
 // SetCloseOnExec sets it.
 func (t *Table) SetCloseOnExec(fd abi.FD, on bool) {
 	g := t.group(fd)
-	if g.closeOnExec &^= bit(fd); on {
+	g.closeOnExec &^= bit(fd)
+	if on {
 		g.closeOnExec |= bit(fd)
 	}
 }
@@ -176,7 +178,8 @@ func (t *Table) Release() {
 	if t == nil {
 		return
 	}
-	if t.users--; t.users > 0 {
+	t.users--
+	if t.users > 0 {
 		return
 	}
 	h := t.set.Heap
@@ -199,7 +202,8 @@ func (s *Set) DescribeTable(c *state.Codec, p **Table) {
 	if state.Shared(c, p) {
 		(*p).describe(c, s)
 	}
-	if c.Check(*p != nil); c.Reading && *p != nil {
+	c.Check(*p != nil)
+	if c.Reading && *p != nil {
 		(*p).Hold()
 	}
 }
@@ -212,7 +216,8 @@ func (t *Table) describe(c *state.Codec, s *Set) {
 		closeOnExec := f != nil && t.CloseOnExec(fd)
 		state.Ints(c, &fd)
 		c.Flags(&closeOnExec)
-		if s.Refer(c, &f); !c.Check(f != nil && uint32(fd) < MaxDescriptors && (!c.Reading || t.Get(fd) == nil)) {
+		s.Refer(c, &f)
+		if !c.Check(f != nil && uint32(fd) < MaxDescriptors && (!c.Reading || t.Get(fd) == nil)) {
 			return
 		}
 		if c.Reading {

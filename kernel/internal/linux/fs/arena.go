@@ -145,7 +145,8 @@ func (v *Volume) place(ino Ino, off, size Offset, dirty bool) (Run, abi.Errno) {
 	var c chunk
 	old := v.chunks.Get(key)
 	if old != nil {
-		if c = *old; end <= c.order.size() && (c.dirty || !dirty) {
+		c = *old
+		if end <= c.order.size() && (c.dirty || !dirty) {
 			return v.run(c, off, size), 0
 		}
 	}
@@ -154,7 +155,8 @@ func (v *Volume) place(ino Ino, off, size Offset, dirty bool) (Run, abi.Errno) {
 	}
 	if old == nil || end > c.order.size() {
 		was := c
-		if c.order = chunkOrder; off < chunkSize {
+		c.order = chunkOrder
+		if off < chunkSize {
 			need := min(max(end, v.Inode(ino).Size), chunkSize).Pages()
 			if old != nil {
 				need = min(max(need, 4*was.order.size()), chunkSize)
@@ -162,7 +164,8 @@ func (v *Volume) place(ino Ino, off, size Offset, dirty bool) (Run, abi.Errno) {
 			c.order = order(bits.Len64(uint64(need/mmu.PageSize - 1)))
 		}
 		var ok bool
-		if c.at, ok = v.allocate(c.order); !ok {
+		c.at, ok = v.allocate(c.order)
+		if !ok {
 			return Run{}, abi.ENOSPC
 		}
 		if old != nil && (v.run(c, 0, chunkSize).borrow(v, v.run(was, 0, chunkSize)) != 0 || !v.recycle(was)) {

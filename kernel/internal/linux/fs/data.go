@@ -45,7 +45,8 @@ func (n *Node) Read(off, size Offset, take func([]byte) int) (done Offset, e abi
 			piece := frames.Page(f)[at%mmu.PageSize:]
 			piece = piece[:min(Offset(len(piece)), end-at)]
 			taken := Offset(take(piece))
-			if at, done = at+taken, done+taken; taken < Offset(len(piece)) {
+			at, done = at+taken, done+taken
+			if taken < Offset(len(piece)) {
 				return done, 0
 			}
 		}
@@ -102,7 +103,8 @@ func (n *Node) WriteBytes(off Offset, p []byte) abi.Errno {
 }
 
 func (i *Inode) resize(size Offset, leavesHole bool) {
-	if i.Size, i.hostSize = size, min(i.hostSize, size); i.is(through) {
+	i.Size, i.hostSize = size, min(i.hostSize, size)
+	if i.is(through) {
 		i.hostSize = size
 	}
 	if leavesHole {
@@ -141,7 +143,8 @@ func (n *Node) store(off, size Offset, give func([]byte) int) (done Offset, e ab
 				clear(page[:start])
 				clear(page[start+given:])
 			}
-			if at, done = at+given, done+given; start+given < stop {
+			at, done = at+given, done+given
+			if start+given < stop {
 				return done, 0
 			}
 		}
@@ -253,7 +256,8 @@ func (n *Node) Seek(off Offset, hole bool) Offset {
 			if !hole {
 				return off
 			}
-			if off = i.hostSize.Pages(); !i.is(sparse) {
+			off = i.hostSize.Pages()
+			if !i.is(sparse) {
 				off = i.Size
 			}
 		case v.isHole(n.leaf(off)) == hole:

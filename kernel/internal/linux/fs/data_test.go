@@ -149,7 +149,8 @@ func (w *world) reflink() {
 	w.insist(func() abi.Errno { return to.node.Clone(from.node) })
 	to.contents = contents{from.size, map[int]mmu.Page{}}
 	for i, p := range from.pages {
-		if to.pages[i] = p; i*page < from.size && to.node.Frame(fs.Offset(i*page)) != from.node.Frame(fs.Offset(i*page)) {
+		to.pages[i] = p
+		if i*page < from.size && to.node.Frame(fs.Offset(i*page)) != from.node.Frame(fs.Offset(i*page)) {
 			w.Fatalf("page %d of a reflink has a frame of its own", i)
 		}
 	}
@@ -173,7 +174,8 @@ func (w *world) verifyData(f *file) {
 	for _, off := range offsets {
 		got, e := f.node.ReadInto(room[:], fs.Offset(off))
 		want := f.read(off, page)
-		if w.OK(e); !bytes.Equal(got, want) {
+		w.OK(e)
+		if !bytes.Equal(got, want) {
 			w.Fatalf("file %d has the wrong bytes at %d", f.ino, off)
 		}
 		if len(want) > 0 && want[0] != 0 && (f.node.Seek(fs.Offset(off), false) != fs.Offset(off) || f.node.Seek(fs.Offset(off), true) <= fs.Offset(off)) {

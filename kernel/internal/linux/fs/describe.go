@@ -33,7 +33,8 @@ func (v *Volume) Describe(c *state.Codec, base *Volume) {
 		c.Check(len(e.name.Bytes()) <= abi.NameMax)
 	})
 	describeTable(c, &v.identities, &base.identities, func(_ ordmap.Key, ino *Ino) { state.Ints(c, ino) })
-	if v.describeArena(c, base); !c.Reading || !c.OK() {
+	v.describeArena(c, base)
+	if !c.Reading || !c.OK() {
 		return
 	}
 	// What base had was sound there, and is so here unless something that it leads to has gone.
@@ -48,7 +49,8 @@ func (v *Volume) Describe(c *state.Codec, base *Volume) {
 func (v *Volume) findOutward(c *state.Codec, base *Volume) (lost bool) {
 	v.outward.Map = base.outward.Clone()
 	ordmap.Diff(&base.inodes.Map, &v.inodes.Map, func(old, n *ordmap.Node[Inode]) bool {
-		switch lost = lost || n == nil; {
+		lost = lost || n == nil
+		switch {
 		case !c.Got(v.outward.reserve(1)):
 		case n != nil && n.Value.is(through):
 			v.outward.put(n.Key, struct{}{})
@@ -98,7 +100,8 @@ func (i *Inode) describe(c *state.Codec) {
 	state.Ints(c, &i.version, &i.identity.Major, &i.identity.Minor)
 	c.Text(&i.Name)
 	c.Text(&i.Target)
-	if c.Text(&i.origin); c.Version >= 3 {
+	c.Text(&i.origin)
+	if c.Version >= 3 {
 		state.Ints(c, &i.exposures)
 	}
 	c.Check(i.Mode.Type() != 0 && i.Size <= MaxSize && i.hostSize <= i.Size)
@@ -129,7 +132,8 @@ func (v *Volume) DescribeNode(c *state.Codec, n **Node) {
 	if *n != nil {
 		ino = (*n).Ino
 	}
-	if state.Ints(c, &ino); c.Reading && ino != 0 && c.Check(ino >= FirstSynthetic || v.Inode(ino) != nil) {
+	state.Ints(c, &ino)
+	if c.Reading && ino != 0 && c.Check(ino >= FirstSynthetic || v.Inode(ino) != nil) {
 		*n = v.Hold(ino)
 		c.Got(*n != nil)
 	}
@@ -157,7 +161,8 @@ func (n *Node) describeLocks(c *state.Codec) {
 		state.Ints(c, &l.Start, &l.End)
 		state.Ints(c, &l.Type)
 		c.Flags(&l.Whole)
-		if state.Ints(c, &l.PID); c.Reading {
+		state.Ints(c, &l.PID)
+		if c.Reading {
 			n.locks.Add(&l.node, l)
 		}
 	})

@@ -86,7 +86,8 @@ func (c *comparison) descend(side int, top Ino) {
 	v := c.sides[side]
 	for dir, position := top, uint64(firstPosition); c.e == 0; {
 		next, e := v.Next(dir, position)
-		switch c.e, position = e, next.Next; {
+		c.e, position = e, next.Next
+		switch {
 		case next.Ino != 0:
 			c.compare(side, dir, next.Name)
 			if i := v.Inode(next.Ino); i != nil && i.Mode.IsDir() && !i.is(through) && i.Parent == dir && i.Name.Is(next.Name) {

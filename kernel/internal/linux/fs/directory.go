@@ -145,7 +145,8 @@ func (v *Volume) mustBeEmpty(dir Ino) abi.Errno {
 func (v *Volume) forget(dir Ino) {
 	key := ordmap.Key{Major: uint64(dir)}
 	for n := v.entries.Ceiling(key); n != nil && n.Key.Major == key.Major; n = v.entries.After(key) {
-		if key = n.Key; n.Value.ino == 0 && v.entries.reserve(1) {
+		key = n.Key
+		if n.Value.ino == 0 && v.entries.reserve(1) {
 			v.entries.delete(key)
 		}
 	}

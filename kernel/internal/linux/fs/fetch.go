@@ -19,7 +19,8 @@ func (n *Node) cached(off Offset) bool {
 
 // Fetch makes sure that the byte at off is in memory, with those around it.
 func (n *Node) Fetch(off Offset) abi.Errno {
-	if off -= off % unitSize; off >= n.Inode().hostSize || n.cached(off) {
+	off -= off % unitSize
+	if off >= n.Inode().hostSize || n.cached(off) {
 		return 0
 	}
 	return n.fetch(off)
@@ -54,7 +55,8 @@ func (n *Node) fetch(off Offset) (e abi.Errno) {
 		return e
 	}
 	_, e = v.place(n.Ino, off, min(size-off, unitSize), false)
-	if data = data[:min(Offset(len(data)), size-off)]; e == 0 {
+	data = data[:min(Offset(len(data)), size-off)]
+	if e == 0 {
 		e = v.fill(n.Ino, off, data, false)
 	}
 	if e != 0 || !v.chunks.reserve(1) {

@@ -138,7 +138,8 @@ func (v *Volume) Open(m *Machine) bool {
 
 // adopt makes space the arena, unless it is nil.
 func (v *Volume) adopt(space *cow.Space) bool {
-	if v.space = space; space != nil {
+	v.space = space
+	if space != nil {
 		v.volumes++
 	}
 	return space != nil

@@ -60,7 +60,8 @@ func (i *Inode) adopt(a *relay.Attributes) {
 }
 
 func (i *Inode) adoptContents(a *relay.Attributes) {
-	if i.Size, i.version = Offset(a.Size), versionOf(a); i.Mode.IsRegular() {
+	i.Size, i.version = Offset(a.Size), versionOf(a)
+	if i.Mode.IsRegular() {
 		i.hostSize = i.Size
 	}
 }
@@ -77,7 +78,8 @@ func (v *Volume) askFor(dir Ino, name []byte) (Ino, abi.Errno) {
 // learn enters a name as the host has described it. A Mode of 0 says that it has none such.
 func (v *Volume) learn(dir Ino, name []byte, a *relay.Attributes, target []byte) (ino Ino, e abi.Errno) {
 	i := Inode{flags: v.Inode(dir).flags & (fromHost | through), Seals: abi.SealSeal}
-	if i.adopt(a); a.Links > 1 && !i.Mode.IsDir() {
+	i.adopt(a)
+	if a.Links > 1 && !i.Mode.IsDir() {
 		// What is only read and what is written through are two files, even if the host has one.
 		i.identity = ordmap.Key{Major: a.Device<<2>>1 | uint64(i.flags&through/through), Minor: a.Inode}
 	}
@@ -91,7 +93,8 @@ func (v *Volume) learn(dir Ino, name []byte, a *relay.Attributes, target []byte)
 	case known != nil:
 		ino = *known
 	case a.Mode != 0:
-		if ino = v.add(i, dir, text); i.identity != (ordmap.Key{}) {
+		ino = v.add(i, dir, text)
+		if i.identity != (ordmap.Key{}) {
 			v.identities.put(i.identity, ino)
 		}
 	}

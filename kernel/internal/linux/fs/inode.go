@@ -106,7 +106,8 @@ func (v *Volume) outline(mode abi.Mode) Inode {
 func (v *Volume) add(i Inode, parent Ino, name *heap.Text) Ino {
 	v.lastIno++
 	i.Parent, i.Name = parent, name
-	if v.inodes.put(v.lastIno.key(), i); i.is(through) {
+	v.inodes.put(v.lastIno.key(), i)
+	if i.is(through) {
 		v.outward.put(v.lastIno.key(), struct{}{})
 	}
 	return v.lastIno
@@ -245,8 +246,10 @@ func (v *Volume) SetOwner(who *Identity, ino Ino, uid abi.UID, gid abi.GID) abi.
 	if who.UID != 0 && (uid != i.UID || gid != i.GID && !who.InGroup(gid)) {
 		return abi.EPERM
 	}
-	if i.UID, i.GID = uid, gid; !i.Mode.IsDir() {
-		if i.Mode &^= abi.ModeSetUID; i.Mode&groupMayExecute != 0 {
+	i.UID, i.GID = uid, gid
+	if !i.Mode.IsDir() {
+		i.Mode &^= abi.ModeSetUID
+		if i.Mode&groupMayExecute != 0 {
 			i.Mode &^= abi.ModeSetGID
 		}
 	}

@@ -55,7 +55,8 @@ func (v *Volume) MakeDirectory(path []byte, mode abi.Mode) (Ino, abi.Errno) {
 func (v *Volume) MakeSpecial(path []byte, device abi.Device, target []byte) abi.Errno {
 	var p Place
 	i := v.outline(abi.ModeDevice | 0o666)
-	if i.Device = device; len(target) > 0 {
+	i.Device = device
+	if len(target) > 0 {
 		i.Mode = abi.ModeLink | 0o777
 	}
 	if e := v.reach(path, Stop, &p); e != 0 {
@@ -71,7 +72,8 @@ func (v *Volume) MakeSynthetic(name []byte, ino Ino) abi.Errno {
 	if ok {
 		v.attach(Root, text, ino)
 	}
-	if text.Release(v.Heap); !ok {
+	text.Release(v.Heap)
+	if !ok {
 		return abi.ENOSPC
 	}
 	return 0
@@ -130,11 +132,13 @@ func (v *Volume) Show(path []byte, out bool) abi.Errno {
 		return e
 	}
 	i := Inode{flags: fromHost | shown, Seals: abi.SealSeal}
-	if i.adopt(&a); out {
+	i.adopt(&a)
+	if out {
 		i.flags |= through
 	}
 	link := v.paths[1][:copy(v.paths[1][:], target)]
-	switch i.origin = v.Heap.NewText(path); {
+	i.origin = v.Heap.NewText(path)
+	switch {
 	case i.origin == nil || !v.reserve():
 		e = abi.ENOSPC
 	case p.Ino == Root:

@@ -66,8 +66,10 @@ func (v *Volume) Create(who *Identity, p *Place, mode abi.Mode, device abi.Devic
 		return e
 	}
 	i, dir := v.fresh(who, mode), v.Inode(p.Dir)
-	if i.Device = device; dir.Mode&abi.ModeSetGID != 0 {
-		if i.GID = dir.GID; mode.IsDir() {
+	i.Device = device
+	if dir.Mode&abi.ModeSetGID != 0 {
+		i.GID = dir.GID
+		if mode.IsDir() {
 			i.Mode |= abi.ModeSetGID
 		}
 	}
@@ -124,7 +126,8 @@ func (v *Volume) Unnamed(who *Identity, dir Ino, label []byte, mode abi.Mode, ma
 		return nil
 	}
 	i := v.fresh(who, abi.ModeRegular|mode)
-	if i.Links = 0; mayLink {
+	i.Links = 0
+	if mayLink {
 		i.flags = linkable
 	}
 	ino := v.add(i, dir, name)
@@ -159,7 +162,8 @@ func (v *Volume) HardLink(who *Identity, ino Ino, p *Place) abi.Errno {
 	}
 	if e == 0 {
 		i = v.edit(ino)
-		if i.Links++; i.is(linkable) {
+		i.Links++
+		if i.is(linkable) {
 			v.move(ino, p.Dir, name)
 		}
 		i.flags, i.Changed = i.flags&^linkable, v.Clock.Real()
@@ -239,7 +243,8 @@ func (v *Volume) remove(p *Place, hostToo bool) abi.Errno {
 // loseName records that a file has one name fewer.
 func (v *Volume) loseName(ino Ino) {
 	i := v.edit(ino)
-	if i.Links, i.Changed = i.Links-1, v.Clock.Real(); i.Mode.IsDir() {
+	i.Links, i.Changed = i.Links-1, v.Clock.Real()
+	if i.Mode.IsDir() {
 		i.Links = 0
 	}
 	if i.Links == 0 && v.Held(ino) == nil {

@@ -64,7 +64,8 @@ func (w *world) somePlace() *place {
 	path := top + w.pathOf(w.root, p.dir) + "/" + p.name
 	w.t.Logf("  at %s", path)
 	w.OK(w.v.Walk(&root, fs.Root, []byte(path), fs.Stop, &p.Place))
-	if p.file = p.dir.names[p.name]; (p.Ino != 0) != (p.file != nil) {
+	p.file = p.dir.names[p.name]
+	if (p.Ino != 0) != (p.file != nil) {
 		w.Fatalf("%s leads to %d, and in the model to %p", path, p.Ino, p.file)
 	}
 	if p.file != nil {
@@ -165,7 +166,8 @@ func (w *world) rename() {
 		return
 	}
 	delete(from.dir.names, from.name)
-	if to.dir.names[to.name] = from.file; exchange {
+	to.dir.names[to.name] = from.file
+	if exchange {
 		from.dir.names[from.name] = to.file
 	} else if to.file != nil {
 		to.file.links--

@@ -61,7 +61,8 @@ func (n *Node) Release() {
 	if n == nil {
 		return
 	}
-	if n.users--; n.users > 0 {
+	n.users--
+	if n.users > 0 {
 		return
 	}
 	v, i := n.Volume, n.Inode()

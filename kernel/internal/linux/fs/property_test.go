@@ -46,7 +46,8 @@ func (w *world) scarcely(change func() abi.Errno) abi.Errno {
 	e := change()
 	w.Relent()
 	w.Frames.SetLimit(c, mmu.NoLimit)
-	if w.t.Logf("  errno %d", e); e != abi.ENOMEM && e != abi.ENOSPC {
+	w.t.Logf("  errno %d", e)
+	if e != abi.ENOMEM && e != abi.ENOSPC {
 		w.OK(e)
 	}
 	return e

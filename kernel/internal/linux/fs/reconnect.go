@@ -44,7 +44,8 @@ func (v *Volume) Reconnect(detach bool) (missing *heap.Text, e abi.Errno) {
 			e = v.prune(Ino(n.Key.Minor))
 		}
 	}
-	if all.close(); e == 0 && detach {
+	all.close()
+	if e == 0 && detach {
 		e = v.detachFromHost()
 	}
 	return missing, e
@@ -58,7 +59,8 @@ func (v *Volume) detachFromHost() abi.Errno {
 		}
 		ino := Ino(at.Key.Minor)
 		i, n := v.edit(ino), v.Held(ino)
-		if i.flags &^= through | opened; n == nil || !i.Mode.IsRegular() {
+		i.flags &^= through | opened
+		if n == nil || !i.Mode.IsRegular() {
 			continue
 		}
 		// It is open already. The first system may go on appending to the host's file,
@@ -151,7 +153,8 @@ func (v *Volume) refresh(ino Ino) (missing *heap.Text, e abi.Errno) {
 		now := v.edit(ino)
 		now.adopt(&a)
 		now.flags &^= listed | pinned
-		if v.forget(ino); v.cut(ino, 0, MaxSize.Pages()) != 0 {
+		v.forget(ino)
+		if v.cut(ino, 0, MaxSize.Pages()) != 0 {
 			return nil, abi.ENOMEM
 		}
 	}
@@ -162,7 +165,8 @@ func (v *Volume) refresh(ino Ino) (missing *heap.Text, e abi.Errno) {
 func (v *Volume) disown(ino Ino) {
 	v.outward.delete(ino.key())
 	i := v.edit(ino)
-	if i.Links, i.hostSize, i.flags = 0, 0, i.flags&^(fromHost|through)|pinned; v.Held(ino) == nil {
+	i.Links, i.hostSize, i.flags = 0, 0, i.flags&^(fromHost|through)|pinned
+	if v.Held(ino) == nil {
 		v.destroy(ino)
 	}
 }

@@ -97,7 +97,8 @@ func (n *Node) writeThrough(off, size Offset, give func([]byte) int) (done Offse
 			break
 		}
 		n.extend(at, Offset(len(data))) // now, or a fetch after an eviction would stop short
-		if done += Offset(len(data)); n.cached(at) {
+		done += Offset(len(data))
+		if n.cached(at) {
 			n.updateCache(at, data)
 		}
 		if Offset(len(data)) < asked {

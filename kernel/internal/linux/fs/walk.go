@@ -68,7 +68,8 @@ func (v *Volume) Walk(who *Identity, from Ino, path []byte, last Last, p *Place)
 			return e
 		}
 		final := len(skipSlashes(after)) == 0
-		if p.Slash = len(after) > 0; p.Ino == 0 && !final {
+		p.Slash = len(after) > 0
+		if p.Ino == 0 && !final {
 			v.missed(p.Dir, rest)
 			return abi.ENOENT
 		}
@@ -76,7 +77,8 @@ func (v *Volume) Walk(who *Identity, from Ino, path []byte, last Last, p *Place)
 		if final && (last == Stop || last == StopOrSlash && !p.Slash) || v.Mode(p.Ino).Type() != abi.ModeLink {
 			continue
 		}
-		if links++; links > maxLinks {
+		links++
+		if links > maxLinks {
 			return abi.ELOOP
 		}
 		text, leadsTo := v.Follow(who, p.Ino)
@@ -166,7 +168,8 @@ func (v *Volume) spell(room *[abi.PathMax + 1]byte, ino Ino, name []byte, onHost
 	room[start] = 0
 	for more := true; ; {
 		if name = skipSlashes(name); len(name) > 0 {
-			if start -= 1 + len(name); start < 1 {
+			start -= 1 + len(name)
+			if start < 1 {
 				return nil
 			}
 			room[start] = '/'

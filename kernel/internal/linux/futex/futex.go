@@ -73,7 +73,8 @@ func (w *Waiter) Cancel() {
 func (t *Table) Wake(key Key, bits uint32, most int) (woken int) {
 	for n := t.waiters.Ceiling(key); n != nil && n.Key == key && woken < most; {
 		w := n.Member
-		if n = n.Next(); w.bits&bits != 0 {
+		n = n.Next()
+		if w.bits&bits != 0 {
 			w.node.Leave()
 			w.Woken = true
 			w.waker.Wake()
@@ -87,7 +88,8 @@ func (t *Table) Wake(key Key, bits uint32, most int) (woken int) {
 func (t *Table) Requeue(from, to Key, most int) (moved int) {
 	for n := t.waiters.Ceiling(from); n != nil && n.Key == from && moved < most; moved++ {
 		w := n.Member
-		if n = n.Next(); to != from {
+		n = n.Next()
+		if to != from {
 			w.node.Leave()
 			t.waiters.Add(&w.node, w, to)
 			w.Moved = true
@@ -117,7 +119,8 @@ func (t *Table) Abandon(mem *vm.Memory, head mmu.Virt, thread abi.PID) {
 		if entry != pending {
 			t.abandon(mem, mmu.Virt(entry+list.Offset), thread, false)
 		}
-		if entry = next &^ priorityFlag; e != 0 {
+		entry = next &^ priorityFlag
+		if e != 0 {
 			return
 		}
 	}

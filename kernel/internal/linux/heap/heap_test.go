@@ -64,8 +64,10 @@ func TestRandomRecordsKeepTheirBytes(t *testing.T) {
 			}
 			copy(r.bytes, bytes.Repeat([]byte{byte(random.Uint32())}, len(r.bytes)))
 			records = append(records, r)
-		} else if refused++; h.Usage().Free > 0 {
+		} else if h.Usage().Free > 0 {
 			t.Fatalf("a record is refused with %+v", h.Usage())
+		} else {
+			refused++
 		}
 	}
 	if leaked := h.Close(); leaked != len(records) || refused == 0 {
@@ -90,7 +92,8 @@ func TestTheLongestText(t *testing.T) {
 	if !text.Is(long[1:]) || h.NewText(long) != nil {
 		t.Errorf("the limit is not %d bytes", heap.MaxText)
 	}
-	if text.Release(h); h.Close() != 0 {
+	text.Release(h)
+	if h.Close() != 0 {
 		t.Error("the text has leaked")
 	}
 }

@@ -55,7 +55,8 @@ func (t *Text) Release(h *Heap) {
 	if t == nil {
 		return
 	}
-	if t.users--; t.users == 0 {
+	t.users--
+	if t.users == 0 {
 		h.put(unsafe.Pointer(t), textHeader+uintptr(t.size))
 	}
 }

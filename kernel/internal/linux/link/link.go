@@ -158,12 +158,14 @@ func (l *Link) Push() {
 // receive takes some bytes, up to the end of a message, and reports whether any had come.
 func (l *Link) receive() bool {
 	if len(l.unparsed) == 0 {
-		if l.unparsed = l.port.Receive(); len(l.unparsed) == 0 {
+		l.unparsed = l.port.Receive()
+		if len(l.unparsed) == 0 {
 			return false
 		}
 	}
 	if l.got < relay.HeaderSize {
-		if l.gather(l.header[l.got:]); l.got < relay.HeaderSize {
+		l.gather(l.header[l.got:])
+		if l.got < relay.HeaderSize {
 			return true
 		}
 	}
@@ -171,8 +173,11 @@ func (l *Link) receive() bool {
 	payload := l.payload[:h.Size]
 	if h.Kind == relay.Data && l.got == relay.HeaderSize && h.Size <= len(l.unparsed) {
 		payload, l.unparsed = l.unparsed[:h.Size], l.unparsed[h.Size:] // it is whole, so needs no copy
-	} else if l.gather(payload[l.got-relay.HeaderSize:]); l.got < relay.HeaderSize+h.Size {
-		return true
+	} else {
+		l.gather(payload[l.got-relay.HeaderSize:])
+		if l.got < relay.HeaderSize+h.Size {
+			return true
+		}
 	}
 	l.got = 0
 	l.act(h, payload)

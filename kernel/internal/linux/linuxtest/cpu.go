@@ -59,7 +59,8 @@ func (c *cpu) Wake() {
 
 // acknowledge takes the interrupt that is pending.
 func (c *cpu) acknowledge() arch.Reason {
-	if c.interrupted.Store(false); c.rang {
+	c.interrupted.Store(false)
+	if c.rang {
 		c.rang = false
 		return arch.Alarm
 	}
@@ -70,7 +71,8 @@ func (c *cpu) acknowledge() arch.Reason {
 type paused struct{}
 
 func (c *cpu) Idle() arch.Reason {
-	if c.relent(); c.m.pauses {
+	c.relent()
+	if c.m.pauses {
 		panic(paused{})
 	}
 	c.idle = true

@@ -95,7 +95,8 @@ func (t *Thread) record(result uint64) uint64 {
 func (t *Thread) trap(exit arch.Exit) {
 	code, r := &t.cpu.m.code, &t.cpu.registers
 	r.RIP = entry + uint64(len(code.places))*placeSize
-	if code.places = append(code.places, t.place); exit.Reason == arch.Syscall {
+	code.places = append(code.places, t.place)
+	if exit.Reason == arch.Syscall {
 		r.RIP += callSize
 	}
 	panic(exit)
@@ -107,7 +108,8 @@ func (t *Thread) step(run func() uint64) uint64 {
 		t.replayed++
 		return (*t.log)[t.replayed-1]
 	}
-	if t.cpu.m.Now(); t.cpu.interrupted.Load() {
+	t.cpu.m.Now()
+	if t.cpu.interrupted.Load() {
 		t.trap(arch.Exit{Reason: t.cpu.acknowledge()})
 	}
 	return t.record(run())

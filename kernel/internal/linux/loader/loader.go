@@ -46,7 +46,8 @@ func Execute(t *task.Task, ino fs.Ino, path []byte, args *Arguments) abi.Errno {
 	if e == 0 {
 		e = t.Execute(&l.Image)
 	}
-	if l.Program.Release(); e != 0 {
+	l.Program.Release()
+	if e != 0 {
 		l.Memory.Release()
 	}
 	if vm := &t.System.VM; vm.Starved { // the caller is told, and need not die
@@ -80,7 +81,8 @@ func (l *loader) open(ino fs.Ino, path []byte, args *Arguments, depth int) (e ab
 	var room [lineSize]byte
 	var start []byte
 	l.Program.Release()
-	if l.Program, e = l.hold(ino); e == 0 {
+	l.Program, e = l.hold(ino)
+	if e == 0 {
 		start, e = l.Program.ReadInto(room[:], 0)
 	}
 	if e != 0 || len(start) < 2 || string(start[:2]) != "#!" {
@@ -139,7 +141,8 @@ type binary struct {
 }
 
 func (l *loader) load(path []byte, args *Arguments) abi.Errno {
-	if l.Memory = l.t.System.VM.NewMemory(); l.Memory == nil {
+	l.Memory = l.t.System.VM.NewMemory()
+	if l.Memory == nil {
 		return abi.ENOMEM
 	}
 	program, e := l.mapFile(l.Program, true)

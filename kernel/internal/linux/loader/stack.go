@@ -26,7 +26,8 @@ func (w *stackWriter) bytes(p []byte) {
 
 func (w *stackWriter) word(value uint64) {
 	w.words[w.n] = value
-	if w.n++; w.n == len(w.words) {
+	w.n++
+	if w.n == len(w.words) {
 		w.flush()
 	}
 }
@@ -77,7 +78,8 @@ func (l *loader) makeStack(program *binary, linkerBase mmu.Virt, path []byte, a 
 			}
 			words.word(uint64(start))
 			start = texts.at + mmu.Virt(i+1)
-			if seen++; seen == a.count {
+			seen++
+			if seen == a.count {
 				words.word(0)
 				mem.Arguments.End, mem.Environment.Start = start, start
 			}

@@ -61,7 +61,8 @@ func (f *Forest[V]) put(link **Node[V], fresh *Node[V]) (old *Node[V]) {
 	} else {
 		below := n.toward(fresh.Key)
 		was := (*below).level()
-		if old = f.put(below, fresh); (*below).level() == was && f.Summarize == nil {
+		old = f.put(below, fresh)
+		if (*below).level() == was && f.Summarize == nil {
 			return old // nothing above needs mending
 		}
 	}
@@ -91,7 +92,8 @@ func (f *Forest[V]) detach(link **Node[V], key Key) *Node[V] {
 	case n.Key != key:
 		below := n.toward(key)
 		was := (*below).level()
-		if n = f.detach(below, key); (*below).level() == was && f.Summarize == nil {
+		n = f.detach(below, key)
+		if (*below).level() == was && f.Summarize == nil {
 			return n
 		}
 	case n.Right == nil:

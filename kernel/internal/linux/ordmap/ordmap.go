@@ -67,7 +67,8 @@ func (m *Map[V]) Ceiling(key Key) (found *Node[V]) {
 
 // After returns the first node whose key is greater than key, or nil.
 func (m *Map[V]) After(key Key) *Node[V] {
-	if key.Minor++; key.Minor == 0 {
+	key.Minor++
+	if key.Minor == 0 {
 		key.Major++
 	}
 	return m.Ceiling(key)
@@ -154,7 +155,8 @@ func (f *Forest[V]) release(n *Node[V]) {
 	if n == nil {
 		return
 	}
-	if n.users--; n.users > 0 {
+	n.users--
+	if n.users > 0 {
 		return
 	}
 	f.changes++

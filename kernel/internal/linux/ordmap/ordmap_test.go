@@ -44,7 +44,8 @@ func (g *grove) finish(all ...*Map[value]) {
 	for _, m := range all {
 		g.Clear(m)
 	}
-	if g.Close(); g.Heap.Close() != 0 || g.held != 0 {
+	g.Close()
+	if g.Heap.Close() != 0 || g.held != 0 {
 		g.Errorf("%d nodes and %d values have leaked", g.Heap.Close(), g.held)
 	}
 }
@@ -52,7 +53,8 @@ func (g *grove) finish(all ...*Map[value]) {
 // reserveExactly leaves no spare node beyond those that Reserve asks for, and keeps
 // none that is freed. A change that needs more finds a nil pointer.
 func (g *grove) reserveExactly(m *Map[value], changes int) {
-	if g.Close(); !g.Reserve(m, changes) {
+	g.Close()
+	if !g.Reserve(m, changes) {
 		g.Fatal("out of memory")
 	}
 	g.wanted = 0
@@ -74,7 +76,8 @@ func (g *grove) recount(n *Node[value], users map[*Node[value]]int32) {
 	if n == nil {
 		return
 	}
-	if users[n]++; users[n] > 1 {
+	users[n]++
+	if users[n] > 1 {
 		return
 	}
 	if n.height != 1+max(n.Left.level(), n.Right.level()) || n.lean() < -1 || n.lean() > 1 || g.Summarize != nil && n.Value.nodes != 1+nodes(n.Left)+nodes(n.Right) {

@@ -93,7 +93,8 @@ func (p *Pipe) opposite(f *file.File) *side {
 }
 
 func (p *Pipe) count(f *file.File) {
-	if f.Object = p; f.Node != nil {
+	f.Object = p
+	if f.Node != nil {
 		f.Node.Attached = p
 	}
 	for _, s := range p.sidesOf(f) {
@@ -123,7 +124,8 @@ func (p *Pipe) Waiting(f *file.File) (int, abi.Errno) {
 func (p *Pipe) Close(f *file.File) {
 	for _, s := range p.sidesOf(f) {
 		if s != nil {
-			if s.files--; s.files == 0 {
+			s.files--
+			if s.files == 0 {
 				p.watchers.Notify(wait.Anything)
 			}
 		}
@@ -254,7 +256,8 @@ func Describe(c *state.Codec, f *file.File) {
 		p.Bytes.Describe(c)
 		c.Check(p.pages > 0 && p.pages <= maxPages)
 	}
-	if c.Check(p != nil && (f.Readable() || f.Writable())); c.Reading && p != nil {
+	c.Check(p != nil && (f.Readable() || f.Writable()))
+	if c.Reading && p != nil {
 		p.count(f)
 	}
 }

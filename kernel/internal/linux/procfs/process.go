@@ -122,10 +122,12 @@ func (f *FS) cpuList(set sched.CPUSet) {
 	for set != 0 {
 		first := bits.TrailingZeros64(uint64(set))
 		count := bits.TrailingZeros64(^uint64(set >> first))
-		if f.out.Printf("%d", first); count > 1 {
+		f.out.Printf("%d", first)
+		if count > 1 {
 			f.out.Printf("-%d", first+count-1)
 		}
-		if set &^= 1<<(first+count) - 1; set != 0 {
+		set &^= 1<<(first+count) - 1
+		if set != 0 {
 			f.out.Byte(',')
 		}
 	}

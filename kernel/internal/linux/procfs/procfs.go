@@ -172,7 +172,8 @@ func (f *FS) Lookup(_ abi.PID, dir fs.Ino, text []byte) fs.Ino {
 	case string(text) == ".." && n.kind == top:
 		return fs.Root
 	case string(text) == "..":
-		if n.kind = files[n.kind].parent; n.kind == top {
+		n.kind = files[n.kind].parent
+		if n.kind == top {
 			n.pid = 0
 		}
 	case numbered && number > 0 && (n.kind == top || n.kind == threads && f.System.ProcessOf(abi.PID(number)) == f.owner(n)):
@@ -219,7 +220,8 @@ func (f *FS) Next(dir fs.Ino, position uint64) fs.Entry {
 		for id != nil && (n.kind == top && id.Process == nil || n.kind == threads && (id.Task == nil || id.Task.Process != p)) {
 			id = f.System.NextID(id.Number + 1)
 		}
-		if number = -1; id != nil {
+		number = -1
+		if id != nil {
 			n, number = name{kind: process, pid: id.Number}, int32(id.Number)
 		}
 	default:
@@ -272,7 +274,8 @@ func (f *FS) Follow(who abi.PID, ino fs.Ino) (text []byte, leadsTo fs.Ino) {
 		return f.pathOf(p.Home.Directory), p.Home.Directory.Ino
 	}
 	open := f.file(n)
-	if n.kind = openFile; open.Node != nil {
+	n.kind = openFile
+	if open.Node != nil {
 		return f.pathOf(open.Node), open.Node.Ino
 	}
 	switch kind := open.Object.Kind(); {
@@ -312,7 +315,8 @@ type spool struct {
 func (s *spool) Print(text []byte) {
 	for len(text) > 0 {
 		n := copy(s.page[s.n:], text)
-		if s.n, text = s.n+n, text[n:]; s.n == len(s.page) {
+		s.n, text = s.n+n, text[n:]
+		if s.n == len(s.page) {
 			s.flush()
 		}
 	}
@@ -369,7 +373,8 @@ func (f *FS) contents(who *fs.Identity, ino fs.Ino) (*fs.Node, abi.Errno) {
 		f.out.Printf("%s", row.fixed)
 	}
 	f.out.Flush()
-	if f.spool.flush(); f.spool.e != 0 {
+	f.spool.flush()
+	if f.spool.e != 0 {
 		node.Release()
 		return nil, abi.ENOMEM
 	}

@@ -148,7 +148,8 @@ func (s *Scheduler) End(w *Worker) {
 	t.saved, t.Registers = *t.Registers, &t.saved
 	w.SaveFPU(&t.fpu)
 	t.Worker, w.Thread = nil, nil
-	if s.Busy--; s.alone == w {
+	s.Busy--
+	if s.alone == w {
 		s.alone = nil
 	}
 	if t.phase == running {
@@ -188,7 +189,8 @@ func (s *Scheduler) mustYield(w *Worker) bool {
 		}
 		return false
 	}
-	if w.sliceAt = now + Slice; s.Busy == 1 && !s.AnyReady() {
+	w.sliceAt = now + Slice
+	if s.Busy == 1 && !s.AnyReady() {
 		w.sliceAt, s.alone = now+longSlice, w
 	}
 	next := s.Next(w)
@@ -265,7 +267,8 @@ func (s *Scheduler) Idle(w *Worker, chore abi.Nanos) {
 }
 
 func (s *Scheduler) resume(w *Worker, why arch.Reason) {
-	if w.halted = false; why == arch.Alarm {
+	w.halted = false
+	if why == arch.Alarm {
 		w.alarmAt = 0
 		s.StopWatching(w)
 	}

@@ -100,7 +100,8 @@ func (t *Thread) Wake() {
 
 // Interrupt is Wake, and also brings t into the kernel if it is running.
 func (t *Thread) Interrupt() {
-	if t.Wake(); t.Worker != nil {
+	t.Wake()
+	if t.Worker != nil {
 		t.scheduler.interrupt(t.Worker)
 	}
 }

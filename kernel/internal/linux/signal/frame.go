@@ -114,7 +114,8 @@ func Return(t *sched.Thread, mem *vm.Memory, stack *Stack) (mask abi.SignalSet, 
 	var context abi.Ucontext
 	var area arch.SaveArea
 	r, c := t.Registers, &context.Registers
-	if area.Reset(); vm.Get(mem, mmu.Virt(r.RSP), &context) != 0 {
+	area.Reset()
+	if vm.Get(mem, mmu.Virt(r.RSP), &context) != 0 {
 		return 0, false
 	}
 	if c.FPU != 0 && (vm.Get(mem, mmu.Virt(c.FPU), &area) != 0 || !area.Valid()) {

@@ -26,7 +26,8 @@ func NewActions(h *heap.Heap, from *Actions) *Actions {
 	if a == nil {
 		return nil
 	}
-	if a.users = 1; from != nil && from.table != nil {
+	a.users = 1
+	if from != nil && from.table != nil {
 		if !a.makeTable(h) {
 			a.Release(h)
 			return nil
@@ -57,7 +58,8 @@ func (a *Actions) Release(h *heap.Heap) {
 	if a == nil {
 		return
 	}
-	if a.users--; a.users == 0 {
+	a.users--
+	if a.users == 0 {
 		if a.table != nil {
 			heap.Free(h, a.table)
 		}
@@ -95,7 +97,8 @@ func (a *Actions) Reset(s abi.Signal) {
 func (a *Actions) ForgetHandlers() {
 	for s := abi.Signal(1); s <= abi.SignalMax && a.table != nil; s++ {
 		ignored := a.Get(s).Handler == abi.HandlerIgnore
-		if a.table[s-1] = (abi.Sigaction{}); ignored {
+		a.table[s-1] = (abi.Sigaction{})
+		if ignored {
 			a.table[s-1].Handler = abi.HandlerIgnore
 		}
 	}
@@ -134,7 +137,8 @@ func DescribeActions(c *state.Codec, p **Actions) {
 			c.Got(a.Set(c.Heap, s, action))
 		}
 	}
-	if c.Check(*p != nil); c.Reading && *p != nil {
+	c.Check(*p != nil)
+	if c.Reading && *p != nil {
 		(*p).Hold()
 	}
 }

@@ -38,7 +38,8 @@ func (s *Socket) Bind(who Caller, raw []byte) abi.Errno {
 		return abi.EINVAL
 	}
 	was := s.Local
-	if s.Local = a; a.Port != 0 && s.clashes() || !s.takePort() {
+	s.Local = a
+	if a.Port != 0 && s.clashes() || !s.takePort() {
 		s.Local = was
 		return abi.EADDRINUSE
 	}
@@ -53,7 +54,8 @@ func (s *Socket) takePort() bool {
 		if tries == count {
 			return false
 		}
-		if n.lastPort = (n.lastPort + 1) % count; n.unused(first + n.lastPort) {
+		n.lastPort = (n.lastPort + 1) % count
+		if n.unused(first + n.lastPort) {
 			s.Local.Port = first + n.lastPort
 		}
 	}
@@ -162,7 +164,8 @@ func (s *Socket) takeName() {
 }
 
 func (s *Socket) unbind() {
-	if s.inBound.Leave(); s.node != nil {
+	s.inBound.Leave()
+	if s.node != nil {
 		s.node.Attached = nil
 		s.node.Release()
 		s.node = nil

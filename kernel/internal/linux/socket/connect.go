@@ -29,7 +29,8 @@ func (s *Socket) Listen(backlog uint32) abi.Errno {
 }
 
 func (s *Socket) beginListening() {
-	if s.phase = listening; !s.isUnix() {
+	s.phase = listening
+	if !s.isUnix() {
 		s.net.listeners++
 	}
 }
@@ -38,7 +39,8 @@ func (s *Socket) stopListening() {
 	if s.phase != listening {
 		return
 	}
-	if s.phase = fresh; !s.isUnix() {
+	s.phase = fresh
+	if !s.isUnix() {
 		s.net.listeners--
 	}
 	for s.waiting > 0 {
@@ -101,7 +103,8 @@ func (s *Socket) Connect(who Caller, raw []byte, waits bool) abi.Errno {
 	case s.isUnix():
 		return s.connectName(who, raw)
 	case s.connecting:
-		if s.connecting = false; s.phase == connected {
+		s.connecting = false
+		if s.phase == connected {
 			return 0
 		}
 		s.noMoreIn, s.noMoreOut = false, false

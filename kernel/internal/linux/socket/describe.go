@@ -57,7 +57,8 @@ func (s *Socket) describe(c *state.Codec, n *Network) {
 	}
 	s.net, s.wantsRoom, s.reset = n, true, fromHost
 	n.sockets.Add(&s.inNetwork, s)
-	if s.unowned = s.phase != closed; s.unowned {
+	s.unowned = s.phase != closed
+	if s.unowned {
 		s.users++
 	}
 	switch {
@@ -95,7 +96,8 @@ func (s *Socket) own(c *state.Codec) bool {
 // DescribeObject describes the object of f.
 func DescribeObject(c *state.Codec, f *file.File) {
 	s, _ := f.Object.(*Socket)
-	if refer(c, &s); c.Reading && s.own(c) {
+	refer(c, &s)
+	if c.Reading && s.own(c) {
 		f.Object = s
 	}
 }
@@ -104,7 +106,8 @@ func DescribeObject(c *state.Codec, f *file.File) {
 func (n *Network) DescribeLinks(c *state.Codec) {
 	for s := range n.sockets.All {
 		peer := s.peer
-		if refer(c, &peer); c.Reading && c.Check(peer == nil || peer.Type == s.Type && s.phase == connected) {
+		refer(c, &peer)
+		if c.Reading && c.Check(peer == nil || peer.Type == s.Type && s.phase == connected) {
 			s.setPeer(peer)
 		}
 		for at := s.backlog.First; c.Flag(at != nil); {
@@ -112,7 +115,8 @@ func (n *Network) DescribeLinks(c *state.Codec) {
 			if at != nil {
 				end, at = at.Member, at.Next
 			}
-			if refer(c, &end); c.Reading && end.own(c) && c.Check(s.phase == listening && end.phase == connected) {
+			refer(c, &end)
+			if c.Reading && end.own(c) && c.Check(s.phase == listening && end.phase == connected) {
 				s.backlog.Add(&end.inBacklog, end)
 				s.waiting++
 			}
@@ -143,7 +147,8 @@ func (s *Socket) describeNotes(c *state.Codec) {
 			n.describeRights(c, s.net)
 		}
 		c.Check(start >= end && n.size >= 0 && n.size <= s.inbox.Len-start && s.phase != closed && (s.Type == abi.Stream || start == end))
-		if end = start + n.size; c.Reading {
+		end = start + n.size
+		if c.Reading {
 			n.at = int64(start)
 			s.notes.Add(&n.node, n)
 			s.messages++
@@ -153,7 +158,8 @@ func (s *Socket) describeNotes(c *state.Codec) {
 
 func (n *note) describeRights(c *state.Codec, net *Network) {
 	if c.Reading {
-		if n.Rights = heap.New[Rights](c.Heap); !c.Got(n.Rights != nil) {
+		n.Rights = heap.New[Rights](c.Heap)
+		if !c.Got(n.Rights != nil) {
 			return
 		}
 	}

@@ -42,7 +42,8 @@ func (b *Switchboard) Hear(h relay.Header, payload []byte) {
 		s.closeChannel(true)
 		s.losePeer(true)
 	case h.Kind == relay.Taken:
-		if s.credit += int(h.Value); s.wantsRoom {
+		s.credit += int(h.Value)
+		if s.wantsRoom {
 			s.wantsRoom = false
 			s.watchers.Notify(abi.PollOut)
 		}
@@ -94,7 +95,8 @@ func (s *Socket) sendToHost(t *vm.Transfer) abi.Errno {
 }
 
 func (s *Socket) acknowledge(n int) {
-	if s.owed += n; s.channel != 0 && s.owed >= relay.Window/2 {
+	s.owed += n
+	if s.channel != 0 && s.owed >= relay.Window/2 {
 		s.net.Link.Say(relay.Taken, uint32(s.channel), uint64(s.owed))
 		s.owed = 0
 	}

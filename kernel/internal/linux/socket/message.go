@@ -63,7 +63,8 @@ func (s *Socket) purge() {
 		n.node.Leave()
 		net.dropped.Add(&n.node, n)
 	}
-	if s.messages = 0; net.dropping {
+	s.messages = 0
+	if net.dropping {
 		return
 	}
 	net.dropping = true
@@ -94,7 +95,8 @@ func (s *Socket) writable() bool {
 }
 
 func (s *Socket) awaitRoom() {
-	if s.wantsRoom = true; s.Type == abi.Datagram {
+	s.wantsRoom = true
+	if s.Type == abi.Datagram {
 		s.stall()
 	}
 }
@@ -117,7 +119,8 @@ func (s *Socket) Send(t *vm.Transfer, m *Message) abi.Errno {
 	case s.channel != 0:
 		return s.sendToHost(t)
 	case to == nil: // the bytes go out, and a reset comes back
-		if t.Skip(t.Left); t.Done > 0 {
+		t.Skip(t.Left)
+		if t.Done > 0 {
 			s.noMoreOut, s.trouble = true, abi.EPIPE
 			s.watchers.Notify(wait.Anything)
 		}
@@ -202,7 +205,8 @@ func (s *Socket) sendMessage(to *Socket, t *vm.Transfer, m *Message) abi.Errno {
 	var whole buffer.Queue
 	n := heap.New[note](h)
 	if n == nil || !gather(h, &whole, t, size) || t.Fault != 0 {
-		if whole.Clear(h); n != nil {
+		whole.Clear(h)
+		if n != nil {
 			heap.Free(h, n)
 		}
 		t.Done = 0
@@ -218,7 +222,8 @@ func (s *Socket) sendMessage(to *Socket, t *vm.Transfer, m *Message) abi.Errno {
 // bytes that have rights. It sets the rest of m.
 func (s *Socket) Receive(t *vm.Transfer, m *Message) abi.Errno {
 	first, size := s.notes.Front(), s.inbox.Len
-	switch m.Size = 0; {
+	m.Size = 0
+	switch {
 	case s.phase != connected && s.Type == abi.Stream && s.isUnix():
 		return abi.EINVAL
 	case s.phase != connected && s.Type != abi.Datagram:
@@ -238,11 +243,13 @@ func (s *Socket) Receive(t *vm.Transfer, m *Message) abi.Errno {
 		data := p.Bytes() // the host may add to it meanwhile
 		data = data[:min(len(data), size-taken)]
 		n := t.Put(data)
-		if taken += n; n < len(data) {
+		taken += n
+		if n < len(data) {
 			break
 		}
 	}
-	if m.Size = taken; s.Type != abi.Stream {
+	m.Size = taken
+	if s.Type != abi.Stream {
 		if taken < size {
 			m.Flags |= abi.MessageCut
 		}
@@ -251,7 +258,8 @@ func (s *Socket) Receive(t *vm.Transfer, m *Message) abi.Errno {
 	if first != nil && s.Type == abi.Stream && s.received+int64(taken) <= first.at {
 		first = nil
 	}
-	if m.From.set(s.net.Heap, s.Remote); first != nil {
+	m.From.set(s.net.Heap, s.Remote)
+	if first != nil {
 		m.From.set(s.net.Heap, first.From)
 	}
 	if m.Flags&abi.MessagePeek == 0 {
@@ -263,7 +271,8 @@ func (s *Socket) Receive(t *vm.Transfer, m *Message) abi.Errno {
 // consume removes n bytes, and the note that they have reached, if any.
 func (s *Socket) consume(n int, reached *note, m *Message) {
 	s.inbox.Drop(s.net.Heap, n)
-	if s.received += int64(n); reached != nil {
+	s.received += int64(n)
+	if reached != nil {
 		m.Rights, reached.Rights = reached.Rights, nil
 		reached.free(s.net.Heap)
 		s.messages--

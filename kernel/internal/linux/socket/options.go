@@ -132,7 +132,8 @@ func (s *Socket) SetOption(level, name int32, raw []byte) abi.Errno {
 	}
 	var value int32
 	i, e := s.number(level, name)
-	switch e = e.Or(fill(&value, raw)); {
+	e = e.Or(fill(&value, raw))
+	switch {
 	case e != 0:
 		return e
 	case i == onlyV6 && s.Local.Port != 0:

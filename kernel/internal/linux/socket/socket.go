@@ -110,7 +110,8 @@ func Pair(a, b *Socket) {
 
 func (s *Socket) setPeer(peer *Socket) {
 	old := s.peer
-	if s.peer = peer; peer != nil {
+	s.peer = peer
+	if peer != nil {
 		peer.users++
 	}
 	if old != nil {
@@ -119,7 +120,8 @@ func (s *Socket) setPeer(peer *Socket) {
 }
 
 func (s *Socket) release() {
-	if s.users--; s.users == 0 {
+	s.users--
+	if s.users == 0 {
 		h := s.net.Heap
 		s.Local.Name.Release(h)
 		s.Remote.Name.Release(h)
@@ -209,7 +211,8 @@ func (s *Socket) close(abrupt bool) {
 // losePeer records that the other end has closed.
 func (s *Socket) losePeer(abrupt bool) {
 	s.setPeer(nil)
-	if s.noMoreIn = true; abrupt {
+	s.noMoreIn = true
+	if abrupt {
 		s.trouble = abi.ECONNRESET
 	}
 	s.noMoreOut = s.noMoreOut || abrupt || s.isUnix()
@@ -258,12 +261,14 @@ func (s *Socket) TakeError() (e abi.Errno) {
 func (n *Network) Close() {
 	for s := n.sockets.Front(); s != nil; {
 		s.users++
-		if s.purge(); s.unowned {
+		s.purge()
+		if s.unowned {
 			s.close(false)
 		}
 		next := s.inNetwork.Next
 		s.release()
-		if s = nil; next != nil {
+		s = nil
+		if next != nil {
 			s = next.Member
 		}
 	}

@@ -27,7 +27,8 @@ func Shared[T any, P marked[T]](c *Codec, p *P) (first bool) {
 			return false
 		}
 		m := (*p).mark()
-		if first = m.pass != c.pass; first {
+		first = m.pass != c.pass
+		if first {
 			c.objects++
 			*m = Mark{c.pass, c.objects}
 		}
@@ -40,7 +41,8 @@ func Shared[T any, P marked[T]](c *Codec, p *P) (first bool) {
 		*p, _ = (*known).(P)
 		c.Check(*p != nil)
 	} else if key.Minor != 0 && c.Check(key.Minor == uint64(c.objects)+1) && c.Got(c.forest.Reserve(&c.known, 1)) {
-		if *p = heap.New[T](c.Heap); c.Got(*p != nil) {
+		*p = heap.New[T](c.Heap)
+		if c.Got(*p != nil) {
 			c.objects++
 			c.forest.Put(&c.known, key, *p)
 			return true
@@ -100,7 +102,8 @@ func Map[V any](c *Codec, f *ordmap.Forest[V], base, m *ordmap.Map[V], same func
 		if !c.Got(value != nil) {
 			return
 		}
-		if describe(key, value); c.Check(key.Major < 1<<63) {
+		describe(key, value)
+		if c.Check(key.Major < 1<<63) {
 			f.Put(m, key, *value)
 		}
 		if f.Release != nil {

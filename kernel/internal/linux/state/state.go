@@ -89,7 +89,8 @@ func (c *Codec) Finish() error {
 // OK reports whether nothing has failed.
 func (c *Codec) OK() bool {
 	if c.Reading && c.err == nil {
-		if c.err = c.source.Err(); c.err != nil {
+		c.err = c.source.Err()
+		if c.err != nil {
 			c.Lent = nil
 		}
 	}
@@ -155,7 +156,8 @@ func Ints[T integer](c *Codec, values ...*T) {
 		} else {
 			word = c.Word(word)
 		}
-		if *p = T(word); uint64(*p) != word {
+		*p = T(word)
+		if uint64(*p) != word {
 			c.Fail(ErrDamaged)
 		}
 	}

@@ -105,9 +105,11 @@ const shortestPeriod = 100 * abi.Microsecond
 // SetTimer makes a timer ring after a time, or with 0 never, and then every period.
 func (p *Process) SetTimer(which int, after, period abi.Nanos) {
 	t, clock := &p.Timers[which], &p.System.Clock
-	if t.Period, t.left = period, after; which == abi.TimerReal {
+	t.Period, t.left = period, after
+	if which == abi.TimerReal {
 		t.timer.Stop()
-		if t.Period = 0; after != 0 {
+		t.Period = 0
+		if after != 0 {
 			p.SetAlarm(clock.After(after), period)
 		}
 	}
@@ -163,10 +165,12 @@ func (p *Process) spend(kernel, program abi.Nanos) {
 }
 
 func (t *Timer) spend(d abi.Nanos) (rang bool) {
-	if t.left -= d; t.left > 0 {
+	t.left -= d
+	if t.left > 0 {
 		return false
 	}
-	if t.left = max(t.left+t.Period, shortestPeriod); t.Period == 0 {
+	t.left = max(t.left+t.Period, shortestPeriod)
+	if t.Period == 0 {
 		t.left = 0
 	}
 	return true

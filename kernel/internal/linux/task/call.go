@@ -113,7 +113,8 @@ func (t *heldTask) Wake() {
 // t can go straight back to its program, as after most calls. If not, Prepare goes on.
 func (t *Task) Serve(dispatch func(*Task) Result) bool {
 	c := &t.Call
-	if c.Active = true; t.Stirred { // something has happened to it while it ran
+	c.Active = true
+	if t.Stirred { // something has happened to it while it ran
 		return false
 	}
 	r := dispatch(t)
@@ -135,7 +136,8 @@ func (t *Task) try(dispatch func(*Task) Result) {
 
 // conclude acts on the result of a try, which began at a time and with a deadline.
 func (t *Task) conclude(r Result, deadline, began abi.Nanos) {
-	switch t.checkStarved(); r {
+	t.checkStarved()
+	switch r {
 	case Blocked:
 		if deadline <= began && deadline == t.Call.Deadline {
 			t.Call.Deadline = 0 // the call no longer heeds it, and would be woken again and again
@@ -146,7 +148,8 @@ func (t *Task) conclude(r Result, deadline, began abi.Nanos) {
 		t.endCall()
 	default:
 		t.endCall()
-		if t.Registers.RAX = uint64(r); r != Fail(abi.EINTR) {
+		t.Registers.RAX = uint64(r)
+		if r != Fail(abi.EINTR) {
 			t.RestoreMask()
 		}
 	}
@@ -170,7 +173,8 @@ func (t *Task) endCall() {
 	f, awaited := c.File, c.Awaited
 	c.Active, c.Progress, c.Deadline, c.File, c.Awaited = false, 0, 0, nil, 0
 	c.Wanted.Owner, c.holds = 0, false
-	if f.Release(); awaited != 0 {
+	f.Release()
+	if awaited != 0 {
 		t.Process.retarget(awaited) // more of them may have been meant for t
 	}
 	if mem := t.Process.Memory; mem != nil && mem.HaltedBy != nil && mem.HaltedBy.(*Task) == t {

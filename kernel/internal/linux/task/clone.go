@@ -79,18 +79,27 @@ func (p *Process) share(from *Process, flags abi.CloneFlags) bool {
 	s := p.System
 	if flags&abi.CloneFiles != 0 {
 		p.Files = from.Files.Hold()
-	} else if p.Files = from.Files.Copy(); p.Files == nil {
+	} else {
+		p.Files = from.Files.Copy()
+	}
+	if p.Files == nil {
 		return false
 	}
 	if flags&abi.CloneFS != 0 {
 		p.Home = from.Home
 		p.Home.users++
-	} else if p.Home = s.NewHome(from.Home.Directory.Ino, from.Home.Umask); p.Home == nil {
+	} else {
+		p.Home = s.NewHome(from.Home.Directory.Ino, from.Home.Umask)
+	}
+	if p.Home == nil {
 		return false
 	}
 	if flags&abi.CloneSighand != 0 {
 		p.Actions = from.Actions.Hold()
-	} else if p.Actions = signal.NewActions(&s.Heap, from.Actions); p.Actions == nil {
+	} else {
+		p.Actions = signal.NewActions(&s.Heap, from.Actions)
+	}
+	if p.Actions == nil {
 		return false
 	}
 	if flags&abi.CloneClearSighand != 0 {
@@ -199,7 +208,8 @@ func (p *Process) UnshareFiles() abi.Errno {
 func (t *Task) leaveProgram() {
 	p := t.Process
 	for other := range p.Tasks.All {
-		if other.letGoOfMemory(false); other != t {
+		other.letGoOfMemory(false)
+		if other != t {
 			other.remove()
 		}
 	}

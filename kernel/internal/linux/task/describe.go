@@ -22,7 +22,8 @@ func (s *System) DescribeProcesses(c *state.Codec) {
 			p, n = n.Member, n.Next
 			pid, parent, group, session = p.PID(), p.ParentPID(), p.Group.Number, p.Session.Number
 		}
-		if state.Ints(c, &pid, &parent, &group, &session); c.Reading {
+		state.Ints(c, &pid, &parent, &group, &session)
+		if c.Reading {
 			p = s.Revive(c, pid, parent, group, session)
 		}
 		if c.OK() {
@@ -84,14 +85,16 @@ func (p *Process) describe(c *state.Codec) {
 	s.Files.DescribeTable(c, &p.Files)
 	signal.DescribeActions(c, &p.Actions)
 	s.describeHome(c, &p.Home)
-	if s.Volume.DescribeNode(c, &p.Program); c.Reading && c.Check(p.Program != nil) {
+	s.Volume.DescribeNode(c, &p.Program)
+	if c.Reading && c.Check(p.Program != nil) {
 		p.Program.Executing++
 	}
 	var lender abi.PID
 	if p.vforkParent != nil {
 		lender = p.vforkParent.TID()
 	}
-	if state.Ints(c, &lender); c.Reading && lender != 0 && c.Check(s.Task(lender) != nil && !s.Task(lender).Lending()) {
+	state.Ints(c, &lender)
+	if c.Reading && lender != 0 && c.Check(s.Task(lender) != nil && !s.Task(lender).Lending()) {
 		s.Task(lender).Lend(p)
 	}
 	p.describeTasks(c)
@@ -119,7 +122,8 @@ func (s *System) describeHome(c *state.Codec, p **Home) {
 		s.Volume.DescribeNode(c, &(*p).Directory)
 		state.Ints(c, &(*p).Umask)
 	}
-	if c.Check(*p != nil && (*p).Directory != nil); c.Reading && *p != nil {
+	c.Check(*p != nil && (*p).Directory != nil)
+	if c.Reading && *p != nil {
 		(*p).users++
 	}
 }
@@ -159,7 +163,8 @@ func (t *Task) describe(c *state.Codec) {
 	state.Ints(c, &t.Barred)
 	describeUsage(c, &t.Usage)
 	call := t.Call.save()
-	if call.describe(c); c.Reading {
+	call.describe(c)
+	if c.Reading {
 		t.Call.restore(call)
 	}
 	t.System.Files.Describe(c, &t.Call.File)
@@ -191,14 +196,16 @@ func (p *Process) describeSnapshots(c *state.Codec) {
 		if n != nil {
 			snap, id, n = n.Member, n.Member.ID, n.Next()
 		}
-		if state.Ints(c, &id); c.Reading && c.Check(id > 0 && p.Snapshot(id) == nil) {
+		state.Ints(c, &id)
+		if c.Reading && c.Check(id > 0 && p.Snapshot(id) == nil) {
 			snap = p.AddSnapshot(id)
 			c.Got(snap != nil)
 		}
 		if !c.OK() {
 			return
 		}
-		if s.VM.Describe(c, &s.Volume, &snap.Memory); c.Reading && c.OK() && c.Check(!snap.Memory.Shared()) {
+		s.VM.Describe(c, &s.Volume, &snap.Memory)
+		if c.Reading && c.OK() && c.Check(!snap.Memory.Shared()) {
 			p.Memory.Adopt(snap.Memory)
 		}
 		snap.describeThreads(c, s)
@@ -212,7 +219,8 @@ func (snap *Snapshot) describeThreads(c *state.Codec, s *System) {
 		if n != nil {
 			f, tid, n = n.Member, n.Member.id.Number, n.Next
 		}
-		if state.Ints(c, &tid); c.Reading && c.Check(validPID(tid)) {
+		state.Ints(c, &tid)
+		if c.Reading && c.Check(validPID(tid)) {
 			f = snap.AddThread(s, tid)
 			c.Got(f != nil)
 		}

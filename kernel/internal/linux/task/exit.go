@@ -120,7 +120,8 @@ func (p *Process) bury() {
 		anchored := child.anchors()
 		child.inParent.Leave()
 		child.inReports.Leave()
-		if child.Parent = nil; child.Zombie() {
+		child.Parent = nil
+		if child.Zombie() {
 			child.remove()
 			continue
 		}
@@ -140,7 +141,8 @@ func (p *Process) bury() {
 	if p.PID() == FirstPID {
 		s.Ended, s.Status = true, p.Status
 	}
-	if p.report(p.Status); p.Parent == nil || p.ExitSignal == abi.SIGCHLD && p.Parent.ignoresChildren() {
+	p.report(p.Status)
+	if p.Parent == nil || p.ExitSignal == abi.SIGCHLD && p.Parent.ignoresChildren() {
 		p.remove()
 	}
 }
@@ -219,7 +221,8 @@ func (p *Process) FindReport(w Selection) (found *Process, possible bool) {
 	could := func(child *Process) bool { return w.has(child) && (!child.Zombie() || w.Options&abi.WaitExited != 0) }
 	if w.PID != 0 {
 		child := p.System.Process(w.PID)
-		if possible = child != nil && child.Parent == p && could(child); possible && w.wants(child) {
+		possible = child != nil && child.Parent == p && could(child)
+		if possible && w.wants(child) {
 			found = child
 		}
 		return found, possible
@@ -239,7 +242,8 @@ func (p *Process) FindReport(w Selection) (found *Process, possible bool) {
 
 // Collect uses up a child's report. A zombie then goes.
 func (p *Process) Collect(child *Process) {
-	if child.inReports.Leave(); child.Zombie() {
+	child.inReports.Leave()
+	if child.Zombie() {
 		total := child.Total()
 		p.Children.Add(&total.Usage)
 		p.Children.Peak = max(p.Children.Peak, total.Peak)

@@ -11,7 +11,8 @@ func (p *Process) setStopped(stopped bool) {
 	if p.stopped {
 		p.System.stopped--
 	}
-	if p.stopped, p.stopping = stopped, false; stopped {
+	p.stopped, p.stopping = stopped, false
+	if stopped {
 		p.System.stopped++
 	}
 }
@@ -36,7 +37,8 @@ func (p *Process) reportStop() {
 		}
 	}
 	p.stopping = false
-	if p.report(p.Status); p.PID() == FirstPID && !p.System.Devices.Branch {
+	p.report(p.Status)
+	if p.PID() == FirstPID && !p.System.Devices.Branch {
 		p.System.Link.Say(relay.Stopped, 0, 0)
 	}
 }

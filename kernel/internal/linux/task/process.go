@@ -75,7 +75,8 @@ func (s *System) NewHome(directory fs.Ino, umask abi.Mode) *Home {
 	if home == nil {
 		return nil
 	}
-	if *home = (Home{Directory: s.Volume.Hold(directory), Umask: umask, users: 1}); home.Directory == nil {
+	*home = (Home{Directory: s.Volume.Hold(directory), Umask: umask, users: 1})
+	if home.Directory == nil {
 		heap.Free(&s.Heap, home)
 		return nil
 	}
@@ -86,7 +87,8 @@ func (home *Home) release(h *heap.Heap) {
 	if home == nil {
 		return
 	}
-	if home.users--; home.users == 0 {
+	home.users--
+	if home.users == 0 {
 		home.Directory.Release()
 		heap.Free(h, home)
 	}
@@ -103,13 +105,15 @@ func (s *System) NewProcess(pid, group, session abi.PID, parent *Process) *Proce
 	p.System, p.birth, p.ExitSignal, p.StartedAt = s, s.births, abi.SIGCHLD, s.Clock.Time
 	p.Timers[abi.TimerReal].process = p
 	s.Processes.Add(&p.inSystem, p)
-	if p.ID, p.Group, p.Session = s.holdID(pid), s.holdID(group), s.holdID(session); p.ID == nil || p.Group == nil || p.Session == nil {
+	p.ID, p.Group, p.Session = s.holdID(pid), s.holdID(group), s.holdID(session)
+	if p.ID == nil || p.Group == nil || p.Session == nil {
 		p.remove()
 		return nil
 	}
 	p.ID.Process = p
 	p.Group.Members.Add(&p.inGroup, p)
-	if p.Parent = parent; parent != nil {
+	p.Parent = parent
+	if parent != nil {
 		parent.children.Add(&p.inParent, p)
 	}
 	return p
@@ -170,7 +174,8 @@ func (p *Process) Stopped() bool { return p.stopped }
 // SetProgram records what p executes.
 func (p *Process) SetProgram(n *fs.Node) {
 	old := p.Program
-	if p.Program = n.Hold(); n != nil {
+	p.Program = n.Hold()
+	if n != nil {
 		n.Executing++
 	}
 	if old != nil {

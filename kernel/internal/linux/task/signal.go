@@ -96,7 +96,8 @@ func (p *Process) retarget(set abi.SignalSet) {
 // SetMask changes the signals that t blocks.
 func (t *Task) SetMask(mask abi.SignalSet) {
 	p, blocked := t.Process, mask&^t.Mask
-	if t.Mask = mask &^ abi.Unblockable; p.Pending.Set == 0 {
+	t.Mask = mask &^ abi.Unblockable
+	if p.Pending.Set == 0 {
 		return
 	}
 	p.retarget(blocked)

@@ -64,7 +64,8 @@ func (s *System) Snapshots() int { return s.snapshots }
 // NextSnapshotID returns a positive handle that p does not hold, or 0 if there are too many.
 func (p *Process) NextSnapshotID() SnapshotID {
 	for p.System.snapshots < MaxSnapshots {
-		if p.LastSnapshot = max(1, p.LastSnapshot+1); p.Snapshot(p.LastSnapshot) == nil {
+		p.LastSnapshot = max(1, p.LastSnapshot+1)
+		if p.Snapshot(p.LastSnapshot) == nil {
 			return p.LastSnapshot
 		}
 	}
@@ -88,7 +89,8 @@ func (snap *Snapshot) AddThread(s *System, number abi.PID) *Frozen {
 	if f == nil {
 		return nil
 	}
-	if f.id = s.holdID(number); f.id == nil {
+	f.id = s.holdID(number)
+	if f.id == nil {
 		heap.Free(&s.Heap, f)
 		return nil
 	}
@@ -136,7 +138,8 @@ func (snap *Snapshot) freeze(t *Task) bool {
 func (t *Task) Rollback(snap *Snapshot, value int32, keepPages bool) (e abi.Errno) {
 	p := t.Process
 	for f := range snap.threads.All {
-		if f.fresh = f.id.Task == nil && e == 0; f.fresh && p.NewTask(f.id.Number) == nil {
+		f.fresh = f.id.Task == nil && e == 0
+		if f.fresh && p.NewTask(f.id.Number) == nil {
 			f.fresh, e = false, abi.ENOMEM
 		}
 	}

@@ -174,7 +174,8 @@ func (s *System) releaseID(id *ID) {
 	if id == nil {
 		return
 	}
-	if id.users--; id.users == 0 {
+	id.users--
+	if id.users == 0 {
 		id.node.Leave()
 		heap.Free(&s.Heap, id)
 	}
@@ -183,7 +184,8 @@ func (s *System) releaseID(id *ID) {
 // freshPID returns a number that nothing has.
 func (s *System) freshPID() abi.PID {
 	for {
-		if s.LastPID++; s.LastPID >= maxPID {
+		s.LastPID++
+		if s.LastPID >= maxPID {
 			s.LastPID = FirstPID + 1
 		}
 		if s.FindID(s.LastPID) == nil {

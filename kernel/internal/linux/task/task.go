@@ -86,14 +86,16 @@ func (p *Process) NewTask(number abi.PID) *Task {
 	if t == nil {
 		return nil
 	}
-	if t.ID = s.holdID(number); t.ID == nil {
+	t.ID = s.holdID(number)
+	if t.ID == nil {
 		heap.Free(&s.Heap, t)
 		return nil
 	}
 	t.Init(&s.Scheduler, t)
 	t.System, t.Process, t.ID.Task, t.PID, t.AltStack = s, p, t, p.PID(), signal.NoStack()
 	p.Tasks.Add(&t.inProcess, t)
-	if p.Threads++; p.Threads > 1 { // the first counts as the process
+	p.Threads++
+	if p.Threads > 1 { // the first counts as the process
 		s.Count++
 	}
 	return t
@@ -126,7 +128,8 @@ func (t *Task) remove() {
 	}
 	p.Ended.Add(&t.Usage)
 	t.inProcess.Leave()
-	if p.Threads--; p.Threads > 0 {
+	p.Threads--
+	if p.Threads > 0 {
 		s.Count--
 	}
 	t.ID.Task = nil

@@ -41,7 +41,8 @@ func (m *Machine) countLeaves(c *Census, r *Region, va mmu.Virt, leaves []mmu.En
 	frames, zero := m.heap.CPU().Frames(), m.cow.ZeroPage()
 	for i, n := 0, 0; i < len(leaves); i += n {
 		f := leaves[i].Frame()
-		if n = 1; f == zero {
+		n = 1
+		if f == zero {
 			continue
 		}
 		count, inFile := frames.Count(f), false

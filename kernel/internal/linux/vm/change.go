@@ -38,7 +38,8 @@ func (mem *Memory) replace(r Region) abi.Errno {
 	if lower, upper := neighbours(l, &r); l.Len >= MaxRegions && lower == nil && upper == nil || !m.reserve(l) {
 		return abi.ENOMEM
 	}
-	if m.insert(l, r); r.Node == nil && r.Prot != 0 {
+	m.insert(l, r)
+	if r.Node == nil && r.Prot != 0 {
 		mem.protect(r) // otherwise Resolve does it
 	} else if r.Is(Shared) && !r.Is(NeverWrite) {
 		r.Node.AllowStores()
@@ -116,7 +117,8 @@ func (mem *Memory) Protect(r Range, prot abi.Prot) abi.Errno {
 // SetFlag turns a flag on or off for what is mapped in r.
 func (mem *Memory) SetFlag(r Range, flag Flags, on bool) abi.Errno {
 	return mem.each(r, func(part Region) abi.Errno {
-		if part.Flags &^= flag; on {
+		part.Flags &^= flag
+		if on {
 			part.Flags |= flag
 		}
 		return mem.remap(part)

@@ -40,14 +40,16 @@ func (mem *Memory) describe(c *state.Codec, m *Set, v *fs.Volume) {
 		c.Check(r.Valid())
 	}
 	state.Ints(c, &mem.StackLimit)
-	if c.Flags(&mem.Mergeable); c.Version >= 3 {
+	c.Flags(&mem.Mergeable)
+	if c.Version >= 3 {
 		mem.describeReckoning(c)
 	}
 	state.Map(c, &m.regions, &m.described, &mem.layout, sameRegion, func(key ordmap.Key, r *region) {
 		state.Ints(c, &r.End, &r.Origin)
 		state.Ints(c, &r.Prot)
 		state.Ints(c, &r.Flags)
-		if v.DescribeNode(c, &r.Node); c.Reading && r.Node != nil {
+		v.DescribeNode(c, &r.Node)
+		if c.Reading && r.Node != nil {
 			r.Node.Mapped++
 			if r.Is(Shared) && !r.Is(NeverWrite) {
 				r.Node.AllowStores()

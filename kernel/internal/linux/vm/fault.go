@@ -108,7 +108,8 @@ func (mem *Memory) load(r Region, page mmu.Virt) (e abi.Errno) {
 	switch {
 	case r.Is(Shared):
 		// The neighbours are worth having only if there is memory for them.
-		if mem.loadShared(r.window(page, sharedWindow), r.Is(Anonymous)); !mem.allows(page, cow.Read) {
+		mem.loadShared(r.window(page, sharedWindow), r.Is(Anonymous))
+		if !mem.allows(page, cow.Read) {
 			e = mem.loadShared(just, true)
 		}
 	case n.MayBeLive():

@@ -180,7 +180,8 @@ func (m *Machine) insert(l *layout, r Region) {
 	if upper != nil {
 		r.End = upper.End
 	}
-	if m.put(l, r); upper != nil {
+	m.put(l, r)
+	if upper != nil {
 		m.regions.Delete(l, keyOf(above))
 	}
 }
@@ -197,7 +198,8 @@ func (mem *Memory) Regions(r Range, yield func(Region) bool) {
 			return
 		}
 		part := Region{next.Clip(r), next.Mapping}
-		if r.Start = part.End; !yield(part) {
+		r.Start = part.End
+		if !yield(part) {
 			return
 		}
 	}

@@ -83,7 +83,8 @@ func (mem *Memory) Release() {
 	if mem == nil {
 		return
 	}
-	if mem.users--; mem.users > 0 {
+	mem.users--
+	if mem.users > 0 {
 		return
 	}
 	m := mem.machine

@@ -57,7 +57,8 @@ type page struct {
 func (p *page) shared() bool { return p.flags&vm.Shared != 0 }
 
 func (p *page) forget() {
-	if p.stored, p.value, p.outlives = false, 0, false; p.file != nil {
+	p.stored, p.value, p.outlives = false, 0, false
+	if p.file != nil {
 		p.since = len(p.file.values[p.index])
 	}
 }
@@ -121,7 +122,8 @@ func (p *process) eachMapped(first, n int, change func(*page)) {
 func (p *process) forked(mem *vm.Memory) *process {
 	child := &process{Memory: mem, pages: p.pages}
 	child.eachMapped(0, pages, func(pg *page) {
-		if pg.flags &^= vm.Locked; pg.flags&vm.DontFork != 0 {
+		pg.flags &^= vm.Locked
+		if pg.flags&vm.DontFork != 0 {
 			*pg = page{}
 		} else if pg.flags&vm.WipeOnFork != 0 {
 			pg.forget()
@@ -143,7 +145,8 @@ func (p *process) rolledBack(to *process) {
 // resized models a truncation.
 func resized(f *file, size int, all []*process) {
 	was := f.size
-	if f.size = size; size >= was {
+	f.size = size
+	if size >= was {
 		return
 	}
 	for index := size; index < was; index++ {

@@ -74,7 +74,8 @@ func (w *world) someProt() abi.Prot {
 }
 
 func (w *world) someValue() uint64 {
-	if w.last++; w.IntN(6) == 0 {
+	w.last++
+	if w.IntN(6) == 0 {
 		return 0 // for merging
 	}
 	return w.last
@@ -167,7 +168,8 @@ func (w *world) store(p *process) {
 		w.t.Logf("%p: store %d to page %d", p, value, i)
 		put := func() abi.Errno {
 			w.System.Main().VM.Starved = false
-			if e = vm.Put(p.Memory, address(i), value); w.System.Main().VM.Starved {
+			e = vm.Put(p.Memory, address(i), value)
+			if w.System.Main().VM.Starved {
 				return abi.ENOMEM
 			}
 			return 0
@@ -236,7 +238,8 @@ func (w *world) advise(p *process) {
 		if pg := &p.pages[i]; pg.mapped && (flag != vm.WipeOnFork || pg.file == nil) {
 			w.t.Logf("%p: flag %d of page %d is %v", p, flag, i, on)
 			w.insist(func() abi.Errno { return p.SetFlag(span(i, 1), flag, on) })
-			if pg.flags &^= flag; on {
+			pg.flags &^= flag
+			if on {
 				pg.flags |= flag
 			}
 		}
@@ -269,7 +272,8 @@ func (w *world) move(p *process) {
 		clear(p.pages[to : to+n])
 		keep = false
 	}
-	if p.eachMapped(from, n, (*page).forget); !keep {
+	p.eachMapped(from, n, (*page).forget)
+	if !keep {
 		clear(p.pages[from : from+n])
 	}
 }

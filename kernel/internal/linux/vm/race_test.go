@@ -103,7 +103,8 @@ func TestACallNeverReadsAChildsStore(t *testing.T) {
 						last = stores == 2
 						transfer := mem.Buffer(base, size)
 						for got := [1]byte{}; transfer.More(); {
-							if transfer.In(got[:]); got[0] == childs {
+							transfer.In(got[:])
+							if got[0] == childs {
 								m.Fatalf("the call has read the child's store")
 							}
 						}

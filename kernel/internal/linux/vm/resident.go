@@ -19,7 +19,8 @@ type reckoning struct {
 
 // Resident returns the size of all that has frames, shared or not.
 func (mem *Memory) Resident() Size {
-	if mem.updateDoubt(); mem.doubt >= mem.resident/tolerance {
+	mem.updateDoubt()
+	if mem.doubt >= mem.resident/tolerance {
 		mem.resident, mem.doubt = 0, 0
 		for s := range mem.space.Segments {
 			mem.resident += Size(s.Populated(mem.machine.heap.CPU()))
@@ -38,7 +39,8 @@ func (mem *Memory) updateDoubt() {
 func (mem *Memory) doubtBy(size Size) { mem.doubt = min(mem.doubt+size, mem.resident) }
 
 func (mem *Memory) describeReckoning(c *state.Codec) {
-	if mem.updateDoubt(); mem.doubt >= mem.resident/tolerance {
+	mem.updateDoubt()
+	if mem.doubt >= mem.resident/tolerance {
 		mem.resident, mem.doubt = 0, 0
 	}
 	state.Ints(c, &mem.resident, &mem.doubt)

@@ -38,7 +38,8 @@ func (mem *Memory) Adopt(snapshot *Memory) {
 }
 
 func (mem *Memory) leaveHistory() {
-	if mem.inOwner.Leave(); mem.of != nil && mem.of.snapshots.First == nil {
+	mem.inOwner.Leave()
+	if mem.of != nil && mem.of.snapshots.First == nil {
 		mem.machine.regions.Clear(&mem.of.claimed)
 	}
 }
@@ -96,7 +97,8 @@ func (mem *Memory) Gap(size Size, bounds Range, shared bool) (Range, bool) {
 	}
 	for {
 		end := highestGap(mem.layout.Root, size, bounds)
-		if bounds.End = end; shared {
+		bounds.End = end
+		if shared {
 			bounds.End = highestGap(mem.claimed.Root, size, bounds)
 		}
 		if bounds.End == end {
@@ -119,7 +121,8 @@ func (mem *Memory) Rollback(to *Memory, keepPages bool) abi.Errno {
 		return abi.ENOMEM
 	}
 	mem.renew()
-	if mem.Landmarks, mem.reckoning = to.Landmarks, to.reckoning; changed {
+	mem.Landmarks, mem.reckoning = to.Landmarks, to.reckoning
+	if changed {
 		was := mem.layout
 		mem.layout = to.layout.Clone()
 		m.regions.Clear(&was)
@@ -154,7 +157,8 @@ func (mem *Memory) followShared(now *layout) (e abi.Errno) {
 func (mem *Memory) mapAround(r Region) (e abi.Errno) {
 	for !r.empty() && e == 0 {
 		gap := r.Range
-		if r.Start = r.End; !vacant(&mem.layout, gap) {
+		r.Start = r.End
+		if !vacant(&mem.layout, gap) {
 			next := from(&mem.layout, gap.Start)
 			gap.End, r.Start = next.Start, next.End
 		}

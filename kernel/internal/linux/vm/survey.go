@@ -47,7 +47,8 @@ func (s *Survey) Advance(mem *Memory, until abi.Nanos) (ended bool) {
 		}
 		span = span.Clip(r.Range)
 		mem.Count(&part.Census, Region{span, r.Mapping})
-		if s.next = span.End; s.next == r.End {
+		s.next = span.End
+		if s.next == r.End {
 			s.done++
 			s.parts[s.done] = surveyed{}
 		}

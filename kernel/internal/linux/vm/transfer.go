@@ -91,7 +91,8 @@ func (t *Transfer) move(p []byte, want cow.Access) (total int) {
 		piece := p[total:][:min(uint64(len(p)-total), t.current.Len)]
 		n := t.mem.try(piece, mmu.Virt(t.current.Base), want)
 		t.Skip(int64(n))
-		if total += n; n < len(piece) {
+		total += n
+		if n < len(piece) {
 			t.stalled = want
 		}
 	}

@@ -53,7 +53,8 @@ func (mem *Memory) mend(va mmu.Virt, want cow.Access) bool {
 func (mem *Memory) move(p []byte, va mmu.Virt, want cow.Access) abi.Errno {
 	for len(p) > 0 {
 		n := mem.try(p, va, want)
-		if p, va = p[n:], va+mmu.Virt(n); len(p) > 0 && !mem.mend(va, want) {
+		p, va = p[n:], va+mmu.Virt(n)
+		if len(p) > 0 && !mem.mend(va, want) {
 			return abi.EFAULT
 		}
 	}

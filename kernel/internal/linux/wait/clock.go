@@ -43,7 +43,8 @@ type Timer struct {
 
 // Start sets t for the given time, in place of any other. 0 is never.
 func (c *Clock) Start(t *Timer, at abi.Nanos, waker Waker) {
-	if t.Stop(); at != 0 {
+	t.Stop()
+	if at != 0 {
 		t.waker, c.next = waker, min(c.next, at)
 		c.timers.Add(&t.node, t, index.Key{Minor: uint64(at)})
 	}
@@ -72,7 +73,10 @@ func (c *Clock) Ring() {
 		first := c.timers.First()
 		if first == nil {
 			c.next = abi.Forever
-		} else if c.next = first.Member.At(); c.next <= now {
+			return
+		}
+		c.next = first.Member.At()
+		if c.next <= now {
 			first.Leave()
 			first.Member.waker.Wake()
 		}

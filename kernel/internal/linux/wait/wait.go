@@ -44,7 +44,8 @@ func (q *Queue) Watched() bool { return q.watchers.First != nil }
 func (q *Queue) Notify(events abi.Events) {
 	for n := q.watchers.First; n != nil; {
 		w := n.Member
-		if n = n.Next; w.events&events != 0 {
+		n = n.Next
+		if w.events&events != 0 {
 			w.waker.Wake()
 		}
 	}
