@@ -54,7 +54,7 @@ func TestWhatARollbackLeavesIsFreedSoonOrWhenAnyoneLooks(t *testing.T) {
 	for name, sweep := range map[string]func(){
 		"a while":       func() { m.Pass(20 * abi.Millisecond) },
 		"a look":        func() { m.System.Heap.Usage() },
-		"a lack":        func() { m.System.Relieve() },
+		"a lack":        func() { m.System.Reclaim() },
 		"a new command": func() { m.Command(relay.Find) },
 	} {
 		m.Command(relay.Rollback, "fasleep")

@@ -38,7 +38,7 @@ type Run struct {
 	saver
 
 	pauses      int  // how many CPUs need that no task runs
-	obeying     bool // a CPU is about to carry out a command
+	inCommand   bool // a CPU is about to carry out a command
 	interrupted bool // by the terminal, since the last command
 	over        bool
 	failure     error
@@ -64,7 +64,7 @@ func (r *Run) Open(c arch.CPU, machine arch.Machine, memory *cow.Memory, host *l
 
 	r.Volumes.Heap, r.Volumes.Link, r.Volumes.Clock = &r.Heap, host, &r.Clock
 	r.Volumes.Open(memory)
-	r.Switchboard.Heap, r.Switchboard.Link = &r.Heap, host
+	r.HostConnections.Heap, r.HostConnections.Link = &r.Heap, host
 	r.control.Machine, r.control.Catalog, r.describer.Catalog = &r.Machine, &r.Catalog, &r.Catalog
 	if !r.Catalog.Open(&r.Machine, memory) {
 		return ErrNoMemory
@@ -104,9 +104,9 @@ func (r *Run) worker(c *mmu.CPU) *sched.Worker {
 	return &workers[i]
 }
 
-// Relieve implements vm.Reliever. A checkpoint holds old frames while it is written,
+// Reclaim implements vm.Reclaimer. A checkpoint holds old frames while it is written,
 // and needs no lock to let them go.
-func (r *Run) Relieve() bool {
+func (r *Run) Reclaim() bool {
 	some := r.Memories.Sweep()
 	for turn := 0; r.pinning.Load(); turn, some = turn+1, true {
 		r.worker(r.Heap.CPU()).Relax(turn)

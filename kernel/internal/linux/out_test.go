@@ -142,7 +142,7 @@ func TestARollbackKeepsAnOutThatIsNewerThanTheSnapshot(t *testing.T) {
 func TestAMappedFileIsWrittenThroughAfterARollback(t *testing.T) {
 	for _, checkpoints := range []bool{false, true} {
 		m, file := withOut(t, "old")
-		m.System.Volumes.Keeping = checkpoints
+		m.System.Volumes.Checkpointing = checkpoints
 		m.Must(m.Launch(func(t *thread) {
 			fd := t.Call("open", "/out/file", abi.ReadWrite)
 			t.Load(t.Call("mmap", 0, 3, abi.ProtRead, abi.MapPrivate, fd, 0))

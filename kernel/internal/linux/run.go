@@ -21,17 +21,17 @@ func (r *Run) Work(c *mmu.CPU) {
 	r.Heap.Acquire(c)
 	w := r.worker(c)
 	r.Clock.Now()
-	for r.attend(w); !r.finished(); r.attend(w) {
+	for r.poll(w); !r.finished(); r.poll(w) {
 		switch next := r.Scheduler.Next(w); {
 		case r.checkpointDue():
 			r.checkpoint(w)
 		case r.commandDue():
-			r.obey(w)
+			r.runCommand(w)
 		case next != nil && r.pauses == 0:
 			r.run(w, task.Of(next))
 		default:
 			r.Link.Push()
-			r.Scheduler.Idle(w, r.nextChore())
+			r.Scheduler.Idle(w, r.nextDeadline())
 		}
 	}
 	r.Scheduler.InterruptAll()
@@ -72,25 +72,25 @@ func (r *Run) run(w *sched.Worker, t *task.Task) {
 	scheduler.Begin(w, &t.Thread)
 	w.Exit.Reason = arch.Syscall
 	for ready := false; ready || t.Prepare(call); {
-		t.Stirred = false
+		t.WakePending = false
 		// Timers and news from the host come with an interrupt, so most calls need not look.
 		if !ready && w.Exit.Reason != arch.Syscall || r.Link.Used {
-			r.attend(w)
+			r.poll(w)
 		}
 		if r.pauses > 0 || r.over || r.checkpointDue() || r.commandDue() || scheduler.MustYield(w) {
 			break
 		}
 		ready = false
-		if t.Stirred {
+		if t.WakePending {
 			continue // a signal has just come
 		}
-		if r.Link.Used || p.TimesItself() {
-			scheduler.Hurry() // held output goes, and such timers ring, when a slice ends
+		if r.Link.Used || p.HasCPUTimer() {
+			scheduler.ShortenSlice() // held output goes, and such timers ring, when a slice ends
 		}
 		if !t.Entered() {
 			p.Memory.Enter()
 		}
-		p.Spend(scheduler.Run(w, r.nextChore()))
+		p.Spend(scheduler.Run(w, r.nextDeadline()))
 		switch w.Exit.Reason {
 		case arch.Syscall:
 			ready = t.Serve(call)
@@ -106,8 +106,8 @@ func (r *Run) run(w *sched.Worker, t *task.Task) {
 	}
 }
 
-// attend does whatever has come due.
-func (r *Run) attend(w *sched.Worker) {
+// poll does whatever has come due.
+func (r *Run) poll(w *sched.Worker) {
 	newest := r.Scheduler.Newest()
 	r.Clock.Ring()
 	for r.Link.Poll(); r.control.Pump(); {
@@ -153,17 +153,19 @@ func (r *Run) pause(w *sched.Worker) {
 }
 
 // commandDue leaves a command waiting until a run that keeps checkpoints has its first.
-func (r *Run) commandDue() bool { return r.control.Due() && !r.obeying && (r.store == nil || r.saved) }
+func (r *Run) commandDue() bool {
+	return r.control.Due() && !r.inCommand && (r.store == nil || r.saved)
+}
 
-// obey carries out a command of the host's, between one instruction of every task and the next.
-func (r *Run) obey(w *sched.Worker) {
-	r.obeying = true
+// runCommand carries out a command of the host's, between one instruction of every task and the next.
+func (r *Run) runCommand(w *sched.Worker) {
+	r.inCommand = true
 	r.pause(w)
-	if r.control.Obey() {
+	if r.control.Execute() {
 		r.interrupted = false
 	}
 	r.retryCalls(w)
-	r.obeying = false
+	r.inCommand = false
 	r.pauses--
 	r.Scheduler.WakeForOthers(w)
 }
@@ -184,8 +186,8 @@ func (r *Run) retryCalls(w *sched.Worker) {
 // due reports whether a time has come. 0 is never.
 func (r *Run) due(at abi.Nanos) bool { return at != 0 && at <= r.Clock.Time }
 
-// nextChore returns when a merge, a sweep or a checkpoint is due.
-func (r *Run) nextChore() abi.Nanos {
+// nextDeadline returns when a merge, a sweep or a checkpoint is due.
+func (r *Run) nextDeadline() abi.Nanos {
 	if r.MergeAt|r.Memories.SweepAt|r.checkpointAt == 0 || r.saving {
 		return abi.Forever
 	}

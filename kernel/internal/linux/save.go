@@ -26,7 +26,7 @@ type saver struct {
 // KeepIn makes the run write checkpoints to disk, at the interval in its
 // settings. The first comes before the program starts.
 func (r *Run) KeepIn(disk *store.Store) {
-	r.store, r.checkpointAt, r.Volumes.Keeping = disk, 1, true
+	r.store, r.checkpointAt, r.Volumes.Checkpointing = disk, 1, true
 	r.describer.Interval = abi.Nanos(r.Link.Settings.Interval)
 }
 
@@ -44,7 +44,7 @@ func (r *Run) checkpoint(w *sched.Worker) {
 		r.pauses--
 	}
 	r.Scheduler.StopWatching(w)
-	r.Link.Deputize(workers[(w.Number+1)%len(workers)].Paging())
+	r.Link.RouteInterrupts(workers[(w.Number+1)%len(workers)].Paging())
 	r.Scheduler.InterruptAll()
 
 	var pages uint64

@@ -96,7 +96,7 @@ func (r *Run) Start(program []byte, request relay.Request) error {
 		return r.explain(path, e)
 	}
 	p := main.NewFirstProcess()
-	if p == nil || !p.Furnish(directory) || !r.openStreams(p.Files) {
+	if p == nil || !p.InitResources(directory) || !r.openStreams(p.Files) {
 		return ErrNoMemory
 	}
 	t, path := p.Tasks.Front(), absolute(&room, program)

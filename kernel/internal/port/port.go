@@ -169,8 +169,8 @@ func (*Port) Await(turn int) { trap.Current().Relax(turn) }
 // Listen implements link.Port.
 func (p *Port) Listen(on bool) { p.receive.Listen(on, p.listener.APIC()) }
 
-// Deputize implements link.Port.
-func (p *Port) Deputize(to *mmu.CPU) {
+// RouteInterrupts implements link.Port.
+func (p *Port) RouteInterrupts(to *mmu.CPU) {
 	c := cpu.Of(to)
 	c.Listening.Store(true)
 	p.receive.Listen(true, c.APIC())

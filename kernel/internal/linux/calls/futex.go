@@ -41,10 +41,10 @@ func futexWait(t *task.Task, a *args, bits uint32, absolute bool) result {
 	if w.Woken {
 		return 0
 	}
-	p := patience{limited: a[3] != 0}
+	p := timeLimit{limited: a[3] != 0}
 	if !w.Queued() {
 		var e abi.Errno
-		if p, e = loadPatience(t, a[3]); e == 0 {
+		if p, e = loadTimeLimit(t, a[3]); e == 0 {
 			e = enqueue(t, a, bits)
 		}
 		if e != 0 {

@@ -107,7 +107,7 @@ func sysSchedGetaffinity(t *task.Task, a *args) result {
 	case target == nil:
 		return fail(abi.ESRCH)
 	default:
-		return orResult(vm.Put(t.Process.Memory, a[2].address(), t.System.Scheduler.All()&^target.Barred), cpuSetSize)
+		return orResult(vm.Put(t.Process.Memory, a[2].address(), t.System.Scheduler.All()&^target.ExcludedCPUs), cpuSetSize)
 	}
 }
 
@@ -122,7 +122,7 @@ func sysSchedSetaffinity(t *task.Task, a *args) result {
 	case set&all == 0:
 		return fail(abi.EINVAL)
 	}
-	target.Barred = all &^ set
+	target.ExcludedCPUs = all &^ set
 	target.Yield()
 	return 0
 }

@@ -104,8 +104,8 @@ func sysOpenat(t *task.Task, a *args) result {
 	if created {
 		flags &^= abi.Truncate
 	}
-	if s := t.System; ino >= fs.FirstSynthetic && !t.Interrupted() && !s.Proc.Prepare(t, ino, s.Clock.After(task.Stint)) {
-		t.Call.Deadline = s.Clock.After(task.Rest)
+	if s := t.System; ino >= fs.FirstSynthetic && !t.Interrupted() && !s.Proc.Prepare(t, ino, s.Clock.After(task.LockHoldTime)) {
+		t.Call.Deadline = s.Clock.After(task.LockBreakTime)
 		return task.Blocked
 	}
 	f, e := open(t, ino, flags)

@@ -13,18 +13,18 @@ import (
 
 // This file has the calls that wait for any of several files.
 
-// A patience is how long a call may wait.
-type patience struct {
+// A timeLimit is how long a call may wait.
+type timeLimit struct {
 	limited bool
 	limit   abi.Nanos
 }
 
-func milliseconds(a argument) patience {
-	return patience{int32(a) >= 0, abi.Nanos(int32(a)) * abi.Millisecond}
+func milliseconds(a argument) timeLimit {
+	return timeLimit{int32(a) >= 0, abi.Nanos(int32(a)) * abi.Millisecond}
 }
 
-// loadPatience reads a struct timespec, which may be null.
-func loadPatience(t *task.Task, va argument) (p patience, e abi.Errno) {
+// loadTimeLimit reads a struct timespec, which may be null.
+func loadTimeLimit(t *task.Task, va argument) (p timeLimit, e abi.Errno) {
 	p.limited = va != 0
 	if p.limited {
 		p.limit, e = loadTime(t, va)
@@ -32,10 +32,10 @@ func loadPatience(t *task.Task, va argument) (p patience, e abi.Errno) {
 	return p, e
 }
 
-func (p patience) over(t *task.Task) bool { return p.limited && (p.limit == 0 || t.TimedOut(p.limit)) }
+func (p timeLimit) over(t *task.Task) bool { return p.limited && (p.limit == 0 || t.TimedOut(p.limit)) }
 
 // left returns what remains of p, once over has been asked.
-func (p patience) left(t *task.Task) abi.Nanos {
+func (p timeLimit) left(t *task.Task) abi.Nanos {
 	if t.Call.Deadline == 0 {
 		return p.limit
 	}
@@ -87,7 +87,7 @@ func sysPoll(t *task.Task, a *args) result {
 }
 
 func sysPpoll(t *task.Task, a *args) result {
-	p, e := loadPatience(t, a[2])
+	p, e := loadTimeLimit(t, a[2])
 	if e = e.Or(suspend(t, a[3], a[4])); e != 0 {
 		return fail(e)
 	}
@@ -98,7 +98,7 @@ func sysPpoll(t *task.Task, a *args) result {
 	return r
 }
 
-func poll(t *task.Task, array mmu.Virt, count uint32, p patience) result {
+func poll(t *task.Task, array mmu.Virt, count uint32, p timeLimit) result {
 	var batch [32]abi.PollFD
 	if uint64(count) > t.Process.Limits[abi.LimitFiles].Current {
 		return fail(abi.EINVAL)
@@ -131,7 +131,7 @@ func poll(t *task.Task, array mmu.Virt, count uint32, p patience) result {
 
 func sysSelect(t *task.Task, a *args) result {
 	const million = int64(abi.Second / abi.Microsecond)
-	p := patience{limited: a[4] != 0}
+	p := timeLimit{limited: a[4] != 0}
 	if p.limited {
 		var limit abi.Timeval
 		e := vm.Get(t.Process.Memory, a[4].address(), &limit)
@@ -150,7 +150,7 @@ func sysSelect(t *task.Task, a *args) result {
 
 func sysPselect6(t *task.Task, a *args) result {
 	var mask [2]argument
-	p, e := loadPatience(t, a[4])
+	p, e := loadTimeLimit(t, a[4])
 	if e == 0 && a[5] != 0 {
 		e = vm.Get(t.Process.Memory, a[5].address(), &mask)
 	}
@@ -165,7 +165,7 @@ func sysPselect6(t *task.Task, a *args) result {
 }
 
 // selectFiles looks twice, since the program's sets must stay as they are while the call waits.
-func selectFiles(t *task.Task, a *args, p patience) result {
+func selectFiles(t *task.Task, a *args, p timeLimit) result {
 	if int32(a[0]) < 0 {
 		return fail(abi.EINVAL)
 	}

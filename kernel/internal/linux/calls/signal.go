@@ -90,7 +90,7 @@ func sysRtSigtimedwait(t *task.Task, a *args) result {
 	if e != 0 {
 		return fail(e)
 	}
-	p, e := loadPatience(t, a[2])
+	p, e := loadTimeLimit(t, a[2])
 	if e != 0 {
 		return fail(e)
 	}

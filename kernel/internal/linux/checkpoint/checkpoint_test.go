@@ -58,7 +58,7 @@ func (s *system) summaryOf(sys *catalog.System) string {
 		line(" has", p.Memory.Landmarks, p.Home.Directory.Ino, p.Home.Umask, p.Program.Ino, p.Program.Executing, p.Pending.Set, p.Actions.Get(40), p.LastSnapshot)
 		for t := range p.Tasks.All {
 			r := t.Registers
-			line(" task", t.TID(), r.RAX, r.RDI, r.RSI, r.RDX, r.R10, r.RIP, r.RSP, t.Context, t.Groups.Bytes(), t.Usage, t.Call.Active, t.Call.Deadline, t.Lending())
+			line(" task", t.TID(), r.RAX, r.RDI, r.RSI, r.RDX, r.R10, r.RIP, r.RSP, t.Context, t.Groups.Bytes(), t.Usage, t.Call.Active, t.Call.Deadline, t.InVfork())
 		}
 		if p.Parent != nil {
 			continue // the rest is much the same in every child
@@ -220,13 +220,13 @@ func TestVersion1LeavesNoLivePage(t *testing.T) {
 	s.Finish()
 }
 
-// A starved source takes all free memory once so many words are left.
-type starved struct {
+// A oomKilled source takes all free memory once so many words are left.
+type oomKilled struct {
 	source
 	at int
 }
 
-func (s *starved) Word() uint64 {
+func (s *oomKilled) Word() uint64 {
 	if len(s.words) == s.at {
 		s.m.Squeeze(0, 0)
 	}
@@ -241,7 +241,7 @@ func TestWhatIsReadCanBeFreedWhereverMemoryEnds(t *testing.T) {
 	failures := 0
 	for at := len(words); at > 0; failures++ {
 		s := open(t, sim.Config{RAM: 2 << 20})
-		from := starved{source{m: s.Machine, words: words}, at}
+		from := oomKilled{source{m: s.Machine, words: words}, at}
 		err := s.Read(&from, s.LayOut)
 		s.Relent()
 		if err != cow.ErrNoMemory && len(from.words) > 0 {

@@ -251,7 +251,7 @@ func (v *converter) process() {
 	switch {
 	case !borrows:
 		p.Memory = v.memory(r.address(3248), vm.Size(p.Limits[abi.LimitStack].Current), r.flag(3240))
-	case v.Check(p.Parent != nil && !p.Parent.Tasks.Front().Lending()):
+	case v.Check(p.Parent != nil && !p.Parent.Tasks.Front().InVfork()):
 		p.Memory = p.Parent.Memory.Hold()
 		p.Parent.Tasks.Front().Lend(p)
 	}
@@ -260,7 +260,7 @@ func (v *converter) process() {
 	for p.LastSnapshot = task.SnapshotID(r.half(96)); v.Flag(false); {
 		v.snapshot(t)
 	}
-	if starved := r.flag(8); starved {
+	if oomKilled := r.flag(8); oomKilled {
 		p.Exit(task.KilledBy(abi.SIGKILL))
 	}
 }

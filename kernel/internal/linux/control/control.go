@@ -35,28 +35,28 @@ type Server struct {
 // The host adds its advice to this.
 const errNoMemory cow.Error = "nomem: the machine has too little free memory"
 
-// Hear implements link.Listener.
-func (s *Server) Hear(h relay.Header, payload []byte) {
+// Handle implements link.Listener.
+func (s *Server) Handle(h relay.Header, payload []byte) {
 	switch {
 	case h.Kind == relay.Command:
 		s.header = h
 		copy(s.request[:], payload)
 	case h.Kind > relay.Command:
 		if j := s.jobs.Find(jobKey(h.ID)); j != nil {
-			j.hear(h, payload)
+			j.handle(h, payload)
 		}
 	case h.Kind != relay.Connect:
-		s.Switchboard.Hear(h, payload)
+		s.HostConnections.Handle(h, payload)
 	default:
 		if system := s.Catalog.System(relay.SystemID(h.Value >> 32)); system != nil {
-			system.Network.Welcome(relay.Channel(h.ID), uint16(h.Value), uint16(h.Value>>16))
+			system.Network.AcceptFromHost(relay.Channel(h.ID), uint16(h.Value), uint16(h.Value>>16))
 		} else {
 			s.Link.Say(relay.Close, h.ID, relay.Reset)
 		}
 	}
 }
 
-// Due reports whether Obey has work.
+// Due reports whether Execute has work.
 func (s *Server) Due() bool { return s.header.Kind != 0 || s.spent.First != nil }
 
 // An outcome is what a command leaves to be done.
@@ -65,8 +65,8 @@ type outcome struct {
 	old *catalog.System // to be freed while the answer travels
 }
 
-// Obey does that work, and reports whether there was a command. No task has a CPU.
-func (s *Server) Obey() bool {
+// Execute does that work, and reports whether there was a command. No task has a CPU.
+func (s *Server) Execute() bool {
 	s.Memories.Sweep()
 	for s.spent.First != nil {
 		j := s.spent.Front()
@@ -106,7 +106,7 @@ func (s *Server) carryOut(h relay.Header) (out outcome, err error) {
 	if err == nil && (verb == relay.Snapshot || verb == relay.Branch) {
 		err = s.mayTake(name)
 	}
-	if err == nil && (verb == relay.Snapshot || verb == relay.Branch || verb == relay.Run) && !s.roomy() {
+	if err == nil && (verb == relay.Snapshot || verb == relay.Branch || verb == relay.Run) && !s.aboveWatermark() {
 		err = errNoMemory
 	}
 	if err != nil {
@@ -175,9 +175,9 @@ func (s *Server) mayTake(name []byte) error {
 	return nil
 }
 
-// roomy reports whether a command may take memory for good. Some is left, so that what
+// aboveWatermark reports whether a command may take memory for good. Some is left, so that what
 // is running can take its next faults, and can be rolled back.
-func (s *Server) roomy() bool {
+func (s *Server) aboveWatermark() bool {
 	const share = 64
 	u := s.Heap.Usage()
 	return u.Free > u.Total/share

@@ -66,7 +66,7 @@ func (j *job) Ended(status task.Status) {
 	j.Wake()
 }
 
-func (j *job) hear(h relay.Header, payload []byte) {
+func (j *job) handle(h relay.Header, payload []byte) {
 	switch h.Kind {
 	case relay.JobInput:
 		j.asked, j.inputEnded = false, len(payload) == 0
@@ -186,7 +186,7 @@ func (j *job) end(status task.Status, why string) {
 	s.Link.Post(relay.JobEnd, j.tag, uint64(status), room[:copy(room[:], why)], nil, nil)
 	j.closePipes()
 	if j.process != nil {
-		j.process.Mourner = nil
+		j.process.ExitWatcher = nil
 	}
 	j.inJobs.Leave()
 	j.inList.Leave()

@@ -55,9 +55,9 @@ func (j *job) start(request relay.Request) error {
 		return j.explain(path, e)
 	}
 	last := s.LastPID
-	p := s.NewVisitor()
+	p := s.NewJobProcess()
 	e = abi.ENOMEM
-	if p != nil && p.Furnish(directory) && j.openPipes(p.Files) {
+	if p != nil && p.InitResources(directory) && j.openPipes(p.Files) {
 		e = loader.Launch(p.Tasks.Front(), program, path, request)
 	}
 	if e != 0 {
@@ -67,7 +67,7 @@ func (j *job) start(request relay.Request) error {
 		}
 		return j.explain(path, e)
 	}
-	j.process, j.group, p.Mourner = p, p.PID(), j
+	j.process, j.group, p.ExitWatcher = p, p.PID(), j
 	return nil
 }
 

@@ -57,8 +57,8 @@ type Machine struct {
 	Heap  *heap.Heap
 	Link  *link.Link
 	Clock *wait.Clock
-	// Keeping makes a mapped file of the host come whole and stay, for checkpoints.
-	Keeping bool
+	// Checkpointing makes a mapped file of the host come whole and stay, for checkpoints.
+	Checkpointing bool
 
 	memory  *cow.Memory
 	lastIno Ino // so two volumes have the same Ino only for a file that they have both inherited

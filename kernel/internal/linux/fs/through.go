@@ -188,8 +188,8 @@ func (v *Volume) SyncAll() (e abi.Errno) {
 // Syncing reports whether the host has yet to answer a Sync.
 func (v *Volume) Syncing() bool { return v.syncing.First != nil }
 
-// Hear implements link.Listener.
-func (v *Volume) Hear(h relay.Header, _ []byte) {
+// Handle implements link.Listener.
+func (v *Volume) Handle(h relay.Header, _ []byte) {
 	if h.Kind == relay.Lost {
 		if n := v.Held(Ino(h.Value)); n != nil {
 			n.lost = abi.Errno(h.ID)

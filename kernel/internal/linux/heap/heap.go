@@ -25,7 +25,7 @@ type Heap struct {
 	lock    mmu.Lock
 	holder  *mmu.CPU
 	classes [len(sizes)]slab.Class
-	live    int
+	records int
 }
 
 // Acquire waits until c may use the heap.
@@ -68,14 +68,14 @@ func (h *Heap) take(size uintptr) unsafe.Pointer {
 		slots.Add((*slab.Page)(frames.Page(f)))
 		p = slots.Take(sizes[class])
 	}
-	h.live++
+	h.records++
 	return p
 }
 
 func (h *Heap) put(p unsafe.Pointer, size uintptr) {
 	class := classOf(size)
 	h.classes[class].Put(p, sizes[class])
-	h.live--
+	h.records--
 	if h.classes[class].Empties() > spareFrames {
 		h.shed(class, spareFrames)
 	}
@@ -108,7 +108,7 @@ func (h *Heap) Close() (leaked int) {
 	for class := range h.classes {
 		h.shed(class, 0)
 	}
-	return h.live
+	return h.records
 }
 
 // Bytes returns the memory of *value.

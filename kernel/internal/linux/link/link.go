@@ -27,14 +27,14 @@ type Port interface {
 	Await(turn int)
 	// Listen says whether bytes that come are to wake a CPU. Some may have come already.
 	Listen(on bool)
-	// Deputize says which CPU that is.
-	Deputize(*mmu.CPU)
+	// RouteInterrupts says which CPU that is.
+	RouteInterrupts(*mmu.CPU)
 }
 
 // A Listener is told what the host sends unasked. That can happen in the middle of
 // any call, so it may add bytes, set flags and wake, but must free nothing.
 type Listener interface {
-	Hear(h relay.Header, payload []byte)
+	Handle(h relay.Header, payload []byte)
 }
 
 // A Link is too large for a stack.
@@ -86,10 +86,10 @@ func (l *Link) reset() { l.port, l.News, l.inputRead = nil, wait.Queue{}, 0 }
 // HasHost reports whether anyone is at the other end.
 func (l *Link) HasHost() bool { return l.port != nil }
 
-// Deputize makes news from the host wake another CPU, which must then Poll.
-func (l *Link) Deputize(c *mmu.CPU) {
+// RouteInterrupts makes news from the host wake another CPU, which must then Poll.
+func (l *Link) RouteInterrupts(c *mmu.CPU) {
 	if l.port != nil {
-		l.port.Deputize(c)
+		l.port.RouteInterrupts(c)
 	}
 }
 
@@ -196,16 +196,16 @@ func (l *Link) act(h relay.Header, payload []byte) {
 		l.awaited = 0
 	case h.Kind == relay.Answer || h.Kind == relay.Lost:
 		if l.Files != nil {
-			l.Files.Hear(h, payload)
+			l.Files.Handle(h, payload)
 		}
 	case h.Kind == relay.Tight:
 		l.Tight = h.Value != 0
 	case h.Kind == relay.Signal:
 		l.Signals |= abi.Signal(h.Value).Set()
 	case h.Kind < relay.Command && relay.Channel(h.ID) < relay.Streams:
-		l.hear(h, payload)
+		l.handle(h, payload)
 	case l.Connections != nil:
-		l.Connections.Hear(h, payload)
+		l.Connections.Handle(h, payload)
 	case h.Kind == relay.Connect:
 		l.Say(relay.Close, h.ID, relay.Reset)
 	}

@@ -19,7 +19,7 @@ type streams struct {
 	inbox     [relay.MaxInput]byte
 }
 
-func (l *Link) hear(h relay.Header, payload []byte) {
+func (l *Link) handle(h relay.Header, payload []byte) {
 	switch h.Kind {
 	case relay.Data:
 		l.input, l.ended, l.asked = l.inbox[:copy(l.inbox[:], payload)], len(payload) == 0, false

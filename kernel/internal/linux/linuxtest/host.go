@@ -69,8 +69,8 @@ func (h *Host) Push(urgent bool) bool { return h.HoldsBack && !urgent }
 // Listen implements link.Port.
 func (h *Host) Listen(bool) {}
 
-// Deputize implements link.Port.
-func (h *Host) Deputize(*mmu.CPU) {}
+// RouteInterrupts implements link.Port.
+func (h *Host) RouteInterrupts(*mmu.CPU) {}
 
 // Post sends the kernel a message.
 func (h *Host) Post(header relay.Header, payload []byte) {

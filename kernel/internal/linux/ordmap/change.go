@@ -117,18 +117,18 @@ func (n *Node[V]) level() int32 {
 	return n.height
 }
 
-func (n *Node[V]) lean() int32 { return n.Right.level() - n.Left.level() }
+func (n *Node[V]) balanceFactor() int32 { return n.Right.level() - n.Left.level() }
 
 // balance mends the node at link, which the map owns, after a change below it.
 func (f *Forest[V]) balance(link **Node[V]) {
-	switch n := *link; n.lean() {
+	switch n := *link; n.balanceFactor() {
 	case -2:
-		if n.Left.lean() > 0 {
+		if n.Left.balanceFactor() > 0 {
 			f.rotateLeft(&n.Left)
 		}
 		f.rotateRight(link)
 	case +2:
-		if n.Right.lean() < 0 {
+		if n.Right.balanceFactor() < 0 {
 			f.rotateRight(&n.Right)
 		}
 		f.rotateLeft(link)

@@ -80,7 +80,7 @@ func (g *grove) recount(n *Node[value], users map[*Node[value]]int32) {
 	if users[n] > 1 {
 		return
 	}
-	if n.height != 1+max(n.Left.level(), n.Right.level()) || n.lean() < -1 || n.lean() > 1 || g.Summarize != nil && n.Value.nodes != 1+nodes(n.Left)+nodes(n.Right) {
+	if n.height != 1+max(n.Left.level(), n.Right.level()) || n.balanceFactor() < -1 || n.balanceFactor() > 1 || g.Summarize != nil && n.Value.nodes != 1+nodes(n.Left)+nodes(n.Right) {
 		g.Fatalf("the node %+v is out of balance, or out of date", *n)
 	}
 	g.recount(n.Left, users)

@@ -115,7 +115,7 @@ func (f *FS) status(p *task.Process) {
 	}
 	f.out.Printf("SigPnd:\t%016x\nShdPnd:\t%016x\nSigBlk:\t%016x\nSigIgn:\t%016x\nSigCgt:\t%016x\nCpus_allowed_list:\t",
 		uint64(t.Pending.Set), uint64(p.Pending.Set), uint64(t.Mask), uint64(ignored), uint64(caught))
-	f.cpuList(f.System.Scheduler.All() &^ t.Barred)
+	f.cpuList(f.System.Scheduler.All() &^ t.ExcludedCPUs)
 }
 
 func (f *FS) cpuList(set sched.CPUSet) {

@@ -18,10 +18,10 @@ const (
 	// longSlice is for a thread that has used up a slice and has the machine to itself.
 	longSlice = 25 * Slice
 
-	// patience is how long a ready thread waits before a halted CPU is woken for
+	// wakeDelay is how long a ready thread waits before a halted CPU is woken for
 	// it. Under emulation a wake-up costs the waker about as much as a fork, and
 	// most wakers are about to block, which frees their own CPU for nothing.
-	patience = 250 * abi.Microsecond
+	wakeDelay = 250 * abi.Microsecond
 )
 
 // A Scheduler is the CPUs of a run, and the threads that wait for one.
@@ -113,15 +113,15 @@ func (s *Scheduler) Begin(w *Worker, t *Thread) {
 	w.RestoreFPU(&t.fpu)
 }
 
-// Prolong lets w's thread keep its CPU until a time, unless it blocks.
-func (s *Scheduler) Prolong(w *Worker, until abi.Nanos) {
-	s.Hurry()
+// ExtendSlice lets w's thread keep its CPU until a time, unless it blocks.
+func (s *Scheduler) ExtendSlice(w *Worker, until abi.Nanos) {
+	s.ShortenSlice()
 	w.sliceAt = max(w.sliceAt, until)
 }
 
-// Hurry makes a long slice an ordinary one. It also brings that thread's accounts
+// ShortenSlice makes a long slice an ordinary one. It also brings that thread's accounts
 // up to date, since whoever has come may read them.
-func (s *Scheduler) Hurry() {
+func (s *Scheduler) ShortenSlice() {
 	w := s.alone
 	if w == nil {
 		return
@@ -184,7 +184,7 @@ func (s *Scheduler) MustYield(w *Worker) bool {
 func (s *Scheduler) mustYield(w *Worker) bool {
 	now := s.Clock.Time
 	if now < w.sliceAt {
-		if first := s.ready.First; first != nil && now-first.Member.readyAt >= patience {
+		if first := s.ready.First; first != nil && now-first.Member.readyAt >= wakeDelay {
 			s.WakeFor(first.Member)
 		}
 		return false
@@ -239,10 +239,10 @@ func (s *Scheduler) interrupt(w *Worker) {
 }
 
 // Run runs w's thread, without the lock, until it traps or at the latest until its
-// slice ends. Some CPU is interrupted by the next timer, and by chore. It returns the time
+// slice ends. Some CPU is interrupted by the next timer, and by deadline. It returns the time
 // that it has charged to the thread: in the kernel before, and then in the program.
-func (s *Scheduler) Run(w *Worker, chore abi.Nanos) (kernel, program abi.Nanos) {
-	if next := min(chore, s.Clock.Next()); w.alarmAt == 0 || w.alarmAt > min(w.sliceAt, next) {
+func (s *Scheduler) Run(w *Worker, deadline abi.Nanos) (kernel, program abi.Nanos) {
+	if next := min(deadline, s.Clock.Next()); w.alarmAt == 0 || w.alarmAt > min(w.sliceAt, next) {
 		s.setAlarm(w, w.sliceAt, next)
 	}
 	s.Heap.Release()
@@ -256,8 +256,8 @@ func (s *Scheduler) Run(w *Worker, chore abi.Nanos) (kernel, program abi.Nanos) 
 
 // Idle halts w likewise. It stays in its space, so that a server which waits for its
 // next request keeps its TLB.
-func (s *Scheduler) Idle(w *Worker, chore abi.Nanos) {
-	s.setAlarm(w, abi.Forever, min(chore, s.Clock.Next()))
+func (s *Scheduler) Idle(w *Worker, deadline abi.Nanos) {
+	s.setAlarm(w, abi.Forever, min(deadline, s.Clock.Next()))
 	w.halted = true
 	s.Heap.Release()
 	why := w.CPU.Idle()

@@ -8,12 +8,12 @@ import (
 
 // A Thread is a set of registers that can be given a CPU. It has no kernel stack.
 type Thread struct {
-	Owner     any
-	Registers *arch.Registers // the CPU's while it has one
-	Worker    *Worker         // or nil
-	Barred    CPUSet          // the CPUs that it may not use
-	Usage     Usage
-	Stirred   bool // it has been woken while it was running; the owner clears this
+	Owner        any
+	Registers    *arch.Registers // the CPU's while it has one
+	Worker       *Worker         // or nil
+	ExcludedCPUs CPUSet          // the CPUs that it may not use
+	Usage        Usage
+	WakePending  bool // it has been woken while it was running; the owner clears this
 
 	scheduler *Scheduler
 	phase     phase
@@ -72,7 +72,7 @@ func (t *Thread) LoadFPU() {
 	}
 }
 
-func (t *Thread) mayUse(w *Worker) bool { return t.Barred>>w.Number&1 == 0 }
+func (t *Thread) mayUse(w *Worker) bool { return t.ExcludedCPUs>>w.Number&1 == 0 }
 
 // Running reports whether t has a CPU, and has not parked itself.
 func (t *Thread) Running() bool { return t.phase == running }
@@ -90,7 +90,7 @@ func (t *Thread) Park() {
 func (t *Thread) Wake() {
 	switch {
 	case t.phase != parked:
-		t.Stirred = true
+		t.WakePending = true
 	case t.Worker != nil:
 		t.phase = running // it has not yet left its CPU
 	default:
@@ -116,5 +116,5 @@ func (t *Thread) Yield() {
 func (t *Thread) makeReady() {
 	t.phase, t.readyAt = ready, t.scheduler.Clock.Time
 	t.scheduler.ready.Add(&t.node, t)
-	t.scheduler.Hurry()
+	t.scheduler.ShortenSlice()
 }

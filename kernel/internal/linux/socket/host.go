@@ -10,8 +10,8 @@ import (
 	"pathcopy/kernel/internal/linux/wait"
 )
 
-// A Switchboard has the connections from the host, to the sockets of every system.
-type Switchboard struct {
+// A HostConnections has the connections from the host, to the sockets of every system.
+type HostConnections struct {
 	Heap *heap.Heap
 	Link *link.Link
 
@@ -31,8 +31,8 @@ func (n *Network) Expecting() bool {
 	return n.Link.HasHost() && (n.listeners > 0 || n.channels.First() != nil)
 }
 
-// Hear acts on a message about a connection that has been made.
-func (b *Switchboard) Hear(h relay.Header, payload []byte) {
+// Handle acts on a message about a connection that has been made.
+func (b *HostConnections) Handle(h relay.Header, payload []byte) {
 	s := b.channels.Find(index.Key{Minor: uint64(h.ID)})
 	switch {
 	case s == nil:
@@ -63,8 +63,8 @@ func (n *Network) HangUp() {
 	}
 }
 
-// Welcome lets in a client of the host, or turns it away.
-func (n *Network) Welcome(channel relay.Channel, port, clientPort uint16) {
+// AcceptFromHost lets in a client of the host, or turns it away.
+func (n *Network) AcceptFromHost(channel relay.Channel, port, clientPort uint16) {
 	here := ipv4(127, 0, 0, 1)
 	to := Address{IP: here, Port: port}
 	var end *Socket

@@ -23,7 +23,7 @@ import (
 
 // A Network is the sockets of a system.
 type Network struct {
-	*Switchboard
+	*HostConnections
 	Files *file.Set
 
 	sockets   list.List[Socket]

@@ -145,13 +145,13 @@ func (t *Timer) Wake() {
 
 // Spend counts time that one of p's threads has run, in the kernel and in the program.
 func (p *Process) Spend(kernel, program abi.Nanos) {
-	if p.TimesItself() {
+	if p.HasCPUTimer() {
 		p.spend(kernel, program)
 	}
 }
 
-// TimesItself reports whether one of p's timers counts the time that p runs.
-func (p *Process) TimesItself() bool {
+// HasCPUTimer reports whether one of p's timers counts the time that p runs.
+func (p *Process) HasCPUTimer() bool {
 	return p.Timers[abi.TimerProfile].left|p.Timers[abi.TimerVirtual].left != 0
 }
 

@@ -49,10 +49,10 @@ const (
 	Replaced                       // a rollback has ended the call, and may have put the task in another
 )
 
-// Long work is done a Stint at a time, with a Rest in which other CPUs get the lock.
+// Long work is done a LockHoldTime at a time, with a LockBreakTime in which other CPUs get the lock.
 const (
-	Stint = 800 * abi.Microsecond
-	Rest  = 200 * abi.Microsecond
+	LockHoldTime  = 800 * abi.Microsecond
+	LockBreakTime = 200 * abi.Microsecond
 )
 
 // Fail returns the result for an error, or 0 for none.
@@ -67,13 +67,13 @@ func (t *Task) Prepare(dispatch func(*Task) Result) bool {
 		case t.dead:
 			t.Park()
 		case p.exiting:
-			if !t.shedSome() {
+			if !t.freeSomeMemory() {
 				t.end()
 			}
 		case halter == t:
 			t.try(dispatch)
 		case halter != nil:
-			t.holdBack()
+			t.parkUntilReleased()
 		case p.stopped:
 			t.Park()
 		case t.vforkChild != nil:
@@ -96,8 +96,8 @@ func (t *Task) Prepare(dispatch func(*Task) Result) bool {
 	return false
 }
 
-// holdBack parks t until something is Released.
-func (t *Task) holdBack() {
+// parkUntilReleased parks t until something is Released.
+func (t *Task) parkUntilReleased() {
 	t.held.Watch(&t.System.Released, wait.Anything, (*heldTask)(t))
 	t.Park()
 }
@@ -114,12 +114,12 @@ func (t *heldTask) Wake() {
 func (t *Task) Serve(dispatch func(*Task) Result) bool {
 	c := &t.Call
 	c.Active = true
-	if t.Stirred { // something has happened to it while it ran
+	if t.WakePending { // something has happened to it while it ran
 		return false
 	}
 	r := dispatch(t)
 	if r <= Blocked || c.holds || c.Progress|int64(c.Deadline)|int64(c.Awaited)|int64(c.Wanted.Owner)|int64(t.Pending.Set|t.Process.Pending.Set) != 0 ||
-		t.Stirred || t.Suspended || c.Futex.Queued() || t.System.Memories.Starved {
+		t.WakePending || t.Suspended || c.Futex.Queued() || t.System.Memories.Starved {
 		t.conclude(r, 0, 0)
 		return false
 	}
@@ -129,7 +129,7 @@ func (t *Task) Serve(dispatch func(*Task) Result) bool {
 
 func (t *Task) try(dispatch func(*Task) Result) {
 	t.unwatch()
-	t.Stirred = false
+	t.WakePending = false
 	deadline, began := t.Call.Deadline, t.System.Clock.Time
 	t.conclude(dispatch(t), deadline, began)
 }
@@ -160,7 +160,7 @@ func (t *Task) block() {
 		t.System.Clock.Start(&t.Call.timer, deadline, &t.Thread)
 	}
 	// News from the host can come in the middle of a try, after the call has looked.
-	if !t.Stirred && !t.Process.exiting && (t.dueSignal() == 0 || t.Process.Memory.HaltedBy != nil) {
+	if !t.WakePending && !t.Process.exiting && (t.dueSignal() == 0 || t.Process.Memory.HaltedBy != nil) {
 		t.Park()
 	}
 }
@@ -296,7 +296,7 @@ func (t *Task) Descheduled() {
 	}
 	switch {
 	case p.Zombie():
-		p.bury()
+		p.finishExit()
 	case p.stopping:
 		p.reportStop()
 	}

@@ -114,10 +114,10 @@ func (p *Process) share(from *Process, flags abi.CloneFlags) bool {
 }
 
 // Lend makes t wait until a child of vfork executes a program or ends.
-func (t *Task) Lend(child *Process) { t.vforkChild, child.vforkParent, t.Stirred = child, t, true }
+func (t *Task) Lend(child *Process) { t.vforkChild, child.vforkParent, t.WakePending = child, t, true }
 
-// Lending reports whether t waits for such a child.
-func (t *Task) Lending() bool { return t.vforkChild != nil }
+// InVfork reports whether t waits for such a child.
+func (t *Task) InVfork() bool { return t.vforkChild != nil }
 
 // awaitVfork lets only a signal that kills come between.
 func (t *Task) awaitVfork() {

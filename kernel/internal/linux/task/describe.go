@@ -94,7 +94,7 @@ func (p *Process) describe(c *state.Codec) {
 		lender = p.vforkParent.TID()
 	}
 	state.Ints(c, &lender)
-	if c.Reading && lender != 0 && c.Check(s.Task(lender) != nil && !s.Task(lender).Lending()) {
+	if c.Reading && lender != 0 && c.Check(s.Task(lender) != nil && !s.Task(lender).InVfork()) {
 		s.Task(lender).Lend(p)
 	}
 	p.describeTasks(c)
@@ -160,7 +160,7 @@ func (t *Task) describe(c *state.Codec) {
 	state.Ints(c, &t.Fault.Vector)
 	state.Ints(c, &t.Fault.ErrorCode)
 	state.Ints(c, &t.Fault.Address, &t.StoreID)
-	state.Ints(c, &t.Barred)
+	state.Ints(c, &t.ExcludedCPUs)
 	describeUsage(c, &t.Usage)
 	call := t.Call.save()
 	call.describe(c)
@@ -255,8 +255,8 @@ func (s *System) Begin() {
 	for _, inCall := range [...]bool{true, false} {
 		for p := range s.Processes.All {
 			for t := range p.Tasks.All {
-				if all := s.Scheduler.All(); t.Barred&all == all { // this machine has fewer CPUs
-					t.Barred = 0
+				if all := s.Scheduler.All(); t.ExcludedCPUs&all == all { // this machine has fewer CPUs
+					t.ExcludedCPUs = 0
 				}
 				if t.Call.Active == inCall {
 					t.Wake()

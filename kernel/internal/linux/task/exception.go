@@ -53,10 +53,10 @@ func (t *Task) pageFault(fault arch.Fault) {
 	case vm.PastEnd:
 		t.Force(abi.SIGBUS, abi.CauseNoObject, uint64(va))
 	case vm.OutOfMemory:
-		if s.starving > 0 && !t.Process.exiting {
-			t.holdBack() // one victim at a time
+		if s.oomVictims > 0 && !t.Process.exiting {
+			t.parkUntilReleased() // one victim at a time
 		} else {
-			t.Process.starve()
+			t.Process.oomKill()
 		}
 	}
 	t.Fault = fault
@@ -66,17 +66,17 @@ func (t *Task) pageFault(fault arch.Fault) {
 func (t *Task) checkStarved() {
 	if vm := &t.System.VM; vm.Starved {
 		vm.Starved = false
-		t.Process.starve()
+		t.Process.oomKill()
 	}
 }
 
-// starve kills p, for which no frame is left.
-func (p *Process) starve() {
+// oomKill kills p, for which no frame is left.
+func (p *Process) oomKill() {
 	if !p.exiting {
 		p.System.Link.Tell("out of memory: killed process %d", int(p.PID()))
 		p.Exit(KilledBy(abi.SIGKILL))
-		p.starved = true
-		p.System.starving++
+		p.oomKilled = true
+		p.System.oomVictims++
 	}
 }
 

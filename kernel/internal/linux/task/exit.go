@@ -66,20 +66,20 @@ func (t *Task) Exit(status Status) {
 	}
 }
 
-// shedSome frees a part of a dying process's memory, and reports whether it has
+// freeSomeMemory frees a part of a dying process's memory, and reports whether it has
 // parked t to go on later. Freeing a GiB takes milliseconds, for which the calls of
 // other CPUs would wait. A process that has hardly run seldom has much of its own.
-func (t *Task) shedSome() bool {
+func (t *Task) freeSomeMemory() bool {
 	const longLife = 100 * abi.Millisecond
 	s, p := t.System, t.Process
-	if t.Usage.User < longLife || p.Threads > 1 || p.Memory.Shared() || p.starved || s.Scheduler.All() == 1 {
+	if t.Usage.User < longLife || p.Threads > 1 || p.Memory.Shared() || p.oomKilled || s.Scheduler.All() == 1 {
 		return false
 	}
 	t.letGoOfMemory(false)
 	p.MeasureBeforeFreeing()
-	for until := s.Clock.After(Stint); p.Memory.Shed(); {
+	for until := s.Clock.After(LockHoldTime); p.Memory.FreeSome(); {
 		if s.Clock.Now() >= until {
-			s.Clock.Start(&t.Call.timer, s.Clock.Time+Rest, &t.Thread)
+			s.Clock.Start(&t.Call.timer, s.Clock.Time+LockBreakTime, &t.Thread)
 			t.Park()
 			return true
 		}
@@ -89,7 +89,7 @@ func (t *Task) shedSome() bool {
 
 func (t *Task) end() {
 	t.letGoOfMemory(t.Process.Threads > 1)
-	t.dead, t.Stirred = true, true
+	t.dead, t.WakePending = true, true
 }
 
 // EndsProcess reports whether t has ended, and is the last thread of its process.
@@ -106,8 +106,8 @@ func (t *Task) letGoOfMemory(hasSiblings bool) {
 	t.Robust, t.ClearID, s.VM.Starved = 0, 0, false
 }
 
-// bury frees what a process that has lost its last thread holds, and tells its parent.
-func (p *Process) bury() {
+// finishExit frees what a process that has lost its last thread holds, and tells its parent.
+func (p *Process) finishExit() {
 	s := p.System
 	p.MeasureBeforeFreeing()
 	p.endVfork()
@@ -135,8 +135,8 @@ func (p *Process) bury() {
 	if p.anchors() {
 		s.hangUp(p.Group)
 	}
-	if p.Mourner != nil {
-		p.Mourner.Ended(p.Status)
+	if p.ExitWatcher != nil {
+		p.ExitWatcher.Ended(p.Status)
 	}
 	if p.PID() == FirstPID {
 		s.Ended, s.Status = true, p.Status

@@ -10,15 +10,15 @@ import (
 
 // This file has what the kernel says of a run.
 
-type complaint struct{ text.Writer }
+type errorText struct{ text.Writer }
 
-func (c *complaint) Error() string { return heap.String(c.Text()) }
+func (c *errorText) Error() string { return heap.String(c.Text()) }
 
 // Errorf returns an error, of the form "kind: cause", that lasts until the next.
 func (m *Machine) Errorf(format string, args ...any) error {
-	m.complaint.Reset()
-	m.complaint.Printf(format, args...)
-	return &m.complaint
+	m.errorText.Reset()
+	m.errorText.Printf(format, args...)
+	return &m.errorText
 }
 
 // A refusal is a call, or one value of an argument, that is not supported.

@@ -41,17 +41,17 @@ type Process struct {
 
 	// ChildNews is told when a child has something to report.
 	ChildNews wait.Queue
-	// Mourner, if set, is told of its end. No snapshot holds that.
-	Mourner interface{ Ended(Status) }
+	// ExitWatcher, if set, is told of its end. No snapshot holds that.
+	ExitWatcher interface{ Ended(Status) }
 
-	Status           Status // of its end, or of a stop or continuation
-	exiting, starved bool
-	stopped          bool
-	stopping         bool  // its parent is told once no thread is running
-	vforkParent      *Task // which waits until it lets go of its memory
-	birth            uint64
-	children         list.List[Process]
-	reports          index.Tree[Process] // the children that have a Status to report, by birth
+	Status             Status // of its end, or of a stop or continuation
+	exiting, oomKilled bool
+	stopped            bool
+	stopping           bool  // its parent is told once no thread is running
+	vforkParent        *Task // which waits until it lets go of its memory
+	birth              uint64
+	children           list.List[Process]
+	reports            index.Tree[Process] // the children that have a Status to report, by birth
 
 	// LastSnapshot is the latest handle that was given out.
 	LastSnapshot SnapshotID
@@ -129,8 +129,8 @@ func (s *System) NewFirstProcess() *Process {
 	return p
 }
 
-// NewVisitor is the same for one that the user starts later, in a session of its own.
-func (s *System) NewVisitor() *Process {
+// NewJobProcess is the same for one that the user starts later, in a session of its own.
+func (s *System) NewJobProcess() *Process {
 	pid := s.freshPID()
 	p := s.NewProcess(pid, pid, pid, nil)
 	if p != nil {
@@ -139,9 +139,9 @@ func (s *System) NewVisitor() *Process {
 	return p
 }
 
-// Furnish gives either of those a parked thread of the user's, and all else but a program and
+// InitResources gives either of those a parked thread of the user's, and all else but a program and
 // descriptors. It reports whether there was memory for that.
-func (p *Process) Furnish(directory fs.Ino) bool {
+func (p *Process) InitResources(directory fs.Ino) bool {
 	s, settings := p.System, &p.System.Link.Settings
 	p.Files, p.Actions, p.Home = s.Files.NewTable(), signal.NewActions(&s.Heap, nil), s.NewHome(directory, abi.Mode(settings.Umask))
 	t := p.NewTask(p.PID())
@@ -222,9 +222,9 @@ func (p *Process) strip() {
 	p.Pending.Discard(h, ^abi.SignalSet(0))
 	p.Timers[abi.TimerReal].timer.Stop()
 	p.setStopped(false)
-	if p.starved {
-		p.starved = false
-		p.System.starving--
+	if p.oomKilled {
+		p.oomKilled = false
+		p.System.oomVictims--
 		p.System.Released.Notify(wait.Anything)
 	}
 }

@@ -32,16 +32,16 @@ import (
 
 // A Machine is what the systems of a run have in common. No snapshot holds it.
 type Machine struct {
-	Heap        heap.Heap
-	Arch        arch.Machine
-	Features    arch.Features
-	Link        *link.Link
-	Clock       wait.Clock
-	Scheduler   sched.Scheduler
-	Memories    vm.Machine
-	Volumes     fs.Machine
-	Switchboard socket.Switchboard
-	Random      random.Generator
+	Heap            heap.Heap
+	Arch            arch.Machine
+	Features        arch.Features
+	Link            *link.Link
+	Clock           wait.Clock
+	Scheduler       sched.Scheduler
+	Memories        vm.Machine
+	Volumes         fs.Machine
+	HostConnections socket.HostConnections
+	Random          random.Generator
 
 	// Transfer is that of the call which is being made.
 	Transfer vm.Transfer
@@ -54,7 +54,7 @@ type Machine struct {
 
 	named     []refusal
 	names     [512]refusal
-	complaint complaint
+	errorText errorText
 }
 
 // A System is a program and its descendants, with all that they can see. It must not move.
@@ -76,11 +76,11 @@ type System struct {
 	// LastPID is the latest id that was given out.
 	LastPID abi.PID
 
-	ids       index.Tree[ID]
-	births    uint64
-	snapshots int
-	stopped   int // processes
-	starving  int // processes that have been killed for memory, and still have theirs
+	ids        index.Tree[ID]
+	births     uint64
+	snapshots  int
+	stopped    int // processes
+	oomVictims int // processes that have been killed for memory, and still have theirs
 }
 
 // Proc is /proc, beyond what the volume asks of it.
@@ -200,7 +200,7 @@ func (s *System) Open(m *Machine, objects file.Describer) {
 	s.Machine, s.VM.Machine, v.Mappers = m, &m.Memories, &s.VM
 	s.Files = file.Set{Heap: &m.Heap, Volume: v, Objects: objects}
 	s.Devices = device.Set{Link: m.Link, Random: &m.Random, Volume: v}
-	s.Network = socket.Network{Switchboard: &m.Switchboard, Files: &s.Files}
+	s.Network = socket.Network{HostConnections: &m.HostConnections, Files: &s.Files}
 }
 
 // Close frees all that s has, and tells nobody. None of its tasks has a CPU.

@@ -109,7 +109,7 @@ func (t *Task) Entered() bool { return t.Process.Memory.Tables() == t.Worker.Pag
 
 // inherit makes t, which is new, the same user as from, on the same CPUs.
 func (t *Task) inherit(from *Task) {
-	t.Credentials, t.Barred = from.Credentials, from.Barred
+	t.Credentials, t.ExcludedCPUs = from.Credentials, from.ExcludedCPUs
 	t.PID = t.Process.PID()
 	t.Groups.Hold()
 }

@@ -27,7 +27,7 @@ func (mem *Memory) Map(r Range, mapping Mapping) abi.Errno {
 
 func (mem *Memory) replace(r Region) abi.Errno {
 	m, l := mem.machine, &mem.layout
-	if n := r.Node; n != nil && n.Volume.Keeping && !(r.Is(Shared) && n.Inode().WritesThrough()) {
+	if n := r.Node; n != nil && n.Volume.Checkpointing && !(r.Is(Shared) && n.Inode().WritesThrough()) {
 		if e := n.Pin(); e != 0 {
 			return e
 		}

@@ -42,7 +42,7 @@ func (mem *Memory) describe(c *state.Codec, m *Set, v *fs.Volume) {
 	state.Ints(c, &mem.StackLimit)
 	c.Flags(&mem.Mergeable)
 	if c.Version >= 3 {
-		mem.describeReckoning(c)
+		mem.describeRSS(c)
 	}
 	state.Map(c, &m.regions, &m.described, &mem.layout, sameRegion, func(key ordmap.Key, r *region) {
 		state.Ints(c, &r.End, &r.Origin)
@@ -58,7 +58,7 @@ func (mem *Memory) describe(c *state.Codec, m *Set, v *fs.Volume) {
 		r.Start = mmu.Virt(key.Minor)
 		c.Check(!c.Reading || key.Major == 0 && r.sound())
 	})
-	c.Check(!anyHas(&mem.layout, tangled))
+	c.Check(!anyHas(&mem.layout, overlapping))
 	m.described = mem.layout
 	c.Space(mem.space)
 }

@@ -32,7 +32,7 @@ func diffTable(a, b *Memory, r Range, differs func(mmu.Virt)) abi.Errno {
 		if fa == fb && !shared {
 			continue
 		}
-		if e := a.lookBehind(va, &fa).Or(b.lookBehind(va, &fb)); e != 0 {
+		if e := a.resolveFilePage(va, &fa).Or(b.resolveFilePage(va, &fb)); e != 0 {
 			return e
 		}
 		if fa != fb && *frames.Page(fa) != *frames.Page(fb) {
@@ -65,8 +65,8 @@ func (mem *Memory) hasShared(r Range) (found bool) {
 	return found
 }
 
-// lookBehind replaces the zero page, at a page of a file that has not been entered, by the file's frame.
-func (mem *Memory) lookBehind(va mmu.Virt, f *mmu.Frame) (e abi.Errno) {
+// resolveFilePage replaces the zero page, at a page of a file that has not been entered, by the file's frame.
+func (mem *Memory) resolveFilePage(va mmu.Virt, f *mmu.Frame) (e abi.Errno) {
 	if r, ok := mem.RegionAt(va); ok && r.Node != nil && *f == mem.machine.cow.ZeroPage() {
 		e = r.Node.Fetch(r.Offset(va))
 		*f = r.Node.Frame(r.Offset(va))

@@ -31,7 +31,7 @@ func (mem *Memory) Resolve(va mmu.Virt, want cow.Access) Fault {
 	// Twice: a checkpoint may hold frames, and so may the cache of the host's files.
 	// More would only evict what this fault has just fetched.
 	fault := mem.resolve(va, want)
-	for tries := 0; fault == OutOfMemory && tries < 2 && mem.machine.reliever.Relieve(); tries++ {
+	for tries := 0; fault == OutOfMemory && tries < 2 && mem.machine.reclaimer.Reclaim(); tries++ {
 		fault = mem.resolve(va, want)
 	}
 	return fault

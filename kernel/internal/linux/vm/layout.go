@@ -40,7 +40,7 @@ const (
 	Locked                       // by mlock; nothing is ever paged out, but some advice is refused
 	NoReserve                    // it may be larger than any memory
 
-	tangled // in a summary: regions overlap, as only a damaged checkpoint's can
+	overlapping // in a summary: regions overlap, as only a damaged checkpoint's can
 )
 
 // Is reports whether the mapping has any of the flags.
@@ -94,7 +94,7 @@ func (r *region) absorb(child *region, between Range) {
 	r.extent = Range{min(r.extent.Start, child.extent.Start), max(r.extent.End, child.extent.End)}
 	r.gap, r.flags = max(r.gap, child.gap, between.Size()), r.flags|child.flags
 	if between.Start > between.End {
-		r.flags |= tangled
+		r.flags |= overlapping
 	}
 }
 

@@ -27,7 +27,7 @@ type Memory struct {
 	space   *cow.Space
 	layout  layout
 	inSet   list.Node[Memory]
-	reckoning
+	rssEstimate
 	history
 }
 
@@ -95,11 +95,11 @@ func (mem *Memory) Release() {
 	heap.Free(m.heap, mem)
 }
 
-// Shed frees a few MiB of a memory that is never to be used again, and reports whether it could.
-func (mem *Memory) Shed() bool {
+// FreeSome frees a few MiB of a memory that is never to be used again, and reports whether it could.
+func (mem *Memory) FreeSome() bool {
 	const piece = 16 << 20
 	c := mem.machine.heap.CPU()
-	mem.doubtBy(piece)
+	mem.addError(piece)
 	for s := range mem.space.Segments {
 		if off := s.NextPopulated(c, 0); off < s.Size() {
 			return s.Reset(c, off-off%piece, piece, cow.None) == nil
@@ -122,7 +122,7 @@ func (mem *Memory) copy() *Memory {
 	twin := mem.set.around(space)
 	if twin != nil {
 		twin.layout, twin.Landmarks = mem.layout.Clone(), mem.Landmarks
-		twin.StackLimit, twin.Mergeable, twin.reckoning = mem.StackLimit, mem.Mergeable, mem.reckoning
+		twin.StackLimit, twin.Mergeable, twin.rssEstimate = mem.StackLimit, mem.Mergeable, mem.rssEstimate
 	}
 	return twin
 }

@@ -121,7 +121,7 @@ func (mem *Memory) Rollback(to *Memory, keepPages bool) abi.Errno {
 		return abi.ENOMEM
 	}
 	mem.renew()
-	mem.Landmarks, mem.reckoning = to.Landmarks, to.reckoning
+	mem.Landmarks, mem.rssEstimate = to.Landmarks, to.rssEstimate
 	if changed {
 		was := mem.layout
 		mem.layout = to.layout.Clone()

@@ -46,7 +46,7 @@ func (mem *Memory) protect(r Region) abi.Errno {
 
 // reset makes r zeros with the given protection.
 func (mem *Memory) reset(r Range, prot abi.Prot) abi.Errno {
-	mem.doubtBy(r.Size())
+	mem.addError(r.Size())
 	return mem.eachSegment(r, func(s *cow.Segment, off, length cow.Offset) error {
 		return s.Reset(mem.machine.heap.CPU(), off, length, access(prot))
 	})
@@ -64,7 +64,7 @@ func (mem *Memory) dropUnused(r Range) {
 
 // borrow fills the gaps from va on with the pages of a run.
 func (mem *Memory) borrow(va mmu.Virt, run fs.Run, prot abi.Prot) abi.Errno {
-	for mem.doubtBy(Size(run.Size)); run.Size > 0; {
+	for mem.addError(Size(run.Size)); run.Size > 0; {
 		s, n := mem.segment(va), min(run.Size, cow.GiB-offset(va))
 		if s == nil || s.Borrow(mem.machine.heap.CPU(), offset(va), run.Segment, run.At, n, access(prot)) != nil {
 			return abi.ENOMEM

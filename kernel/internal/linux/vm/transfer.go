@@ -62,7 +62,7 @@ func (t *Transfer) count(buffer abi.Iovec) {
 // More reports whether any bytes are left to move. It takes up the fault that cut
 // the last In or Out short, which may use the file system.
 func (t *Transfer) More() bool {
-	if t.stalled != 0 && !t.mem.mend(mmu.Virt(t.current.Base), t.stalled) {
+	if t.stalled != 0 && !t.mem.faultIn(mmu.Virt(t.current.Base), t.stalled) {
 		t.Fault = abi.EFAULT
 	}
 	t.stalled = 0

@@ -41,8 +41,8 @@ func (mem *Memory) inVDSO(r Range) bool {
 	return page != nil && at <= r.Start && r.Start <= r.End && r.End <= at+mmu.PageSize
 }
 
-// mend is Resolve for a call, and reports whether that can go on.
-func (mem *Memory) mend(va mmu.Virt, want cow.Access) bool {
+// faultIn is Resolve for a call, and reports whether that can go on.
+func (mem *Memory) faultIn(va mmu.Virt, want cow.Access) bool {
 	fault := mem.Resolve(va, want)
 	if fault == OutOfMemory {
 		mem.machine.Starved = true
@@ -54,7 +54,7 @@ func (mem *Memory) move(p []byte, va mmu.Virt, want cow.Access) abi.Errno {
 	for len(p) > 0 {
 		n := mem.try(p, va, want)
 		p, va = p[n:], va+mmu.Virt(n)
-		if len(p) > 0 && !mem.mend(va, want) {
+		if len(p) > 0 && !mem.faultIn(va, want) {
 			return abi.EFAULT
 		}
 	}
@@ -108,7 +108,7 @@ func (mem *Memory) Text(room []byte, va mmu.Virt) ([]byte, abi.Errno) {
 // own returns the page at va, ready for a store, or nil. Only a holder of the lock
 // could make it shared again, so it stays in its frame for as long as the caller has that.
 func (mem *Memory) own(va mmu.Virt) *mmu.Page {
-	if !mem.mend(va, cow.Write) {
+	if !mem.faultIn(va, cow.Write) {
 		return nil
 	}
 	return mem.machine.heap.CPU().Frames().Page(mem.leaf(va).Frame())
@@ -130,7 +130,7 @@ func (mem *Memory) Poke(va mmu.Virt, p []byte) abi.Errno {
 // Update replaces the aligned word at va by what next makes of it, in one step
 // that other threads cannot come between, and returns the old value.
 func (mem *Memory) Update(va mmu.Virt, next func(uint32) uint32) (uint32, abi.Errno) {
-	if !mem.mend(va, cow.Write) {
+	if !mem.faultIn(va, cow.Write) {
 		return 0, abi.EFAULT
 	}
 	const size = 4

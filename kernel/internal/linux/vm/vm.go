@@ -89,8 +89,8 @@ func gibAt(va mmu.Virt) Range { return Span(va&^(cow.GiB-1), cow.GiB) }
 // offset returns where va lies in its segment.
 func offset(va mmu.Virt) cow.Offset { return cow.Offset(va % cow.GiB) }
 
-// A Reliever can free frames when none is left, and reports whether it has.
-type Reliever interface{ Relieve() bool }
+// A Reclaimer can free frames when none is left, and reports whether it has.
+type Reclaimer interface{ Reclaim() bool }
 
 // A Machine holds what the memories of one run have in common. It must not move.
 type Machine struct {
@@ -102,7 +102,7 @@ type Machine struct {
 	cow       *cow.Memory
 	arch      arch.Machine
 	scheduler *sched.Scheduler
-	reliever  Reliever
+	reclaimer Reclaimer
 	regions   ordmap.Forest[region]
 	editions  uint64                  // how many have been given to memories
 	vector    [abi.IovecMax]abi.Iovec // of the transfer that is under way
@@ -116,9 +116,9 @@ type Set struct {
 }
 
 // Open readies m for a run.
-func (m *Machine) Open(s *sched.Scheduler, memory *cow.Memory, a arch.Machine, r Reliever) {
+func (m *Machine) Open(s *sched.Scheduler, memory *cow.Memory, a arch.Machine, r Reclaimer) {
 	h := s.Heap
-	m.heap, m.scheduler, m.cow, m.arch, m.reliever = h, s, memory, a, r
+	m.heap, m.scheduler, m.cow, m.arch, m.reclaimer = h, s, memory, a, r
 	m.regions = ordmap.Forest[region]{Heap: h, Hold: holdRegion, Release: releaseRegion, Summarize: summarize}
 	h.Sweeper = m
 	memory.Uncapped = true // processes and snapshots have limits of their own
