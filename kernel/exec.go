@@ -142,7 +142,7 @@ func execInScenario(on *mmu.CPU, p *scenario.Program) (int, error) {
 }
 
 func open(c *cpu.CPU, helpers []*cpu.CPU) error {
-	err := system.Open((*realCPU)(c), realMachine{}, &memory.Spaces, &hostLink)
+	err := system.Open((*realCPU)(c), realPlatform{}, &memory.Spaces, &hostLink)
 	system.Random.Mix(x86.TSC())
 	for _, helper := range helpers {
 		system.Scheduler.Add((*realCPU)(helper))

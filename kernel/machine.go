@@ -13,29 +13,29 @@ import (
 	"pathcopy/mmu"
 )
 
-// This file implements the Linux layer's arch.Machine and arch.CPU on the real machine.
+// This file implements the Linux layer's arch.Platform and arch.CPU on the real machine.
 
-type realMachine struct{}
+type realPlatform struct{}
 
-func (realMachine) Now() abi.Nanos { return abi.Nanos(clock.At(x86.TSC())) }
+func (realPlatform) Now() abi.Nanos { return abi.Nanos(clock.At(x86.TSC())) }
 
-func (realMachine) VDSO() (mmu.Virt, *mmu.Page) { return vdso.Address, vdso.Page() }
+func (realPlatform) VDSO() (mmu.Virt, *mmu.Page) { return vdso.Address, vdso.Page() }
 
-func (realMachine) SetClocks(monotonic, real abi.Nanos) {
+func (realPlatform) SetClocks(monotonic, real abi.Nanos) {
 	vdso.SetClocks(clock.Time(monotonic), clock.Time(real))
 }
 
-func (realMachine) CopyIn(c *mmu.CPU, to []byte, from mmu.Virt) int {
+func (realPlatform) CopyIn(c *mmu.CPU, to []byte, from mmu.Virt) int {
 	n, _ := trap.CopyIn(cpu.Of(c), to, from)
 	return n
 }
 
-func (realMachine) CopyOut(c *mmu.CPU, to mmu.Virt, from []byte) int {
+func (realPlatform) CopyOut(c *mmu.CPU, to mmu.Virt, from []byte) int {
 	n, _ := trap.CopyOut(cpu.Of(c), to, from)
 	return n
 }
 
-func (realMachine) Features() (f arch.Features) {
+func (realPlatform) Features() (f arch.Features) {
 	const structured, extended = 7, 0x8000_0001
 	_, _, f[arch.Leaf1ECX], f[arch.Leaf1EDX] = x86.CPUID(1)
 	_, _, f[arch.ExtendedECX], f[arch.ExtendedEDX] = x86.CPUID(extended)

@@ -16,14 +16,14 @@ import (
 )
 
 // asleep returns a machine whose program has every kind of object, and will check them once it wakes.
-func asleep(t *testing.T) *linuxtest.Machine {
+func asleep(t *testing.T) *linuxtest.Harness {
 	m := linuxtest.New(t, sim.Config{RAM: 6 << 20})
 	m.Must(m.Launch(m.Busy()))
 	m.RunUntilIdle()
 	return m
 }
 
-func allSucceed(m *linuxtest.Machine) {
+func allSucceed(m *linuxtest.Harness) {
 	m.Pass(200 * abi.Second)
 	for item := range m.System.Catalog.All {
 		if s := item.System; s != nil {
@@ -70,7 +70,7 @@ func TestWhatARollbackLeavesIsFreedSoonOrWhenAnyoneLooks(t *testing.T) {
 }
 
 // scarcely gives a command a little more memory each time that it is refused.
-func scarcely(m *linuxtest.Machine, verb relay.Verb, fields ...string) linuxtest.Answer {
+func scarcely(m *linuxtest.Harness, verb relay.Verb, fields ...string) linuxtest.Answer {
 	records := [...]int{0, 1, 3, mmu.PageSize}
 	for attempt := 0; ; attempt++ {
 		main, items := m.System.Main(), len(slices.Collect(m.System.Catalog.All))
@@ -101,7 +101,7 @@ func TestEachAllocationOfACommandFailsInTurn(t *testing.T) {
 	m.Finish()
 }
 
-func census(m *linuxtest.Machine) (items map[string]relay.Item, free uint64) {
+func census(m *linuxtest.Harness) (items map[string]relay.Item, free uint64) {
 	items = map[string]relay.Item{}
 	for _, part := range m.Command(relay.Census).Parts {
 		var item relay.Item

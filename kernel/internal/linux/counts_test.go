@@ -23,7 +23,7 @@ func refused(p *thread, e abi.Errno, name string, args ...any) {
 }
 
 func TestOpeningAFIFOWaitsForItsOtherEnd(t *testing.T) {
-	linuxtest.Explore(t, 2, 4, func(m *linuxtest.Machine) {
+	linuxtest.Explore(t, 2, 4, func(m *linuxtest.Harness) {
 		m.Run(func(p *thread) {
 			scratch := p.Map(1, abi.MapPrivate)
 			p.Call("mknod", "fifo", abi.ModePipe|0o600, 0)
@@ -88,7 +88,7 @@ func TestAProgramIsNotBothWrittenAndExecuted(t *testing.T) {
 }
 
 func TestADynamicProgramCanBeWrittenOnceItHasEnded(t *testing.T) {
-	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Machine) {
+	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Harness) {
 		m.Must(m.System.AddFile([]byte("/copy"), linuxtest.Executable(linuxtest.ProgramPath), true))
 		m.Run(func(p *thread) {
 			if p.Call("getppid") == int64(task.InitPID) {

@@ -9,7 +9,7 @@ import (
 )
 
 func TestEveryKindOfObject(t *testing.T) {
-	linuxtest.Explore(t, 3, 4, func(m *linuxtest.Machine) { m.Run(m.Busy()) })
+	linuxtest.Explore(t, 3, 4, func(m *linuxtest.Harness) { m.Run(m.Busy()) })
 }
 
 // A call that is refused is made again, so the program's own checks show that it

@@ -29,7 +29,7 @@ const (
 
 // A Run is a first system, and any that commands make from it. It must not move.
 type Run struct {
-	task.Machine
+	task.Kernel
 	Catalog  catalog.Catalog
 	Observer Observer    // nil, unless it is set after Open
 	Status   task.Status // of the first process of the first system, after Close
@@ -48,7 +48,7 @@ type Run struct {
 // Open begins a run on c, which then holds the lock. The caller adds any other
 // CPUs to the scheduler, and starts or resumes a program. It lets go of the lock
 // while each CPU does its Work, and in any case calls Close.
-func (r *Run) Open(c arch.CPU, machine arch.Machine, memory *cow.Memory, host *link.Link) error {
+func (r *Run) Open(c arch.CPU, machine arch.Platform, memory *cow.Memory, host *link.Link) error {
 	*r = Run{}
 	r.Heap.Acquire(c.Paging())
 	r.Arch, r.Features, r.Link = machine, machine.Features(), host
@@ -65,8 +65,8 @@ func (r *Run) Open(c arch.CPU, machine arch.Machine, memory *cow.Memory, host *l
 	r.Volumes.Heap, r.Volumes.Link, r.Volumes.Clock = &r.Heap, host, &r.Clock
 	r.Volumes.Open(memory)
 	r.HostConnections.Heap, r.HostConnections.Link = &r.Heap, host
-	r.control.Machine, r.control.Catalog, r.describer.Catalog = &r.Machine, &r.Catalog, &r.Catalog
-	if !r.Catalog.Open(&r.Machine, memory) {
+	r.control.Kernel, r.control.Catalog, r.describer.Catalog = &r.Kernel, &r.Catalog, &r.Catalog
+	if !r.Catalog.Open(&r.Kernel, memory) {
 		return ErrNoMemory
 	}
 	host.Files, host.Connections = &r.Main().Volume, &r.control

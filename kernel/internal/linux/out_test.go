@@ -13,7 +13,7 @@ import (
 // This file tests commands on a run that has /out as an -out directory.
 
 // withOut returns such a machine, and the host's file /out/file.
-func withOut(t *testing.T, data string) (*linuxtest.Machine, *linuxtest.HostFile) {
+func withOut(t *testing.T, data string) (*linuxtest.Harness, *linuxtest.HostFile) {
 	m, file := linuxtest.Open(t, sim.Config{}), &linuxtest.HostFile{Data: []byte(data)}
 	m.Host.Files["/out"], m.Host.Files["/out/file"] = &linuxtest.HostFile{Directory: true}, file
 	m.Must(m.System.LayOut(relay.Request("o/out\x00")))

@@ -31,7 +31,7 @@ func locked(p *thread, va int64, private int, f func()) {
 func TestThreadsCountUnderAFutex(t *testing.T) {
 	const threads, rounds = 3, 12
 	var used [3]bool
-	linuxtest.Explore(t, len(used), seeds, func(m *linuxtest.Machine) {
+	linuxtest.Explore(t, len(used), seeds, func(m *linuxtest.Harness) {
 		m.Run(func(p *thread) {
 			mutex := p.Map(2, abi.MapPrivate)
 			counter := mutex + page
@@ -67,7 +67,7 @@ func TestThreadsCountUnderAFutex(t *testing.T) {
 
 func TestProcessesCountInSharedMemory(t *testing.T) {
 	const children, rounds = 3, 8
-	linuxtest.Explore(t, 3, seeds, func(m *linuxtest.Machine) {
+	linuxtest.Explore(t, 3, seeds, func(m *linuxtest.Harness) {
 		m.Run(func(p *thread) {
 			mutex, scratch := p.Map(2, abi.MapShared), p.Map(1, abi.MapPrivate)
 			for range children {
@@ -87,7 +87,7 @@ func TestProcessesCountInSharedMemory(t *testing.T) {
 
 func TestRollbackBringsBackThreads(t *testing.T) {
 	const rounds, steps = 3, 20
-	linuxtest.Explore(t, 3, seeds, func(m *linuxtest.Machine) {
+	linuxtest.Explore(t, 3, seeds, func(m *linuxtest.Harness) {
 		m.Run(func(p *thread) {
 			data, kept := p.Map(3, abi.MapPrivate), p.Map(1, abi.MapShared)
 			handle, gate, counter := data, data+page, data+2*page
@@ -122,7 +122,7 @@ func TestRollbackBringsBackThreads(t *testing.T) {
 }
 
 func TestExitEndsThreadsWhereverTheyAre(t *testing.T) {
-	linuxtest.Explore(t, 4, seeds, func(m *linuxtest.Machine) {
+	linuxtest.Explore(t, 4, seeds, func(m *linuxtest.Harness) {
 		m.Run(func(p *thread) {
 			data := p.Map(4, abi.MapPrivate)
 			child := p.Fork(func() {
@@ -144,7 +144,7 @@ func TestExitEndsThreadsWhereverTheyAre(t *testing.T) {
 }
 
 func TestBadAccessesKill(t *testing.T) {
-	linuxtest.Explore(t, 2, 2, func(m *linuxtest.Machine) {
+	linuxtest.Explore(t, 2, 2, func(m *linuxtest.Harness) {
 		m.Run(func(p *thread) {
 			scratch, fd := p.Map(1, abi.MapPrivate), p.Call("memfd_create", "empty", 0)
 			view := p.Call("mmap", 0, page, abi.ProtRead, abi.MapShared, fd, 0)
@@ -155,7 +155,7 @@ func TestBadAccessesKill(t *testing.T) {
 }
 
 func TestStoresToAMappedFileReachTheHost(t *testing.T) {
-	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Machine) {
+	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Harness) {
 		onHost := &linuxtest.HostFile{Data: make([]byte, 2*page)}
 		m.Host.Files["/out"], m.Host.Files["/out/f"] = &linuxtest.HostFile{Directory: true}, onHost
 		m.OK(m.System.Main().Volume.Show([]byte("/out"), true))
@@ -172,7 +172,7 @@ func TestStoresToAMappedFileReachTheHost(t *testing.T) {
 // The read has a deadline from its first try, at which it no longer gives up.
 func TestACallThatOutlastsItsDeadlineSleeps(t *testing.T) {
 	const receiveTimeout, reader, writer = 20, 3, 4
-	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Machine) {
+	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Harness) {
 		m.Run(func(p *thread) {
 			scratch := p.Map(1, abi.MapPrivate)
 			p.Call("socketpair", abi.FamilyUnix, abi.Stream, 0, scratch)

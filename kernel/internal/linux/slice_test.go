@@ -19,7 +19,7 @@ func spin(p *thread, va, milliseconds int64) {
 
 func TestOnlyHeldOutputInterruptsAThreadThatIsAlone(t *testing.T) {
 	for _, held := range []bool{false, true} {
-		linuxtest.Explore(t, 2, 1, func(m *linuxtest.Machine) {
+		linuxtest.Explore(t, 2, 1, func(m *linuxtest.Harness) {
 			m.Host.HoldsBack = held
 			m.Run(func(p *thread) {
 				scratch := p.Map(1, abi.MapPrivate)
@@ -37,7 +37,7 @@ func TestOnlyHeldOutputInterruptsAThreadThatIsAlone(t *testing.T) {
 func TestAThreadThatWakesEndsALongSlice(t *testing.T) {
 	const sleep = 30 * abi.Millisecond
 	for cpus := 1; cpus <= 2; cpus++ {
-		linuxtest.Explore(t, cpus, 3, func(m *linuxtest.Machine) {
+		linuxtest.Explore(t, cpus, 3, func(m *linuxtest.Harness) {
 			m.Run(func(p *thread) {
 				scratch := p.Map(1, abi.MapPrivate)
 				progress := scratch + 64
@@ -62,7 +62,7 @@ func TestAThreadThatWakesEndsALongSlice(t *testing.T) {
 }
 
 func TestATimerOfCPUTimeRingsInALongSlice(t *testing.T) {
-	linuxtest.Explore(t, 2, 1, func(m *linuxtest.Machine) {
+	linuxtest.Explore(t, 2, 1, func(m *linuxtest.Harness) {
 		m.Run(func(p *thread) {
 			progress := p.Map(1, abi.MapShared)
 			child := p.Fork(func() {

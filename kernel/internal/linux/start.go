@@ -56,7 +56,7 @@ func (r *Run) explain(path []byte, e abi.Errno) error {
 	if e == abi.ENOMEM || e == abi.ENOSPC {
 		return ErrNoMemory
 	}
-	return loader.Explain(&r.Machine, path, e)
+	return loader.Explain(&r.Kernel, path, e)
 }
 
 // A pathRoom holds a path with a slash before it.

@@ -8,8 +8,8 @@ import (
 	"pathcopy/mmu"
 )
 
-// A Machine is what its CPUs have in common.
-type Machine interface {
+// A Platform is what its CPUs have in common.
+type Platform interface {
 	// Now returns the time since boot.
 	Now() abi.Nanos
 

@@ -21,9 +21,9 @@ import (
 
 // A Catalog must not move.
 type Catalog struct {
-	Machine *task.Machine
-	Memory  *cow.Memory
-	Main    *Item
+	Kernel *task.Kernel
+	Memory *cow.Memory
+	Main   *Item
 
 	// Codec is for every stream, since objects remember which of its passes has written them.
 	Codec state.Codec
@@ -45,9 +45,9 @@ type Item struct {
 }
 
 // Open gives k its first system, which has an empty volume, and reports whether there was memory for that.
-func (k *Catalog) Open(m *task.Machine, memory *cow.Memory) bool {
+func (k *Catalog) Open(m *task.Kernel, memory *cow.Memory) bool {
 	var name [len(relay.Main)]byte
-	k.Machine, k.Memory = m, memory
+	k.Kernel, k.Memory = m, memory
 	k.Main = k.add(0, name[:copy(name[:], relay.Main)])
 	if k.Main != nil {
 		k.Main.System = k.newSystem(nil, false)
@@ -94,7 +94,7 @@ func (k *Catalog) Add(name []byte) *Item {
 }
 
 func (k *Catalog) add(id relay.SystemID, name []byte) *Item {
-	h := &k.Machine.Heap
+	h := &k.Kernel.Heap
 	item := heap.New[Item](h)
 	if item == nil {
 		return nil
@@ -114,7 +114,7 @@ func (k *Catalog) add(id relay.SystemID, name []byte) *Item {
 
 // Drop frees an item. No task of it has a CPU.
 func (k *Catalog) Drop(item *Item) {
-	h := &k.Machine.Heap
+	h := &k.Kernel.Heap
 	item.inIDs.Leave()
 	item.inNames.Leave()
 	item.System.Free()

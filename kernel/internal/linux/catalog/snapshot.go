@@ -39,12 +39,12 @@ const leafWords = mmu.PageSize/8 - 1
 
 // newSnapshot is like newSystem.
 func (k *Catalog) newSnapshot(from *fs.Volume) *Snapshot {
-	h := &k.Machine.Heap
+	h := &k.Kernel.Heap
 	snap := heap.New[Snapshot](h)
 	if snap == nil {
 		return nil
 	}
-	opened := from == nil && snap.volume.Open(&k.Machine.Volumes) || from != nil && snap.volume.Copy(from)
+	opened := from == nil && snap.volume.Open(&k.Kernel.Volumes) || from != nil && snap.volume.Copy(from)
 	snap.space, _ = k.Memory.NewSpace(h.CPU())
 	if snap.space == nil || !opened {
 		snap.free()

@@ -20,14 +20,14 @@ type System struct {
 
 // newSystem returns a system that has only a volume, or nil. That is a copy of from, or else empty.
 func (k *Catalog) newSystem(from *fs.Volume, branch bool) *System {
-	s := heap.New[System](&k.Machine.Heap)
+	s := heap.New[System](&k.Kernel.Heap)
 	if s == nil {
 		return nil
 	}
 	s.proc = procfs.FS{System: &s.System, Room: &k.room}
-	s.Open(k.Machine, s)
+	s.Open(k.Kernel, s)
 	s.Proc, s.Volume.Synthetic, s.Devices.Branch = &s.proc, &s.proc, branch
-	if from == nil && !s.Volume.Open(&k.Machine.Volumes) || from != nil && !s.Volume.Copy(from) {
+	if from == nil && !s.Volume.Open(&k.Kernel.Volumes) || from != nil && !s.Volume.Copy(from) {
 		s.Free()
 		return nil
 	}

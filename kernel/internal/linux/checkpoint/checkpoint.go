@@ -27,7 +27,7 @@ type Describer struct {
 
 // Write describes a catalog that is settled, and in which no task has a CPU.
 func (d *Describer) Write(to state.Sink) {
-	c, m := &d.Catalog.Codec, d.Catalog.Machine
+	c, m := &d.Catalog.Codec, d.Catalog.Kernel
 	m.Clock.Now()
 	c.Write(&m.Heap, to)
 	d.describe(c)
@@ -37,7 +37,7 @@ func (d *Describer) Write(to state.Sink) {
 // system, so layOut is called to make one.
 func (d *Describer) Read(from state.Source, layOut func() error) error {
 	c := &d.Catalog.Codec
-	c.Read(&d.Catalog.Machine.Heap, from)
+	c.Read(&d.Catalog.Kernel.Heap, from)
 	switch {
 	case c.Version > state.Version:
 		c.Fail(ErrNewer)
@@ -53,7 +53,7 @@ func (d *Describer) Read(from state.Source, layOut func() error) error {
 }
 
 func (d *Describer) describe(c *state.Codec) {
-	m := d.Catalog.Machine
+	m := d.Catalog.Kernel
 	d.describeCPU(c)
 	position := m.Link.Position()
 	state.Ints(c, &m.Clock.Time, &m.Clock.Epoch, &d.Interval)
@@ -64,16 +64,16 @@ func (d *Describer) describe(c *state.Codec) {
 
 func (d *Describer) checkTimes(c *state.Codec, inputPosition uint64) {
 	const longest = abi.Forever / 2
-	clock := &d.Catalog.Machine.Clock
+	clock := &d.Catalog.Kernel.Clock
 	if c.Reading && c.Check(clock.Time >= 0 && clock.Time < longest && clock.Epoch > -longest && clock.Epoch < longest && d.Interval > 0) {
 		d.Interval = min(d.Interval, longest)
-		d.Catalog.Machine.Link.Seek(inputPosition)
+		d.Catalog.Kernel.Link.Seek(inputPosition)
 	}
 }
 
 // describeCPU refuses a CPU that lacks an instruction which a program may have picked.
 func (d *Describer) describeCPU(c *state.Codec) {
-	s := d.Catalog.Machine
+	s := d.Catalog.Kernel
 	had := s.Features
 	for i := range had {
 		state.Ints(c, &had[i])

@@ -67,14 +67,14 @@ func (s *system) summaryOf(sys *catalog.System) string {
 			line(" region", r.Range, r.Origin, r.Prot, r.Flags)
 			if r.Node != nil {
 				line("  of", r.Node.Ino)
-				linuxtest.Equal(s.Machine, "a file counts its regions", r.Node.Mapped > 0, true)
+				linuxtest.Equal(s.Harness, "a file counts its regions", r.Node.Mapped > 0, true)
 			}
 			return true
 		})
 		for fd := p.Files.Next(0); fd >= 0; fd = p.Files.Next(fd + 1) {
 			f := p.Files.Get(fd)
 			if f.Node != nil && f.Writable() {
-				linuxtest.Equal(s.Machine, "a file counts its writers", f.Node.Writers > 0, true)
+				linuxtest.Equal(s.Harness, "a file counts its writers", f.Node.Writers > 0, true)
 			}
 			waiting, _ := f.Object.Waiting(f)
 			line(" file", fd, f.Object.Kind(), f.Flags, f.Offset, f.ID, f.Stat().Inode, waiting)
@@ -151,7 +151,7 @@ func TestAResumedProgramFindsAllItsObjects(t *testing.T) {
 	image := first.save()
 	second := open(t, sim.Config{CPUs: 2})
 	second.resume(image)
-	second.Inherit(first.Machine)
+	second.Inherit(first.Harness)
 	second.wake()
 	second.Work()
 	second.Finish()
@@ -165,7 +165,7 @@ func TestAResumedRunHasItsSnapshotsAndBranches(t *testing.T) {
 	first := crowded(t)
 	second := open(t, sim.Config{})
 	second.resume(first.save())
-	second.Inherit(first.Machine)
+	second.Inherit(first.Harness)
 	for item := range first.Catalog.All {
 		twin := second.Catalog.Find(item.Name.Bytes())
 		was, is := item.Private(first.Memory.NewTally()), twin.Private(second.Memory.NewTally())
@@ -241,7 +241,7 @@ func TestWhatIsReadCanBeFreedWhereverMemoryEnds(t *testing.T) {
 	failures := 0
 	for at := len(words); at > 0; failures++ {
 		s := open(t, sim.Config{RAM: 2 << 20})
-		from := oomKilled{source{m: s.Machine, words: words}, at}
+		from := oomKilled{source{m: s.Harness, words: words}, at}
 		err := s.Read(&from, s.LayOut)
 		s.Relent()
 		if err != cow.ErrNoMemory && len(from.words) > 0 {

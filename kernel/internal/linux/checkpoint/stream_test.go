@@ -43,7 +43,7 @@ func decode(data []byte) (s stream) {
 
 // A source reads a stream, and gives an empty segment wherever it asks for one.
 type source struct {
-	m     *linuxtest.Machine
+	m     *linuxtest.Harness
 	words stream
 	err   error
 }
@@ -76,7 +76,7 @@ func (r *recorder) Word() uint64 {
 
 // A system is a machine with the describer of its checkpoints.
 type system struct {
-	*linuxtest.Machine
+	*linuxtest.Harness
 	checkpoint.Describer
 }
 
@@ -105,11 +105,11 @@ func crowded(t sim.Test) *system {
 }
 
 func (s *system) read(words stream) error {
-	return s.Read(&source{m: s.Machine, words: words}, s.LayOut)
+	return s.Read(&source{m: s.Harness, words: words}, s.LayOut)
 }
 
 func (s *system) write() (words stream) {
-	linuxtest.Equal(s.Machine, "settled", s.Catalog.Settle(), true)
+	linuxtest.Equal(s.Harness, "settled", s.Catalog.Settle(), true)
 	s.Write(&words)
 	return words
 }
@@ -131,7 +131,7 @@ const diskBlocks = 1 << 22
 func (s *system) save() simdisk.Image {
 	c, disk, onDisk := s.CPU(0), simdisk.New(&s.Frames, diskBlocks, nil), new(store.Store)
 	s.Must(onDisk.OpenOrFormat(c, disk))
-	linuxtest.Equal(s.Machine, "settled", s.Catalog.Settle(), true)
+	linuxtest.Equal(s.Harness, "settled", s.Catalog.Settle(), true)
 	frozen, err := onDisk.Freeze(c, &s.Memory, store.ProgramKind, func(to *store.Checkpoint) { s.Write(to) })
 	s.Must(err)
 	_, err = frozen.Commit(c)

@@ -17,7 +17,7 @@ import (
 
 // A Server takes the host's commands, one at a time. It must not move.
 type Server struct {
-	*task.Machine
+	*task.Kernel
 	Catalog *catalog.Catalog
 	// Shown is the boot's request, which says what the host shows.
 	Shown relay.Request

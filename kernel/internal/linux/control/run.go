@@ -101,7 +101,7 @@ func (j *job) explain(path []byte, e abi.Errno) error {
 	if e == abi.ENOMEM || e == abi.ENOSPC {
 		return errNoMemory
 	}
-	return loader.Explain(j.server.Machine, path, e)
+	return loader.Explain(j.server.Kernel, path, e)
 }
 
 func (j *job) openPipes(table *file.Table) bool {

@@ -52,8 +52,8 @@ type Mappers interface {
 	Revoke(n *Node, from, to Offset, private bool) abi.Errno
 }
 
-// A Machine holds what the volumes of one run have in common. It must not move.
-type Machine struct {
+// A Manager holds what the volumes of one run have in common. It must not move.
+type Manager struct {
 	Heap  *heap.Heap
 	Link  *link.Link
 	Clock *wait.Clock
@@ -77,7 +77,7 @@ type Machine struct {
 }
 
 // Open readies m, whose exported fields are set.
-func (m *Machine) Open(memory *cow.Memory) {
+func (m *Manager) Open(memory *cow.Memory) {
 	f, h := &m.forests, m.Heap
 	f.inodes = ordmap.Forest[Inode]{Heap: h, Hold: holdInode, Release: releaseInode}
 	f.entries = ordmap.Forest[entry]{Heap: h, Hold: holdEntry, Release: releaseEntry}
@@ -85,7 +85,7 @@ func (m *Machine) Open(memory *cow.Memory) {
 }
 
 // Close ends a run whose volumes have all been closed.
-func (m *Machine) Close() {
+func (m *Manager) Close() {
 	f := &m.forests
 	f.inodes.Close()
 	f.entries.Close()
@@ -96,7 +96,7 @@ func (m *Machine) Close() {
 
 // A Volume is one file system. It must not move.
 type Volume struct {
-	*Machine
+	*Manager
 	Mappers   Mappers
 	Synthetic Synthetic
 
@@ -128,9 +128,9 @@ func (t *table[V]) copy() table[V] { return table[V]{t.Clone(), t.forest} }
 
 // Open makes v empty, and reports whether there was memory for that. Format or
 // Describe comes next, and in any case Close.
-func (v *Volume) Open(m *Machine) bool {
+func (v *Volume) Open(m *Manager) bool {
 	f := &m.forests
-	v.Machine, v.inodes.forest, v.entries.forest, v.identities.forest = m, &f.inodes, &f.entries, &f.identities
+	v.Manager, v.inodes.forest, v.entries.forest, v.identities.forest = m, &f.inodes, &f.entries, &f.identities
 	v.chunks.forest, v.free.forest, v.outward.forest = &f.chunks, &f.sets, &f.sets
 	space, _ := m.memory.NewSpace(m.Heap.CPU())
 	return v.adopt(space)
@@ -148,7 +148,7 @@ func (v *Volume) adopt(space *cow.Space) bool {
 // Copy is Open for a snapshot of a volume that is settled. It costs one entry for
 // each GiB of the arena, and one count for each table, whatever the files.
 func (v *Volume) Copy(from *Volume) bool {
-	v.Machine, v.evictable = from.Machine, from.evictable
+	v.Manager, v.evictable = from.Manager, from.evictable
 	v.inodes, v.entries, v.identities = from.inodes.copy(), from.entries.copy(), from.identities.copy()
 	v.chunks, v.outward = from.chunks.copy(), from.outward.copy()
 	v.arena = arena{top: from.top, next: from.next, free: from.free.copy()}

@@ -21,7 +21,7 @@ var root fs.Identity
 
 // A world makes each change twice: to a volume, and to a model of plain maps.
 type world struct {
-	*linuxtest.Machine
+	*linuxtest.Harness
 	*rand.Rand
 	t    *rapid.T
 	v    *fs.Volume
@@ -70,7 +70,7 @@ func TestRandomChangesMatchTheModel(t *testing.T) {
 	}
 	sim.Property(t, 150, func(t *rapid.T) {
 		m := linuxtest.New(t, sim.Config{Seed: rapid.Uint64().Draw(t, "seed")})
-		w := &world{Machine: m, t: t, v: &m.System.Main().Volume, root: newDirectory()}
+		w := &world{Harness: m, t: t, v: &m.System.Main().Volume, root: newDirectory()}
 		m.Host.Files[top], m.Host.Files[top+"/c"] = &linuxtest.HostFile{Directory: true}, &linuxtest.HostFile{Directory: true}
 		w.root.names = map[string]*file{"a": w.onHost("/a", 140_000), "b": w.onHost("/b", 100), "c": newDirectory()}
 		w.root.names["c"].names["a"] = w.onHost("/c/a", 3*page)
@@ -98,7 +98,7 @@ func TestRandomChangesMatchTheModel(t *testing.T) {
 }
 
 func TestEvictionFreesOnlyWhatTheHostHas(t *testing.T) {
-	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Machine) {
+	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Harness) {
 		v, want := &m.System.Main().Volume, noise(m.Random(), 3*page)
 		var nodes []*fs.Node
 		for _, path := range [][]byte{[]byte("/clean"), []byte("/dirty")} {
@@ -124,7 +124,7 @@ func TestEvictionFreesOnlyWhatTheHostHas(t *testing.T) {
 }
 
 func TestEvictionLeavesWhatASnapshotKeeps(t *testing.T) {
-	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Machine) {
+	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Harness) {
 		v := &m.System.Main().Volume
 		read := func(path string) {
 			m.Host.Files[path] = &linuxtest.HostFile{Data: noise(m.Random(), 3*page)}
@@ -153,7 +153,7 @@ func TestEvictionLeavesWhatASnapshotKeeps(t *testing.T) {
 
 // Punching a hole makes a file of the host's the volume's own, and so is its reflink.
 func TestEvictionSparesAReflinkOfWhatHasLeftTheHost(t *testing.T) {
-	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Machine) {
+	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Harness) {
 		v := &m.System.Main().Volume
 		m.Host.Files["/f"] = &linuxtest.HostFile{Data: bytes.Repeat([]byte("data"), page)}
 		m.OK(v.Show([]byte("/f"), false))
@@ -172,7 +172,7 @@ func TestEvictionSparesAReflinkOfWhatHasLeftTheHost(t *testing.T) {
 }
 
 func TestAnUnnamedFileWithRoomForItsLabelAlone(t *testing.T) {
-	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Machine) {
+	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Harness) {
 		v, label := &m.System.Main().Volume, []byte("label")
 		room := v.Heap.NewText(label)
 		m.Squeeze(0, 0)

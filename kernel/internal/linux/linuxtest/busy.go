@@ -18,7 +18,7 @@ const (
 
 // Busy returns a program that makes every kind of object that a checkpoint can hold,
 // and sleeps with all its children blocked. It then checks each object, and exits.
-func (m *Machine) Busy() func(*Thread) {
+func (m *Harness) Busy() func(*Thread) {
 	m.Host.Files["/host"] = &HostFile{Directory: true}
 	m.Host.Files["/host/f"] = &HostFile{Data: []byte("abcdefgh")}
 	m.Host.Files["/host/g"] = &HostFile{Data: []byte("abcdefgh")}

@@ -16,7 +16,7 @@ type Answer struct {
 
 // Ask gives a machine of one CPU a command, and runs it until it is idle. Each field
 // is its letter and then its text.
-func (m *Machine) Ask(verb relay.Verb, fields ...string) (a Answer) {
+func (m *Harness) Ask(verb relay.Verb, fields ...string) (a Answer) {
 	m.test.Helper()
 	var request []byte
 	for _, field := range fields {
@@ -34,7 +34,7 @@ func (m *Machine) Ask(verb relay.Verb, fields ...string) (a Answer) {
 }
 
 // Command is Ask for a command that must be carried out.
-func (m *Machine) Command(verb relay.Verb, fields ...string) Answer {
+func (m *Harness) Command(verb relay.Verb, fields ...string) Answer {
 	m.test.Helper()
 	a := m.Ask(verb, fields...)
 	Equal(m, "the refusal", a.Refusal, "")
@@ -42,12 +42,12 @@ func (m *Machine) Command(verb relay.Verb, fields ...string) Answer {
 }
 
 // Heard returns the kernel's messages of one kind about a command.
-func (m *Machine) Heard(kind relay.Kind, tag uint32) []Message {
+func (m *Harness) Heard(kind relay.Kind, tag uint32) []Message {
 	return slices.DeleteFunc(slices.Clone(m.Host.Said), func(said Message) bool { return said.Kind != kind || said.ID != tag })
 }
 
 // Pass lets time go by, and runs the machine until it is idle.
-func (m *Machine) Pass(d abi.Nanos) {
+func (m *Harness) Pass(d abi.Nanos) {
 	m.now += d
 	m.RunUntilIdle()
 }

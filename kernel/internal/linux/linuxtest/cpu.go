@@ -14,7 +14,7 @@ const tick = 50 * abi.Microsecond
 
 // A cpu implements arch.CPU.
 type cpu struct {
-	m         *Machine
+	m         *Harness
 	paging    *mmu.CPU
 	registers arch.Registers
 	fpu       arch.FPU
@@ -25,8 +25,8 @@ type cpu struct {
 	interrupted atomic.Bool
 }
 
-// Now implements arch.Machine.
-func (m *Machine) Now() abi.Nanos {
+// Now implements arch.Platform.
+func (m *Harness) Now() abi.Nanos {
 	m.now += tick
 	for _, c := range m.cpus {
 		if c.alarm != 0 && c.alarm <= m.now {
@@ -38,11 +38,11 @@ func (m *Machine) Now() abi.Nanos {
 	return m.now
 }
 
-// VDSO implements arch.Machine, which has none here.
-func (*Machine) VDSO() (mmu.Virt, *mmu.Page) { return 0, nil }
+// VDSO implements arch.Platform, which has none here.
+func (*Harness) VDSO() (mmu.Virt, *mmu.Page) { return 0, nil }
 
-// SetClocks implements arch.Machine.
-func (*Machine) SetClocks(_, _ abi.Nanos) {}
+// SetClocks implements arch.Platform.
+func (*Harness) SetClocks(_, _ abi.Nanos) {}
 
 func (c *cpu) Paging() *mmu.CPU           { return c.paging }
 func (c *cpu) Registers() *arch.Registers { return &c.registers }
@@ -84,7 +84,7 @@ func (c *cpu) Idle() arch.Reason {
 
 // skipToAlarm lets time pass while every CPU is idle. If none has an alarm, the
 // simulator reports a deadlock.
-func (m *Machine) skipToAlarm() {
+func (m *Harness) skipToAlarm() {
 	next := abi.Forever
 	for _, c := range m.cpus {
 		if !c.idle || c.interrupted.Load() {

@@ -32,7 +32,7 @@ func Executable(linker string) []byte {
 }
 
 // Launch makes program the first process.
-func (m *Machine) Launch(program func(*Thread)) error {
+func (m *Harness) Launch(program func(*Thread)) error {
 	m.code = code{main: program, places: []place{{log: new([]uint64)}}}
 	if err := m.System.AddFile([]byte(ProgramPath), Executable(""), true); err != nil {
 		return err
@@ -41,17 +41,17 @@ func (m *Machine) Launch(program func(*Thread)) error {
 }
 
 // Run runs program on all CPUs, and ends the test unless it exits with status 0.
-func (m *Machine) Run(program func(*Thread)) {
+func (m *Harness) Run(program func(*Thread)) {
 	m.test.Helper()
 	m.Must(m.Launch(program))
 	m.Work()
 }
 
 // Inherit gives m the program of the machine whose checkpoint it has read.
-func (m *Machine) Inherit(from *Machine) { m.code = from.code }
+func (m *Harness) Inherit(from *Harness) { m.code = from.code }
 
 // Work is Run for a system that has its tasks.
-func (m *Machine) Work() {
+func (m *Harness) Work() {
 	m.test.Helper()
 	m.Unlocked(func() {
 		m.Together(m.System.Work, slices.Repeat([]func(*mmu.CPU){m.System.Work}, len(m.cpus)-1)...)
@@ -63,7 +63,7 @@ func (m *Machine) Work() {
 }
 
 // RunUntilIdle runs a machine of one CPU until every task has blocked or ended.
-func (m *Machine) RunUntilIdle() {
+func (m *Harness) RunUntilIdle() {
 	m.Unlocked(func() {
 		defer func() {
 			if p := recover(); p != nil && p != (paused{}) {

@@ -16,7 +16,7 @@ type hoard struct {
 
 // Squeeze takes all free memory but so many frames, and at most so many records of
 // each size, until Relent.
-func (m *Machine) Squeeze(frames, records int) {
+func (m *Harness) Squeeze(frames, records int) {
 	c, h := m.System.Heap.CPU(), &m.hoard
 	preempt := c.Preempt
 	c.Preempt = nil // the order of CPUs is of no interest here, and costs time
@@ -36,7 +36,7 @@ func (m *Machine) Squeeze(frames, records int) {
 }
 
 // Relent gives back what Squeeze took.
-func (m *Machine) Relent() {
+func (m *Harness) Relent() {
 	c, h := m.System.Heap.CPU(), &m.hoard
 	preempt := c.Preempt
 	c.Preempt = nil

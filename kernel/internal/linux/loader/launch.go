@@ -30,7 +30,7 @@ func Launch(t *task.Task, ino fs.Ino, path []byte, request relay.Request) (e abi
 }
 
 // Explain returns the error for a file that cannot be had, though there is memory.
-func Explain(m *task.Machine, path []byte, e abi.Errno) error {
+func Explain(m *task.Kernel, path []byte, e abi.Errno) error {
 	why := "it cannot be used"
 	switch e {
 	case abi.E2BIG:

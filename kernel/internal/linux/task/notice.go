@@ -15,7 +15,7 @@ type errorText struct{ text.Writer }
 func (c *errorText) Error() string { return heap.String(c.Text()) }
 
 // Errorf returns an error, of the form "kind: cause", that lasts until the next.
-func (m *Machine) Errorf(format string, args ...any) error {
+func (m *Kernel) Errorf(format string, args ...any) error {
 	m.errorText.Reset()
 	m.errorText.Printf(format, args...)
 	return &m.errorText
@@ -29,7 +29,7 @@ type refusal struct {
 }
 
 // news reports whether r is to be named: once.
-func (m *Machine) news(r refusal) bool {
+func (m *Kernel) news(r refusal) bool {
 	n := len(m.named)
 	if !m.Link.Settings.Verbose || n == len(m.names) || slices.Contains(m.named, r) {
 		return false

@@ -30,16 +30,16 @@ import (
 	"pathcopy/kernel/internal/linux/wait"
 )
 
-// A Machine is what the systems of a run have in common. No snapshot holds it.
-type Machine struct {
+// A Kernel is what the systems of a run have in common. No snapshot holds it.
+type Kernel struct {
 	Heap            heap.Heap
-	Arch            arch.Machine
+	Arch            arch.Platform
 	Features        arch.Features
 	Link            *link.Link
 	Clock           wait.Clock
 	Scheduler       sched.Scheduler
-	Memories        vm.Machine
-	Volumes         fs.Machine
+	Memories        vm.Manager
+	Volumes         fs.Manager
 	HostConnections socket.HostConnections
 	Random          random.Generator
 
@@ -59,7 +59,7 @@ type Machine struct {
 
 // A System is a program and its descendants, with all that they can see. It must not move.
 type System struct {
-	*Machine
+	*Kernel
 	VM      vm.Set
 	Volume  fs.Volume
 	Files   file.Set
@@ -195,9 +195,9 @@ func (s *System) freshPID() abi.PID {
 }
 
 // Open makes s a system of m that has nothing. It has yet to get its /proc, and to open its volume.
-func (s *System) Open(m *Machine, objects file.Describer) {
+func (s *System) Open(m *Kernel, objects file.Describer) {
 	v := &s.Volume
-	s.Machine, s.VM.Machine, v.Mappers = m, &m.Memories, &s.VM
+	s.Kernel, s.VM.Manager, v.Mappers = m, &m.Memories, &s.VM
 	s.Files = file.Set{Heap: &m.Heap, Volume: v, Objects: objects}
 	s.Devices = device.Set{Link: m.Link, Random: &m.Random, Volume: v}
 	s.Network = socket.Network{HostConnections: &m.HostConnections, Files: &s.Files}

@@ -21,14 +21,14 @@ func (c *Census) Resident() Size {
 // Count adds the pages of r to c. A page is private if its frame and both tables
 // above it have one parent each. The file that it shows does not count as one.
 func (mem *Memory) Count(c *Census, r Region) {
-	cpu := mem.machine.heap.CPU()
+	cpu := mem.manager.heap.CPU()
 	mem.eachSegment(r.Range, func(s *cow.Segment, off, length cow.Offset) error {
 		for end := off + length; off < end; off += tableSpan - off%tableSpan {
 			var table mmu.Table
 			if paths := s.ReadTable(cpu, off, &table); paths != 0 {
 				first := off % tableSpan / mmu.PageSize
 				leaves := table[first:min(mmu.Fanout, first+(end-off)/mmu.PageSize)]
-				mem.machine.countLeaves(c, &r, s.Address(off), leaves, paths)
+				mem.manager.countLeaves(c, &r, s.Address(off), leaves, paths)
 			}
 		}
 		return nil
@@ -37,7 +37,7 @@ func (mem *Memory) Count(c *Census, r Region) {
 
 // countLeaves adds the pages from va on. Every other call waits meanwhile, and
 // Redis asks about its whole heap during a save, so alike pages are added together.
-func (m *Machine) countLeaves(c *Census, r *Region, va mmu.Virt, leaves []mmu.Entry, paths mmu.Count) {
+func (m *Manager) countLeaves(c *Census, r *Region, va mmu.Virt, leaves []mmu.Entry, paths mmu.Count) {
 	frames, zero := m.heap.CPU().Frames(), m.cow.ZeroPage()
 	for i, n := 0, 0; i < len(leaves); i += n {
 		f := leaves[i].Frame()
@@ -88,5 +88,5 @@ func (c *Census) add(size Size, sharers mmu.Count, inFile, shared bool) {
 
 // Present reports whether the page at va has a frame.
 func (mem *Memory) Present(va mmu.Virt) bool {
-	return mem.space.SegmentAt(va) != nil && mem.leaf(va).Frame() != mem.machine.cow.ZeroPage()
+	return mem.space.SegmentAt(va) != nil && mem.leaf(va).Frame() != mem.manager.cow.ZeroPage()
 }

@@ -26,7 +26,7 @@ func (mem *Memory) Map(r Range, mapping Mapping) abi.Errno {
 }
 
 func (mem *Memory) replace(r Region) abi.Errno {
-	m, l := mem.machine, &mem.layout
+	m, l := mem.manager, &mem.layout
 	if n := r.Node; n != nil && n.Volume.Checkpointing && !(r.Is(Shared) && n.Inode().WritesThrough()) {
 		if e := n.Pin(); e != 0 {
 			return e
@@ -57,7 +57,7 @@ func (mem *Memory) Unmap(r Range) abi.Errno {
 }
 
 func (mem *Memory) unmap(r Range) abi.Errno {
-	m, l := mem.machine, &mem.layout
+	m, l := mem.manager, &mem.layout
 	return mem.each(r, func(part Region) abi.Errno {
 		whole := from(l, part.Start)
 		if l.Len >= MaxRegions && whole.Start < part.Start && part.End < whole.End || !m.reserve(l) {
@@ -73,7 +73,7 @@ func (mem *Memory) unmap(r Range) abi.Errno {
 
 // remap gives part, which lies in one region, its new mapping.
 func (mem *Memory) remap(part Region) abi.Errno {
-	m, l := mem.machine, &mem.layout
+	m, l := mem.manager, &mem.layout
 	old := *from(l, part.Start)
 	if old.Mapping == part.Mapping {
 		return 0
@@ -203,7 +203,7 @@ func (mem *Memory) TrimStack(limit Size) {
 	}
 	excess := Range{stack.Start, RoundUp(End - mmu.Virt(limit))}
 	if s := mem.space.SegmentAt(stack.Start); s != nil {
-		used := s.Address(s.NextPopulated(mem.machine.heap.CPU(), offset(stack.Start)))
+		used := s.Address(s.NextPopulated(mem.manager.heap.CPU(), offset(stack.Start)))
 		mem.Unmap(excess.Clip(Range{0, used}))
 	}
 }

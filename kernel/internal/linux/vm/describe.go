@@ -81,10 +81,10 @@ func (r *Region) sound() bool {
 // Declare adds a region below all others, whose pages the tables may have
 // already, and reports whether it is sound and there was memory for it.
 func (mem *Memory) Declare(r Region) bool {
-	if !r.sound() || !vacant(&mem.layout, Range{0, r.End}) || !mem.machine.reserve(&mem.layout) {
+	if !r.sound() || !vacant(&mem.layout, Range{0, r.End}) || !mem.manager.reserve(&mem.layout) {
 		return false
 	}
-	mem.machine.insert(&mem.layout, r)
+	mem.manager.insert(&mem.layout, r)
 	return true
 }
 
@@ -103,7 +103,7 @@ func (mem *Memory) FillGaps() abi.Errno {
 		}
 		for va := r.Start; va < r.End && r.Offset(va) < r.Node.Size(); va += mmu.PageSize {
 			if s := mem.space.SegmentAt(va); s != nil && !mem.Present(va) {
-				if _, err := s.Own(mem.machine.heap.CPU(), offset(va)); err != nil {
+				if _, err := s.Own(mem.manager.heap.CPU(), offset(va)); err != nil {
 					return abi.ENOMEM
 				}
 			}

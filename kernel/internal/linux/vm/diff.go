@@ -23,7 +23,7 @@ func Diff(a, b *Memory, differs func(mmu.Virt)) (e abi.Errno) {
 }
 
 func diffTable(a, b *Memory, r Range, differs func(mmu.Virt)) abi.Errno {
-	frames := a.machine.heap.CPU().Frames()
+	frames := a.manager.heap.CPU().Frames()
 	as, bs := a.table(r.Start), b.table(r.Start)
 	// A shared mapping's pages are its file's, and the tables may lack them.
 	shared := a.hasShared(r) || b.hasShared(r)
@@ -44,7 +44,7 @@ func diffTable(a, b *Memory, r Range, differs func(mmu.Virt)) abi.Errno {
 
 // table returns the table that maps va, or nil if its GiB has no segment.
 func (mem *Memory) table(va mmu.Virt) *mmu.Table {
-	if s, c := mem.space.SegmentAt(va), mem.machine.heap.CPU(); s != nil {
+	if s, c := mem.space.SegmentAt(va), mem.manager.heap.CPU(); s != nil {
 		return c.Frames().Table(s.Walk(c, offset(va))[mmu.PageTable].Frame())
 	}
 	return nil
@@ -52,7 +52,7 @@ func (mem *Memory) table(va mmu.Virt) *mmu.Table {
 
 func (mem *Memory) frameIn(t *mmu.Table, i int) mmu.Frame {
 	if t == nil {
-		return mem.machine.cow.ZeroPage()
+		return mem.manager.cow.ZeroPage()
 	}
 	return t[i].Frame()
 }
@@ -67,7 +67,7 @@ func (mem *Memory) hasShared(r Range) (found bool) {
 
 // resolveFilePage replaces the zero page, at a page of a file that has not been entered, by the file's frame.
 func (mem *Memory) resolveFilePage(va mmu.Virt, f *mmu.Frame) (e abi.Errno) {
-	if r, ok := mem.RegionAt(va); ok && r.Node != nil && *f == mem.machine.cow.ZeroPage() {
+	if r, ok := mem.RegionAt(va); ok && r.Node != nil && *f == mem.manager.cow.ZeroPage() {
 		e = r.Node.Fetch(r.Offset(va))
 		*f = r.Node.Frame(r.Offset(va))
 	}

@@ -31,14 +31,14 @@ func (mem *Memory) Resolve(va mmu.Virt, want cow.Access) Fault {
 	// Twice: a checkpoint may hold frames, and so may the cache of the host's files.
 	// More would only evict what this fault has just fetched.
 	fault := mem.resolve(va, want)
-	for tries := 0; fault == OutOfMemory && tries < 2 && mem.machine.reclaimer.Reclaim(); tries++ {
+	for tries := 0; fault == OutOfMemory && tries < 2 && mem.manager.reclaimer.Reclaim(); tries++ {
 		fault = mem.resolve(va, want)
 	}
 	return fault
 }
 
 func (mem *Memory) resolve(va mmu.Virt, want cow.Access) Fault {
-	c, page := mem.machine.heap.CPU(), RoundDown(va)
+	c, page := mem.manager.heap.CPU(), RoundDown(va)
 	r, ok := mem.RegionFrom(va)
 	switch {
 	case !ok || r.Start > va && !mem.mayGrow(r, page):
@@ -80,7 +80,7 @@ func (mem *Memory) resolve(va mmu.Virt, want cow.Access) Fault {
 }
 
 func (mem *Memory) leaf(va mmu.Virt) mmu.Entry {
-	return mem.space.SegmentAt(va).Walk(mem.machine.heap.CPU(), offset(va))[mmu.Data]
+	return mem.space.SegmentAt(va).Walk(mem.manager.heap.CPU(), offset(va))[mmu.Data]
 }
 
 func (mem *Memory) allows(va mmu.Virt, want cow.Access) bool {
@@ -146,7 +146,7 @@ func (mem *Memory) loadShared(r Region, holes bool) abi.Errno {
 // loadCopy enters one page of a private mapping whose file others may be storing
 // to. Such a page cannot be shared, so it is copied now.
 func (mem *Memory) loadCopy(r Region) abi.Errno {
-	m, off := mem.machine, r.Offset(r.Start)
+	m, off := mem.manager, r.Offset(r.Start)
 	if mem.leaf(r.Start).Frame() != m.cow.ZeroPage() {
 		return 0
 	}

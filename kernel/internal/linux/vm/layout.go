@@ -144,10 +144,10 @@ func highestGap(n *node, size Size, bounds Range) mmu.Virt {
 	return highestGap(n.Left, size, bounds.Clip(below))
 }
 
-func (m *Machine) put(l *layout, r Region) { m.regions.Put(l, keyOf(r.Start), region{Region: r}) }
+func (m *Manager) put(l *layout, r Region) { m.regions.Put(l, keyOf(r.Start), region{Region: r}) }
 
 // carve takes part, which lies in one region, out of l. It has been reserved.
-func (m *Machine) carve(l *layout, part Range) {
+func (m *Manager) carve(l *layout, part Range) {
 	old := *from(l, part.Start)
 	if part.End < old.End {
 		m.put(l, Region{Range{part.End, old.End}, old.Mapping})
@@ -171,7 +171,7 @@ func neighbours(l *layout, r *Region) (lower, upper *Region) {
 }
 
 // insert adds r, whose addresses are vacant, to l. It has been reserved.
-func (m *Machine) insert(l *layout, r Region) {
+func (m *Manager) insert(l *layout, r Region) {
 	lower, upper := neighbours(l, &r)
 	above := r.End
 	if lower != nil {
@@ -187,7 +187,7 @@ func (m *Machine) insert(l *layout, r Region) {
 }
 
 // reserve makes sure that one carve and one insert cannot fail.
-func (m *Machine) reserve(l *layout) bool { return m.regions.Reserve(l, 4) }
+func (m *Manager) reserve(l *layout) bool { return m.regions.Reserve(l, 4) }
 
 // Regions yields the part of each region that lies in r, from the lowest up. mem
 // may change meanwhile.

@@ -20,7 +20,7 @@ type Memory struct {
 	// HaltedBy is the caller's own: who keeps all others from running here.
 	HaltedBy any
 
-	machine *Machine
+	manager *Manager
 	set     *Set
 	users   int
 	edition uint64 // no other memory has had it, nor this one before its last rollback
@@ -58,14 +58,14 @@ func (m *Set) around(space *cow.Space) *Memory {
 }
 
 func (mem *Memory) init(m *Set, space *cow.Space) {
-	mem.machine, mem.set, mem.space = m.Machine, m, space
+	mem.manager, mem.set, mem.space = m.Manager, m, space
 	m.memories.Add(&mem.inSet, mem)
 	mem.renew()
 }
 
 func (mem *Memory) renew() {
-	mem.machine.editions++
-	mem.edition = mem.machine.editions
+	mem.manager.editions++
+	mem.edition = mem.manager.editions
 }
 
 // Hold records one more user of mem, and returns it.
@@ -87,7 +87,7 @@ func (mem *Memory) Release() {
 	if mem.users > 0 {
 		return
 	}
-	m := mem.machine
+	m := mem.manager
 	mem.inSet.Leave()
 	m.drop(mem.space)
 	m.regions.Clear(&mem.layout)
@@ -98,7 +98,7 @@ func (mem *Memory) Release() {
 // FreeSome frees a few MiB of a memory that is never to be used again, and reports whether it could.
 func (mem *Memory) FreeSome() bool {
 	const piece = 16 << 20
-	c := mem.machine.heap.CPU()
+	c := mem.manager.heap.CPU()
 	mem.addError(piece)
 	for s := range mem.space.Segments {
 		if off := s.NextPopulated(c, 0); off < s.Size() {
@@ -111,14 +111,14 @@ func (mem *Memory) FreeSome() bool {
 }
 
 // Enter switches the calling CPU to mem.
-func (mem *Memory) Enter() { mem.space.Enter(mem.machine.heap.CPU()) }
+func (mem *Memory) Enter() { mem.space.Enter(mem.manager.heap.CPU()) }
 
 // Tables returns what a CPU that has entered mem is in, so that a hot path can skip Enter.
 func (mem *Memory) Tables() *mmu.AddressSpace { return mem.space.Tables() }
 
 // copy returns a memory that is mem as of now, or nil.
 func (mem *Memory) copy() *Memory {
-	space, _ := mem.space.Fork(mem.machine.heap.CPU())
+	space, _ := mem.space.Fork(mem.manager.heap.CPU())
 	twin := mem.set.around(space)
 	if twin != nil {
 		twin.layout, twin.Landmarks = mem.layout.Clone(), mem.Landmarks

@@ -21,7 +21,7 @@ const readWrite = abi.ProtRead | abi.ProtWrite
 
 // A world makes each change twice: to real memories and files, and to the model.
 type world struct {
-	*linuxtest.Machine
+	*linuxtest.Harness
 	*rand.Rand
 	t         *rapid.T
 	processes []*process
@@ -37,7 +37,7 @@ func TestRandomChangesMatchTheModel(t *testing.T) {
 		(*world).write, (*world).truncate, (*world).punch, (*world).reflink, (*world).settle,
 	}
 	sim.Property(t, 150, func(t *rapid.T) {
-		w := &world{Machine: linuxtest.New(t, sim.DrawConfig(t)), t: t}
+		w := &world{Harness: linuxtest.New(t, sim.DrawConfig(t)), t: t}
 		w.processes = []*process{{Memory: w.System.Main().VM.NewMemory()}}
 		const straddlingChunks = mmu.Fanout - filePages/2
 		w.files = []*file{w.newFile(0, filePages), w.newFile(0, filePages), w.newFile(straddlingChunks, filePages)}
@@ -55,7 +55,7 @@ func TestRandomChangesMatchTheModel(t *testing.T) {
 			p.release()
 		}
 		for _, f := range w.files {
-			linuxtest.Equal(w.Machine, "regions that show a file", f.node.Mapped, 0)
+			linuxtest.Equal(w.Harness, "regions that show a file", f.node.Mapped, 0)
 			f.node.Release()
 		}
 		w.Finish()
@@ -144,7 +144,7 @@ func (w *world) verify(p *process) {
 			var got uint64
 			_, e := f.node.ReadInto(heap.Bytes(&got), f.offset(index))
 			w.OK(e)
-			linuxtest.Equal(w.Machine, "a page of a file", got, f.value(index))
+			linuxtest.Equal(w.Harness, "a page of a file", got, f.value(index))
 		}
 	}
 }
@@ -340,7 +340,7 @@ func (w *world) rollback(p *process) {
 func (w *world) merge(p *process) {
 	w.t.Logf("merge")
 	p.Mergeable = true
-	linuxtest.Equal(w.Machine, "mergeable", w.System.Catalog.Mergeable(), true)
+	linuxtest.Equal(w.Harness, "mergeable", w.System.Catalog.Mergeable(), true)
 	w.System.Memories.Merge()
 }
 
@@ -386,6 +386,6 @@ func (w *world) settle(*process) {
 	w.t.Logf("settle")
 	w.insist(w.System.Main().Volume.Settle)
 	for _, f := range w.files {
-		linuxtest.Equal(w.Machine, "a settled file may be live", f.node.MayBeLive(), false)
+		linuxtest.Equal(w.Harness, "a settled file may be live", f.node.MayBeLive(), false)
 	}
 }

@@ -12,7 +12,7 @@ import (
 const seeds = 150
 
 // dawdle lets the other CPUs run for a while.
-func dawdle(m *linuxtest.Machine, c *mmu.CPU) {
+func dawdle(m *linuxtest.Harness, c *mmu.CPU) {
 	for range m.Random().IntN(40) {
 		c.Preempt()
 	}
@@ -20,7 +20,7 @@ func dawdle(m *linuxtest.Machine, c *mmu.CPU) {
 
 // besideStores runs call on CPU 0, with the lock, while CPU 1 stores to mem's first
 // pages as a thread would. It returns how many of those stores landed.
-func besideStores(m *linuxtest.Machine, mem *vm.Memory, call func()) (landed int) {
+func besideStores(m *linuxtest.Harness, mem *vm.Memory, call func()) (landed int) {
 	m.As(1, mem.Enter)
 	done := false
 	m.Unlocked(func() {
@@ -40,14 +40,14 @@ func besideStores(m *linuxtest.Machine, mem *vm.Memory, call func()) (landed int
 	return landed
 }
 
-func mapped(m *linuxtest.Machine) *vm.Memory {
+func mapped(m *linuxtest.Harness) *vm.Memory {
 	mem := m.System.Main().VM.NewMemory()
 	m.OK(mem.Map(span(0, 8), vm.Mapping{Prot: readWrite}))
 	return mem
 }
 
 func TestUnmappingAGiBWhileASiblingFaultsInIt(t *testing.T) {
-	linuxtest.Explore(t, 2, seeds, func(m *linuxtest.Machine) {
+	linuxtest.Explore(t, 2, seeds, func(m *linuxtest.Harness) {
 		mem, other := mapped(m), mapped(m)
 		m.OK(vm.Put(mem, base, uint64(1)))
 		besideStores(m, mem, func() {
@@ -64,7 +64,7 @@ func TestUnmappingAGiBWhileASiblingFaultsInIt(t *testing.T) {
 
 func TestTouchingAGiBFirstWhileASiblingFaultsInIt(t *testing.T) {
 	landed := 0
-	linuxtest.Explore(t, 2, seeds, func(m *linuxtest.Machine) {
+	linuxtest.Explore(t, 2, seeds, func(m *linuxtest.Harness) {
 		mem := mapped(m)
 		landed += besideStores(m, mem, func() { m.OK(vm.Put(mem, base+8, uint64(7))) })
 		var got uint64
@@ -81,7 +81,7 @@ func TestTouchingAGiBFirstWhileASiblingFaultsInIt(t *testing.T) {
 // child, which then stores to it in place. The call must not be reading that one.
 func TestACallNeverReadsAChildsStore(t *testing.T) {
 	const parents, childs, size = 1, 2, 256
-	linuxtest.Explore(t, 3, seeds, func(m *linuxtest.Machine) {
+	linuxtest.Explore(t, 3, seeds, func(m *linuxtest.Harness) {
 		mem := mapped(m)
 		m.OK(vm.Put(mem, base, uint64(parents)))
 		child := mem.Fork()

@@ -23,7 +23,7 @@ func (mem *Memory) Resident() Size {
 	if mem.errorBound >= mem.resident/tolerance {
 		mem.resident, mem.errorBound = 0, 0
 		for s := range mem.space.Segments {
-			mem.resident += Size(s.Populated(mem.machine.heap.CPU()))
+			mem.resident += Size(s.Populated(mem.manager.heap.CPU()))
 		}
 	}
 	return mem.resident
@@ -31,7 +31,7 @@ func (mem *Memory) Resident() Size {
 
 // updateError allows for faults. Any frame that any CPU has taken may be a new page of mem's.
 func (mem *Memory) updateError() {
-	now := max(mem.machine.scheduler.Allocated(), mem.allocated) // it is one too high while a CPU copies a table
+	now := max(mem.manager.scheduler.Allocated(), mem.allocated) // it is one too high while a CPU copies a table
 	mem.addError(Size(now-mem.allocated) * mmu.PageSize)
 	mem.allocated = now
 }

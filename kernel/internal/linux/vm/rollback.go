@@ -40,7 +40,7 @@ func (mem *Memory) Adopt(snapshot *Memory) {
 func (mem *Memory) leaveHistory() {
 	mem.inOwner.Leave()
 	if mem.of != nil && mem.of.snapshots.First == nil {
-		mem.machine.regions.Clear(&mem.of.claimed)
+		mem.manager.regions.Clear(&mem.of.claimed)
 	}
 }
 
@@ -67,7 +67,7 @@ func (mem *Memory) count() (ok bool) {
 }
 
 func (mem *Memory) claim(r Range) bool {
-	m, l := mem.machine, &mem.claimed
+	m, l := mem.manager, &mem.claimed
 	for !r.empty() {
 		gap := r
 		if next := from(l, r.Start); next != nil && next.Start < r.End {
@@ -111,7 +111,7 @@ func (mem *Memory) Gap(size Size, bounds Range, shared bool) (Range, bool) {
 // With keepPages it copies bytes back in place of unmapping pages. No other CPU may
 // be running in mem. If it fails, mem is as it was.
 func (mem *Memory) Rollback(to *Memory, keepPages bool) abi.Errno {
-	m, changed := mem.machine, mem.layout.Root != to.layout.Root
+	m, changed := mem.manager, mem.layout.Root != to.layout.Root
 	if changed {
 		if e := to.followShared(&mem.layout); e != 0 {
 			return e
@@ -149,7 +149,7 @@ func (mem *Memory) followShared(now *layout) (e abi.Errno) {
 		}
 		return e == 0
 	})
-	mem.machine.regions.Clear(&then)
+	mem.manager.regions.Clear(&then)
 	return e
 }
 

@@ -22,7 +22,7 @@ type spent struct {
 }
 
 // Postpone says whether the frames of the memories that are released from now on may wait for Sweep.
-func (m *Machine) Postpone(on bool) {
+func (m *Manager) Postpone(on bool) {
 	if on {
 		u := m.heap.Usage()
 		on = u.Free > u.Total/spareShare
@@ -30,7 +30,7 @@ func (m *Machine) Postpone(on bool) {
 	m.postponing = on
 }
 
-func (m *Machine) drop(space *cow.Space) {
+func (m *Manager) drop(space *cow.Space) {
 	if !m.postponing || m.count == len(m.spaces) {
 		space.Drop(m.heap.CPU())
 		return
@@ -40,7 +40,7 @@ func (m *Machine) drop(space *cow.Space) {
 }
 
 // Sweep frees what has been put off, and reports whether there was any.
-func (m *Machine) Sweep() (some bool) {
+func (m *Manager) Sweep() (some bool) {
 	for m.SweepAt = 0; m.count > 0; some = true {
 		m.count--
 		m.spaces[m.count].Drop(m.heap.CPU())

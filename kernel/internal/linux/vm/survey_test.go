@@ -22,7 +22,7 @@ func TestASurveyForgetsWhatHasBeenReplaced(t *testing.T) {
 		{"a rollback", func(mem, empty *vm.Memory) abi.Errno { return mem.Rollback(empty, false) }, large, 0},
 		{"another mapping", func(mem, _ *vm.Memory) abi.Errno { return mem.Map(large.Range, readOnly.Mapping) }, readOnly, 0},
 	} {
-		linuxtest.Explore(t, 1, 1, func(m *linuxtest.Machine) {
+		linuxtest.Explore(t, 1, 1, func(m *linuxtest.Harness) {
 			mem := m.System.Main().VM.NewMemory()
 			m.OK(mem.Map(large.Range, large.Mapping))
 			empty := mem.Snapshot()

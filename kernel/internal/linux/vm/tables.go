@@ -16,7 +16,7 @@ const tableSpan = mmu.Fanout * mmu.PageSize
 // one. A new one allows nothing.
 func (mem *Memory) segment(va mmu.Virt) *cow.Segment {
 	s := mem.space.SegmentAt(va)
-	if m := mem.machine; s == nil {
+	if m := mem.manager; s == nil {
 		s, _ = m.cow.NewSegment(m.heap.CPU(), cow.GiB, cow.None, cow.Placement{Space: mem.space, At: gibAt(va).Start, Fixed: true})
 	}
 	return s
@@ -35,7 +35,7 @@ func (mem *Memory) eachSegment(r Range, edit func(s *cow.Segment, off, length co
 
 // protect gives r's pages its protection. Those of a file that have not been entered get none.
 func (mem *Memory) protect(r Region) abi.Errno {
-	c := mem.machine.heap.CPU()
+	c := mem.manager.heap.CPU()
 	return mem.eachSegment(r.Range, func(s *cow.Segment, off, length cow.Offset) error {
 		if r.Node != nil {
 			return s.ProtectPopulated(c, off, length, access(r.Prot))
@@ -48,7 +48,7 @@ func (mem *Memory) protect(r Region) abi.Errno {
 func (mem *Memory) reset(r Range, prot abi.Prot) abi.Errno {
 	mem.addError(r.Size())
 	return mem.eachSegment(r, func(s *cow.Segment, off, length cow.Offset) error {
-		return s.Reset(mem.machine.heap.CPU(), off, length, access(prot))
+		return s.Reset(mem.manager.heap.CPU(), off, length, access(prot))
 	})
 }
 
@@ -56,7 +56,7 @@ func (mem *Memory) reset(r Range, prot abi.Prot) abi.Errno {
 func (mem *Memory) dropUnused(r Range) {
 	mem.eachSegment(r, func(s *cow.Segment, _, _ cow.Offset) error {
 		if vacant(&mem.layout, gibAt(s.Address(0))) {
-			s.Drop(mem.machine.heap.CPU())
+			s.Drop(mem.manager.heap.CPU())
 		}
 		return nil
 	})
@@ -66,7 +66,7 @@ func (mem *Memory) dropUnused(r Range) {
 func (mem *Memory) borrow(va mmu.Virt, run fs.Run, prot abi.Prot) abi.Errno {
 	for mem.addError(Size(run.Size)); run.Size > 0; {
 		s, n := mem.segment(va), min(run.Size, cow.GiB-offset(va))
-		if s == nil || s.Borrow(mem.machine.heap.CPU(), offset(va), run.Segment, run.At, n, access(prot)) != nil {
+		if s == nil || s.Borrow(mem.manager.heap.CPU(), offset(va), run.Segment, run.At, n, access(prot)) != nil {
 			return abi.ENOMEM
 		}
 		va, run.At, run.Size = va+mmu.Virt(n), run.At+n, run.Size-n

@@ -11,7 +11,7 @@ import (
 
 // A write that reaches the host, and finds no frame in the cache, drops the cache.
 func TestASharedMappingFollowsADroppedCache(t *testing.T) {
-	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Machine) {
+	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Harness) {
 		v, path, c := &m.System.Main().Volume, []byte("/out"), m.CPU(0)
 		m.Host.Files[string(path)] = &linuxtest.HostFile{Data: make([]byte, 3*pageSize)}
 		m.OK(v.Show(path, true))

@@ -34,7 +34,7 @@ func (mem *Memory) Buffers(vector mmu.Virt, n uint64) Transfer {
 		t.Fault = abi.EINVAL
 		return t
 	}
-	all := &mem.machine.vector
+	all := &mem.manager.vector
 	t.vector = all[:n]
 	t.Fault = mem.CopyIn(heap.Bytes(all)[:n*uint64(len(heap.Bytes(&all[0])))], vector)
 	for _, buffer := range t.vector {

@@ -17,7 +17,7 @@ import (
 
 // try copies between p and va, up to the first page that the tables refuse.
 func (mem *Memory) try(p []byte, va mmu.Virt, want cow.Access) int {
-	m := mem.machine
+	m := mem.manager
 	if va >= End {
 		if want == cow.Read && mem.inVDSO(Span(va, 1)) {
 			_, page := m.arch.VDSO()
@@ -37,7 +37,7 @@ func (mem *Memory) try(p []byte, va mmu.Virt, want cow.Access) int {
 
 // inVDSO reports whether r lies in the one page beyond End that a program may read.
 func (mem *Memory) inVDSO(r Range) bool {
-	at, page := mem.machine.arch.VDSO()
+	at, page := mem.manager.arch.VDSO()
 	return page != nil && at <= r.Start && r.Start <= r.End && r.End <= at+mmu.PageSize
 }
 
@@ -45,7 +45,7 @@ func (mem *Memory) inVDSO(r Range) bool {
 func (mem *Memory) faultIn(va mmu.Virt, want cow.Access) bool {
 	fault := mem.Resolve(va, want)
 	if fault == OutOfMemory {
-		mem.machine.Starved = true
+		mem.manager.Starved = true
 	}
 	return fault == Resolved
 }
@@ -111,7 +111,7 @@ func (mem *Memory) own(va mmu.Virt) *mmu.Page {
 	if !mem.faultIn(va, cow.Write) {
 		return nil
 	}
-	return mem.machine.heap.CPU().Frames().Page(mem.leaf(va).Frame())
+	return mem.manager.heap.CPU().Frames().Page(mem.leaf(va).Frame())
 }
 
 // Poke is CopyOut for a memory that the CPU is not in, and is not worth entering.
@@ -134,7 +134,7 @@ func (mem *Memory) Update(va mmu.Virt, next func(uint32) uint32) (uint32, abi.Er
 		return 0, abi.EFAULT
 	}
 	const size = 4
-	page := mmu.As[[mmu.PageSize / size]atomic.Uint32](mem.machine.heap.CPU().Frames(), mem.leaf(va).Frame())
+	page := mmu.As[[mmu.PageSize / size]atomic.Uint32](mem.manager.heap.CPU().Frames(), mem.leaf(va).Frame())
 	for word := &page[va%mmu.PageSize/size]; ; {
 		if old := word.Load(); word.CompareAndSwap(old, next(old)) {
 			return old, 0

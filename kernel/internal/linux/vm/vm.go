@@ -92,15 +92,15 @@ func offset(va mmu.Virt) cow.Offset { return cow.Offset(va % cow.GiB) }
 // A Reclaimer can free frames when none is left, and reports whether it has.
 type Reclaimer interface{ Reclaim() bool }
 
-// A Machine holds what the memories of one run have in common. It must not move.
-type Machine struct {
+// A Manager holds what the memories of one run have in common. It must not move.
+type Manager struct {
 	// Starved says that a copy has failed for want of a frame. The caller clears it.
 	Starved bool
 	spent
 
 	heap      *heap.Heap
 	cow       *cow.Memory
-	arch      arch.Machine
+	arch      arch.Platform
 	scheduler *sched.Scheduler
 	reclaimer Reclaimer
 	regions   ordmap.Forest[region]
@@ -110,13 +110,13 @@ type Machine struct {
 
 // A Set is the memories of one system.
 type Set struct {
-	*Machine
+	*Manager
 	memories  list.List[Memory]
 	described layout // the latest in the stream that is being written or read
 }
 
 // Open readies m for a run.
-func (m *Machine) Open(s *sched.Scheduler, memory *cow.Memory, a arch.Machine, r Reclaimer) {
+func (m *Manager) Open(s *sched.Scheduler, memory *cow.Memory, a arch.Platform, r Reclaimer) {
 	h := s.Heap
 	m.heap, m.scheduler, m.cow, m.arch, m.reclaimer = h, s, memory, a, r
 	m.regions = ordmap.Forest[region]{Heap: h, Hold: holdRegion, Release: releaseRegion, Summarize: summarize}
@@ -125,7 +125,7 @@ func (m *Machine) Open(s *sched.Scheduler, memory *cow.Memory, a arch.Machine, r
 }
 
 // Close ends a run whose memories have all been released.
-func (m *Machine) Close() {
+func (m *Manager) Close() {
 	m.Sweep()
 	m.regions.Close()
 	m.cow.Uncapped = false
@@ -143,7 +143,7 @@ func (s *Set) Mergeable() bool {
 
 // Merge makes equal private pages share a frame, in every memory. None becomes the
 // zero page, for a page of a file would then be read from the file again.
-func (m *Machine) Merge() { m.cow.MergePopulated(m.heap.CPU()) }
+func (m *Manager) Merge() { m.cow.MergePopulated(m.heap.CPU()) }
 
 // Spaces yields the space of each memory.
 func (s *Set) Spaces(yield func(*cow.Space) bool) {

@@ -8,7 +8,7 @@ import (
 
 // A Clock is CLOCK_MONOTONIC, with the timers that run on it.
 type Clock struct {
-	Source arch.Machine
+	Source arch.Platform
 	Time   abi.Nanos // the latest reading
 	Epoch  abi.Nanos // CLOCK_REALTIME less CLOCK_MONOTONIC
 	Offset abi.Nanos // CLOCK_MONOTONIC less the source

@@ -1,5 +1,5 @@
 // Package linuxtest runs the Linux layer on the simulated machine. It implements
-// arch.Machine and arch.CPU there, plays the host, and runs Go functions as programs.
+// arch.Platform and arch.CPU there, plays the host, and runs Go functions as programs.
 //
 // Only tests may import it.
 package linuxtest
@@ -15,12 +15,12 @@ import (
 	"pathcopy/mmu"
 )
 
-// A Machine is a simulated one with a run of the Linux layer on it. Between its
+// A Harness is a simulated machine with a run of the Linux layer on it. Between its
 // methods, CPU 0 holds the layer's lock.
 //
 // Records in frames point at all its parts, where the collector does not look. So
 // a test keeps it until Finish.
-type Machine struct {
+type Harness struct {
 	*sim.Machine
 	System linux.Run
 	Host   Host
@@ -45,12 +45,12 @@ type Machine struct {
 
 // Open returns a machine whose system has no file system yet, as before a resume.
 // Unless config says otherwise, it has 8 MiB of RAM.
-func Open(t sim.Test, config sim.Config) *Machine {
+func Open(t sim.Test, config sim.Config) *Harness {
 	t.Helper()
 	if config.RAM == 0 {
 		config.RAM = 8 << 20
 	}
-	m := &Machine{Machine: sim.New(t, config), test: t, Refusals: map[string]int{}}
+	m := &Harness{Machine: sim.New(t, config), test: t, Refusals: map[string]int{}}
 	m.free = m.Frames.Usage(m.CPU(0)).Free
 	for _, c := range m.CPUs() {
 		m.cpus = append(m.cpus, &cpu{m: m, paging: c})
@@ -65,7 +65,7 @@ func Open(t sim.Test, config sim.Config) *Machine {
 }
 
 // New is Open, with the usual file system.
-func New(t sim.Test, config sim.Config) *Machine {
+func New(t sim.Test, config sim.Config) *Harness {
 	t.Helper()
 	m := Open(t, config)
 	m.Must(m.LayOut())
@@ -73,10 +73,10 @@ func New(t sim.Test, config sim.Config) *Machine {
 }
 
 // LayOut makes the usual file system, which shows nothing of the host.
-func (m *Machine) LayOut() error { return m.System.LayOut(relay.Request{}) }
+func (m *Harness) LayOut() error { return m.System.LayOut(relay.Request{}) }
 
 // Explore calls try with a new machine for each of so many seeds, and finishes each.
-func Explore(t sim.Test, cpus, seeds int, try func(*Machine)) {
+func Explore(t sim.Test, cpus, seeds int, try func(*Harness)) {
 	t.Helper()
 	for seed := range uint64(seeds) {
 		m := New(t, sim.Config{CPUs: cpus, Seed: seed, SpuriousFaults: seed%2 == 1})
@@ -86,7 +86,7 @@ func Explore(t sim.Test, cpus, seeds int, try func(*Machine)) {
 }
 
 // Finish closes the system, and ends the test if a record or a frame has leaked.
-func (m *Machine) Finish() {
+func (m *Harness) Finish() {
 	m.test.Helper()
 	c := m.CPU(0)
 	m.Check()
@@ -100,7 +100,7 @@ func (m *Machine) Finish() {
 }
 
 // Check ends the test unless the tables, their counts and the TLBs agree.
-func (m *Machine) Check() {
+func (m *Harness) Check() {
 	m.test.Helper()
 	if damage := m.Memory.Diagnose(m.CPU(0)); damage.Err != nil {
 		m.Fatalf("%v: %+v", damage.Err, damage)
@@ -109,7 +109,7 @@ func (m *Machine) Check() {
 }
 
 // Must ends the test if there is an error.
-func (m *Machine) Must(err error) {
+func (m *Harness) Must(err error) {
 	if err != nil {
 		m.test.Helper()
 		m.Fatalf("%v", err)
@@ -117,7 +117,7 @@ func (m *Machine) Must(err error) {
 }
 
 // OK ends the test if there is an errno.
-func (m *Machine) OK(e abi.Errno) {
+func (m *Harness) OK(e abi.Errno) {
 	if e != 0 {
 		m.test.Helper()
 		m.Fatalf("errno %d", e)
@@ -125,7 +125,7 @@ func (m *Machine) OK(e abi.Errno) {
 }
 
 // Equal ends the test unless got is want.
-func Equal[T comparable](m *Machine, what string, got, want T) {
+func Equal[T comparable](m *Harness, what string, got, want T) {
 	if got != want {
 		m.test.Helper()
 		m.Fatalf("%s: got %v, want %v", what, got, want)
@@ -133,26 +133,26 @@ func Equal[T comparable](m *Machine, what string, got, want T) {
 }
 
 // Unlocked runs f, for which CPU 0 lets go of the lock.
-func (m *Machine) Unlocked(f func()) {
+func (m *Harness) Unlocked(f func()) {
 	m.System.Heap.Release()
 	f()
 	m.System.Heap.Acquire(m.CPU(0))
 }
 
 // Locked runs f with the lock held by c.
-func (m *Machine) Locked(c *mmu.CPU, f func()) {
+func (m *Harness) Locked(c *mmu.CPU, f func()) {
 	m.System.Heap.Acquire(c)
 	f()
 	m.System.Heap.Release()
 }
 
 // As runs f on a CPU, with the lock.
-func (m *Machine) As(id mmu.CPUID, f func()) {
+func (m *Harness) As(id mmu.CPUID, f func()) {
 	m.Unlocked(func() { m.On(id, func(c *mmu.CPU) { m.Locked(c, f) }) })
 }
 
-// CopyIn implements arch.Machine.
-func (m *Machine) CopyIn(c *mmu.CPU, to []byte, from mmu.Virt) (n int) {
+// CopyIn implements arch.Platform.
+func (m *Harness) CopyIn(c *mmu.CPU, to []byte, from mmu.Virt) (n int) {
 	for n < len(to) {
 		page, err := m.Access(c, from+mmu.Virt(n), cow.Read)
 		if err != nil {
@@ -163,8 +163,8 @@ func (m *Machine) CopyIn(c *mmu.CPU, to []byte, from mmu.Virt) (n int) {
 	return n
 }
 
-// CopyOut implements arch.Machine.
-func (m *Machine) CopyOut(c *mmu.CPU, to mmu.Virt, from []byte) (n int) {
+// CopyOut implements arch.Platform.
+func (m *Harness) CopyOut(c *mmu.CPU, to mmu.Virt, from []byte) (n int) {
 	for n < len(from) {
 		page, err := m.Access(c, to+mmu.Virt(n), cow.Write)
 		if err != nil {
@@ -175,8 +175,8 @@ func (m *Machine) CopyOut(c *mmu.CPU, to mmu.Virt, from []byte) (n int) {
 	return n
 }
 
-// Features implements arch.Machine. The CPU has them all, so it takes any checkpoint.
-func (m *Machine) Features() (all arch.Features) {
+// Features implements arch.Platform. The CPU has them all, so it takes any checkpoint.
+func (m *Harness) Features() (all arch.Features) {
 	for i := range all {
 		all[i] = 1<<32 - 1
 	}
