@@ -174,7 +174,7 @@ func (j *helperJob) Run(c *cpu.CPU) {
 // runToEnd runs the processes on c and on helpers, which are serving, and closes the system.
 func runToEnd(c *cpu.CPU, helpers []*cpu.CPU) (task.Status, error) {
 	helping.left.Store(int32(len(helpers)))
-	system.Heap.Release()
+	system.Lock.Release()
 	for _, helper := range helpers {
 		c.Start(helper, &helping)
 	}
@@ -182,7 +182,7 @@ func runToEnd(c *cpu.CPU, helpers []*cpu.CPU) (task.Status, error) {
 	for turn := 0; helping.left.Load() > 0; turn++ {
 		c.Relax(turn)
 	}
-	system.Heap.Acquire(&c.CPU)
+	system.Lock.Acquire(&c.CPU)
 	err := closeSystem(c)
 	return system.Status, err
 }

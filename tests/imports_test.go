@@ -16,7 +16,7 @@ import (
 const layer = "kernel/internal/linux"
 
 // Each package of the Linux layer may import only those that come before it here.
-var layerOrder = strings.Fields(`abi random heap ordmap state buffer arch wait link sched fs vm futex signal
+var layerOrder = strings.Fields(`abi random biglock heap ordmap state buffer arch wait link sched fs vm futex signal
 	file device pipe event socket task loader procfs catalog checkpoint control calls`)
 
 // An importRule says what the packages that match from may import of this module: only

@@ -62,7 +62,7 @@ var linuxLayer = &vocabulary{
 var (
 	batchSet = regexp.MustCompile(`batch\.cpus$`)
 	writable = regexp.MustCompile(`^(mmu\.)?Writable$`)
-	unlock   = regexp.MustCompile(`(Heap|lock)\.Release$`)
+	unlock   = regexp.MustCompile(`[lL]ock\.Release$`)
 )
 
 func match(patterns []pattern, e ast.Expr) kind {

@@ -62,7 +62,7 @@ func TestFindAndPatch(t *testing.T) {
 const layerSample = `package fs
 
 func f() {
-	s.Heap.Release()
+	s.Lock.Release()
 	n.Hold()
 	if n.users--; n.users == 0 {
 		r.Node.Hold().Mapped++
@@ -80,7 +80,7 @@ func TestPatchesOfTheLinuxLayer(t *testing.T) {
 	const want = `package fs
 
 func f() {
-	s.Heap.Release()
+	s.Lock.Release()
 	if !mutated(1) { n.Hold() }
 	if func() { if !mutated(2) { n.users-- } }(); n.users == 0 {
 		if !mutated(3) { ifMutant(4, r.Node, func() any { return r.Node.Hold() }).Mapped++ }

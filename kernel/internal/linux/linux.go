@@ -1,7 +1,7 @@
 // Package linux runs x86-64 Linux programs in ring 3.
 //
 // Every CPU runs the same loop (run.go): take a task, run it until it traps, and
-// do what the trap asks. One lock, the heap's, covers all of that but the running.
+// do what the trap asks. One lock covers all of that but the running.
 // Copy-on-write faults never come here, and take no part in the lock.
 //
 // This package ties together those below it, which docs/architecture.md draws.
@@ -50,14 +50,14 @@ type Run struct {
 // while each CPU does its Work, and in any case calls Close.
 func (r *Run) Open(c arch.CPU, machine arch.Platform, memory *cow.Memory, host *link.Link) error {
 	*r = Run{}
-	r.Heap.Acquire(c.Paging())
+	r.Lock.Acquire(c.Paging())
 	r.Arch, r.Features, r.Link = machine, machine.Features(), host
 	r.Clock.Source = machine
 	r.Clock.Epoch = abi.Nanos(host.Settings.Now) - r.Clock.Now()
 	r.Clock.Publish()
-	r.Scheduler.Heap, r.Scheduler.Clock = &r.Heap, &r.Clock
+	r.Heap.Lock, r.Scheduler.Lock, r.Scheduler.Clock = &r.Lock, &r.Lock, &r.Clock
 	r.Scheduler.Add(c)
-	r.Memories.Open(&r.Scheduler, memory, machine, r)
+	r.Memories.Open(&r.Heap, &r.Scheduler, memory, machine, r)
 	for _, word := range &host.Settings.Seed {
 		r.Random.Mix(word)
 	}
@@ -91,7 +91,7 @@ func (r *Run) Close() error {
 	if r.Heap.Close() != 0 && r.failure == nil {
 		r.failure = ErrLeak
 	}
-	r.Heap.Release()
+	r.Lock.Release()
 	return r.failure
 }
 

@@ -18,7 +18,7 @@ const (
 
 // Work is the life of one CPU. It returns when the run is over.
 func (r *Run) Work(c *mmu.CPU) {
-	r.Heap.Acquire(c)
+	r.Lock.Acquire(c)
 	w := r.worker(c)
 	r.Clock.Now()
 	for r.poll(w); !r.finished(); r.poll(w) {
@@ -37,7 +37,7 @@ func (r *Run) Work(c *mmu.CPU) {
 	r.Scheduler.InterruptAll()
 	c.Enter(nil)
 	w.SetAlarm(0)
-	r.Heap.Release()
+	r.Lock.Release()
 }
 
 // finished reports whether the run is over. Like a shell's pipeline, it outlasts
@@ -146,9 +146,9 @@ func (r *Run) pause(w *sched.Worker) {
 	r.pauses++
 	r.Scheduler.InterruptBusy()
 	for turn := 0; r.Scheduler.Busy > 0; turn++ {
-		r.Heap.Release()
+		r.Lock.Release()
 		w.Relax(turn)
-		r.Heap.Acquire(c)
+		r.Lock.Acquire(c)
 	}
 }
 

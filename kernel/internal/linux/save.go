@@ -50,10 +50,10 @@ func (r *Run) checkpoint(w *sched.Worker) {
 	var pages uint64
 	if err == nil {
 		r.pinning.Store(true)
-		r.Heap.Release()
+		r.Lock.Release()
 		pages, err = frozen.Commit(c)
 		r.pinning.Store(false)
-		r.Heap.Acquire(c)
+		r.Lock.Acquire(c)
 	}
 	// With less than a slice between checkpoints, no task might ever run.
 	r.saving, r.checkpointAt = false, r.Clock.After(max(r.describer.Interval, sched.Slice))

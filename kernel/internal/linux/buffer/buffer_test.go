@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"pathcopy/internal/testkit/sim"
+	"pathcopy/kernel/internal/linux/biglock"
 	"pathcopy/kernel/internal/linux/buffer"
 	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/mmu"
@@ -34,7 +35,8 @@ func (q *queue) verify(t *testing.T) {
 
 func TestRandomChangesMatchASlice(t *testing.T) {
 	m, h := sim.New(t, sim.Config{RAM: 160 << 10}), new(heap.Heap)
-	h.Acquire(m.CPU(0))
+	h.Lock = new(biglock.Lock)
+	h.Lock.Acquire(m.CPU(0))
 	random, before, refused := m.Random(), h.Usage(), 0
 	var queues [2]queue
 	for range 1500 {

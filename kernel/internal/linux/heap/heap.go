@@ -1,11 +1,12 @@
-// Package heap is the memory of the Linux layer's records, and the one lock that
-// guards them all. It imports mmu and slab, and has most of the layer's unsafe code.
+// Package heap is the memory of the Linux layer's records. It imports mmu, biglock
+// and slab, and has most of the layer's unsafe code.
 package heap
 
 import (
 	"unsafe"
 
 	"pathcopy/internal/bare/slab"
+	"pathcopy/kernel/internal/linux/biglock"
 	"pathcopy/mmu"
 )
 
@@ -16,36 +17,27 @@ var sizes = [...]uintptr{32, 48, 64, 96, 128, 168, 224, 288, 400, 576, 808, 1016
 // comes and goes does not take a frame each time.
 const spareFrames = 2
 
-// A Heap hands out records of up to a page. Only the CPU that has acquired it may
+// A Heap hands out records of up to a page. Only the CPU that has Lock may
 // use it, or anything that came from it.
 type Heap struct {
+	Lock *biglock.Lock
+
 	// Sweeper, if set, frees what has been left for later. Usage calls it, so that nobody can tell.
 	Sweeper interface{ Sweep() bool }
 
-	lock    mmu.Lock
-	holder  *mmu.CPU
 	classes [len(sizes)]slab.Class
 	records int
 }
 
-// Acquire waits until c may use the heap.
-func (h *Heap) Acquire(c *mmu.CPU) {
-	h.lock.Acquire(c)
-	h.holder = c
-}
-
-// Release ends Acquire.
-func (h *Heap) Release() { h.lock.Release() }
-
-// CPU returns the CPU that has acquired h, which is the caller's.
-func (h *Heap) CPU() *mmu.CPU { return h.holder }
+// CPU returns the caller's CPU, from whose frames the heap takes.
+func (h *Heap) CPU() *mmu.CPU { return h.Lock.Holder() }
 
 // Usage says where the machine's frames are.
 func (h *Heap) Usage() mmu.Usage {
 	if h.Sweeper != nil {
 		h.Sweeper.Sweep()
 	}
-	return h.holder.Frames().Usage(h.holder)
+	return h.CPU().Frames().Usage(h.CPU())
 }
 
 func classOf(size uintptr) (class int) {
@@ -60,8 +52,8 @@ func (h *Heap) take(size uintptr) unsafe.Pointer {
 	slots := &h.classes[class]
 	p := slots.Take(sizes[class])
 	if p == nil {
-		frames := h.holder.Frames()
-		f, ok := frames.Alloc(h.holder)
+		frames := h.CPU().Frames()
+		f, ok := frames.Alloc(h.CPU())
 		if !ok {
 			return nil
 		}
@@ -82,9 +74,9 @@ func (h *Heap) put(p unsafe.Pointer, size uintptr) {
 }
 
 func (h *Heap) shed(class, keep int) {
-	frames := h.holder.Frames()
+	frames := h.CPU().Frames()
 	for page := h.classes[class].Surplus(keep); page != nil; page = h.classes[class].Surplus(keep) {
-		frames.Free(h.holder, mmu.FrameOf(frames, page))
+		frames.Free(h.CPU(), mmu.FrameOf(frames, page))
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"pathcopy/internal/testkit/sim"
+	"pathcopy/kernel/internal/linux/biglock"
 	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/mmu"
 )
@@ -35,7 +36,8 @@ func newText(h *heap.Heap, size int) *record {
 
 func open(t *testing.T) (*sim.Machine, *heap.Heap) {
 	m, h := sim.New(t, sim.Config{RAM: 512 << 10}), new(heap.Heap)
-	h.Acquire(m.CPU(0))
+	h.Lock = new(biglock.Lock)
+	h.Lock.Acquire(m.CPU(0))
 	return m, h
 }
 

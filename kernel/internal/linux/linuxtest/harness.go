@@ -134,16 +134,16 @@ func Equal[T comparable](m *Harness, what string, got, want T) {
 
 // Unlocked runs f, for which CPU 0 lets go of the lock.
 func (m *Harness) Unlocked(f func()) {
-	m.System.Heap.Release()
+	m.System.Lock.Release()
 	f()
-	m.System.Heap.Acquire(m.CPU(0))
+	m.System.Lock.Acquire(m.CPU(0))
 }
 
 // Locked runs f with the lock held by c.
 func (m *Harness) Locked(c *mmu.CPU, f func()) {
-	m.System.Heap.Acquire(c)
+	m.System.Lock.Acquire(c)
 	f()
-	m.System.Heap.Release()
+	m.System.Lock.Release()
 }
 
 // As runs f on a CPU, with the lock.

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"pathcopy/internal/testkit/sim"
+	"pathcopy/kernel/internal/linux/biglock"
 	"pathcopy/kernel/internal/linux/heap"
 )
 
@@ -29,7 +30,8 @@ func newGrove(t *testing.T) *grove {
 		Release:   func(*heap.Heap, *value) { g.held-- },
 		Summarize: func(n *Node[value]) { n.Value.nodes = 1 + nodes(n.Left) + nodes(n.Right) },
 	}
-	g.Heap.Acquire(g.m.CPU(0))
+	g.Heap.Lock = new(biglock.Lock)
+	g.Heap.Lock.Acquire(g.m.CPU(0))
 	return g
 }
 

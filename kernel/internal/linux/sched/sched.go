@@ -1,12 +1,12 @@
 // Package sched shares out the CPUs among threads. It knows nothing of what they
-// run. It imports mmu, abi, arch, heap, list and wait.
+// run. It imports mmu, abi, arch, biglock, list and wait.
 package sched
 
 import (
 	"pathcopy/internal/bare/list"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/arch"
-	"pathcopy/kernel/internal/linux/heap"
+	"pathcopy/kernel/internal/linux/biglock"
 	"pathcopy/kernel/internal/linux/wait"
 	"pathcopy/mmu"
 )
@@ -26,7 +26,7 @@ const (
 
 // A Scheduler is the CPUs of a run, and the threads that wait for one.
 type Scheduler struct {
-	Heap  *heap.Heap
+	Lock  *biglock.Lock
 	Clock *wait.Clock
 	Busy  int // the workers that have a thread
 
@@ -129,7 +129,7 @@ func (s *Scheduler) ShortenSlice() {
 	// It ends when the next ordinary slice would have.
 	now := s.Clock.Time
 	s.alone, w.sliceAt = nil, min(w.sliceAt, now+1+(w.sliceAt-now-1)%Slice)
-	if w.paging == s.Heap.CPU() {
+	if w.paging == s.Lock.Holder() {
 		return
 	}
 	if began := min(w.Began()+s.Clock.Offset, now); began > w.since { // or it has yet to leave the kernel
@@ -233,7 +233,7 @@ func (s *Scheduler) InterruptAll() {
 }
 
 func (s *Scheduler) interrupt(w *Worker) {
-	if w.Paging() != s.Heap.CPU() {
+	if w.Paging() != s.Lock.Holder() {
 		w.Wake()
 	}
 }
@@ -245,9 +245,9 @@ func (s *Scheduler) Run(w *Worker, deadline abi.Nanos) (kernel, program abi.Nano
 	if next := min(deadline, s.Clock.Next()); w.alarmAt == 0 || w.alarmAt > min(w.sliceAt, next) {
 		s.setAlarm(w, w.sliceAt, next)
 	}
-	s.Heap.Release()
+	s.Lock.Release()
 	w.CPU.Run(&w.Exit)
-	s.Heap.Acquire(w.paging)
+	s.Lock.Acquire(w.paging)
 	s.resume(w, w.Exit.Reason)
 	usage := &w.Thread.Usage
 	w.countFaults()
@@ -259,9 +259,9 @@ func (s *Scheduler) Run(w *Worker, deadline abi.Nanos) (kernel, program abi.Nano
 func (s *Scheduler) Idle(w *Worker, deadline abi.Nanos) {
 	s.setAlarm(w, abi.Forever, min(deadline, s.Clock.Next()))
 	w.halted = true
-	s.Heap.Release()
+	s.Lock.Release()
 	why := w.CPU.Idle()
-	s.Heap.Acquire(w.paging)
+	s.Lock.Acquire(w.paging)
 	s.resume(w, why)
 	s.Clock.Now()
 }

@@ -17,6 +17,7 @@ import (
 	"pathcopy/internal/bare/list"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/arch"
+	"pathcopy/kernel/internal/linux/biglock"
 	"pathcopy/kernel/internal/linux/device"
 	"pathcopy/kernel/internal/linux/file"
 	"pathcopy/kernel/internal/linux/fs"
@@ -32,6 +33,7 @@ import (
 
 // A Kernel is what the systems of a run have in common. No snapshot holds it.
 type Kernel struct {
+	Lock            biglock.Lock
 	Heap            heap.Heap
 	Arch            arch.Platform
 	Features        arch.Features
@@ -70,8 +72,8 @@ type System struct {
 
 	Processes list.List[Process] // oldest first, so parents before their children
 	Count     int                // tasks and zombies
-	Ended     bool               // the first process has
-	Status    Status             // its own
+	Ended     bool               // the first process has ended
+	Status    Status             // of the first process, once it has ended
 
 	// LastPID is the latest id that was given out.
 	LastPID abi.PID

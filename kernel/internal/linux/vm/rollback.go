@@ -19,7 +19,7 @@ type history struct {
 
 	of      *Memory // whose snapshot this is, or nil
 	inOwner list.Node[Memory]
-	counted bool // those that are come first
+	counted bool // it is in claimed, as is every older snapshot
 }
 
 // Snapshot returns a memory that is mem as of now, or nil. It is to be released before mem.

@@ -21,7 +21,7 @@
 //	           | a program not a PIE   |
 //	MinAddress +-----------------------+
 //
-// The caller holds the heap's lock. Other CPUs may be running in the same memory,
+// The caller holds the big lock. Other CPUs may be running in the same memory,
 // and faulting there, unless a function says otherwise. The package imports mmu,
 // cow, abi, arch, fs, heap, list, ordmap, sched and state.
 package vm
@@ -116,8 +116,7 @@ type Set struct {
 }
 
 // Open readies m for a run.
-func (m *Manager) Open(s *sched.Scheduler, memory *cow.Memory, a arch.Platform, r Reclaimer) {
-	h := s.Heap
+func (m *Manager) Open(h *heap.Heap, s *sched.Scheduler, memory *cow.Memory, a arch.Platform, r Reclaimer) {
 	m.heap, m.scheduler, m.cow, m.arch, m.reclaimer = h, s, memory, a, r
 	m.regions = ordmap.Forest[region]{Heap: h, Hold: holdRegion, Release: releaseRegion, Summarize: summarize}
 	h.Sweeper = m
