@@ -48,7 +48,7 @@ func callsInKernel(t *testing.T) (names []string) {
 	firstLate := literalNumber(t, declaredValue(t, namesFile, "firstLateCall"))
 	byNumber := slices.Concat(early, make([]string, firstLate-len(early)), late)
 
-	for _, entry := range declaredValue(t, linuxLayer+"/calls/calls.go", "table").(*ast.CompositeLit).Elts {
+	for _, entry := range declaredValue(t, linuxLayer+"/calls/table.go", "table").(*ast.CompositeLit).Elts {
 		number := literalNumber(t, entry.(*ast.KeyValueExpr).Key)
 		if number >= len(byNumber) || byNumber[number] == "" {
 			t.Fatalf("abi/names.go has no name for call %d", number)
