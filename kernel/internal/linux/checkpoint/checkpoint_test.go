@@ -220,13 +220,13 @@ func TestVersion1LeavesNoLivePage(t *testing.T) {
 	s.Finish()
 }
 
-// A oomKilled source takes all free memory once so many words are left.
-type oomKilled struct {
+// A squeezed source takes all free memory once so many words are left.
+type squeezed struct {
 	source
 	at int
 }
 
-func (s *oomKilled) Word() uint64 {
+func (s *squeezed) Word() uint64 {
 	if len(s.words) == s.at {
 		s.m.Squeeze(0, 0)
 	}
@@ -241,7 +241,7 @@ func TestWhatIsReadCanBeFreedWhereverMemoryEnds(t *testing.T) {
 	failures := 0
 	for at := len(words); at > 0; failures++ {
 		s := open(t, sim.Config{RAM: 2 << 20})
-		from := oomKilled{source{m: s.Harness, words: words}, at}
+		from := squeezed{source{m: s.Harness, words: words}, at}
 		err := s.Read(&from, s.LayOut)
 		s.Relent()
 		if err != cow.ErrNoMemory && len(from.words) > 0 {

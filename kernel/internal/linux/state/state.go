@@ -25,7 +25,7 @@ const ErrDamaged cow.Error = "corrupt: the checkpoint describes an impossible st
 
 // Version is that of the streams that are written. It must rise with any change to
 // them, and each older one must still be read.
-const Version = 3
+const Version = 4
 
 // A Sink takes words, and segments by reference.
 type Sink interface {
