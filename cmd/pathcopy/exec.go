@@ -30,12 +30,15 @@ It sees the host's /usr, /bin, /sbin and /lib*, a few harmless files of /etc,
 and what -dir, -out and -file name. Its changes reach the host only under -out.
 It cannot connect outward; -publish lets clients on this host in.
 
+With -user, your own files under -dir and -out seem to be that user's. The tool
+keeps its own rights on the host.
+
 At a terminal, Ctrl-C goes to the program. If the machine does not respond,
 three in quick succession stop it.
 
 With -disk and -checkpoint, all its processes are saved while they run. After
 a crash, "pathcopy exec -disk FILE -resume" goes on from the last checkpoint.
-Give -dir, -out, -root and -publish again: a disk grants nothing.
+Give -dir, -out, -root, -user and -publish again: a disk grants nothing.
 
 With -control, "pathcopy ctl" can snapshot, roll back and branch all that runs.
 The run then outlasts the program, until "pathcopy ctl SOCKET stop" or a signal.
@@ -54,6 +57,13 @@ program succeeded but one of its writes under -out did not reach the host.`,
 			flags.Func("dir", "show the directory `PATH`, keeping changes in the machine; may be repeated", appendTo(&f.view.Dirs))
 			flags.Func("out", "show the directory `PATH`, made if missing, and write through to it; may be repeated", appendTo(&f.view.Outs))
 			flags.StringVar(&f.view.Root, "root", "", "take the system's directories from `DIR`, not from the host")
+			flags.Func("user", "run the program as `USER[:GROUP]`, by name or number", func(text string) error {
+				f.view.User = text
+				if text == "" {
+					return errors.New("want a name or a number")
+				}
+				return nil
+			})
 			flags.Func("publish", "pass connections from 127.0.0.1 to the program: `[HOSTPORT:]PORT`; may be repeated", func(text string) error {
 				mapping, err := publish.ParseMapping(text)
 				f.ports = append(f.ports, mapping)

@@ -25,6 +25,9 @@ type Grant struct {
 	Path string // where programs see it; absolute and clean
 	Host string // where it is; absolute, and through no symbolic link
 	Out  bool   // it may be changed
+
+	// Owner, if set, is who the files of the tool's own user and group are said to belong to.
+	Owner *Owner
 }
 
 // A Peer is where a server's messages go. Its methods must not block or keep

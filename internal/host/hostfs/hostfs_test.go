@@ -63,8 +63,8 @@ func newRig(t testing.TB) *rig {
 	}
 	r.must(os.Link(r.host("private/shared"), r.host("out/shared")))
 	r.Server, err = New([]Grant{
-		{"/dir", r.host("dir"), false}, {"/out", r.host("out"), true}, {"/other", r.host("other"), true},
-		{"/elsewhere", r.host("out/deep/inner"), false}, {"/etc/single", r.host("private/single"), false},
+		{Path: "/dir", Host: r.host("dir")}, {Path: "/out", Host: r.host("out"), Out: true}, {Path: "/other", Host: r.host("other"), Out: true},
+		{Path: "/elsewhere", Host: r.host("out/deep/inner")}, {Path: "/etc/single", Host: r.host("private/single")},
 	}, r)
 	r.must(err)
 	r.disks.threshold = 0

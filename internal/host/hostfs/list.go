@@ -34,7 +34,7 @@ func (s *Server) list(r *request) error {
 		return err
 	}
 	if err = c.skipTo(r.Offset); err == nil {
-		s.answer, err = c.appendEntries(s.answer)
+		s.answer, err = s.appendEntries(s.answer, c, r.path)
 	}
 	if err != nil && err != io.EOF || len(s.answer) == 0 {
 		c.dir.Close()
@@ -97,7 +97,7 @@ func (c *cursor) skipTo(offset uint64) error {
 }
 
 // appendEntries fills an answer, and gives io.EOF if the directory ends first.
-func (c *cursor) appendEntries(answer []byte) ([]byte, error) {
+func (s *Server) appendEntries(answer []byte, c *cursor, path string) ([]byte, error) {
 	for i := 0; ; i++ {
 		if i == len(c.names) {
 			if err := c.readAhead(); err != nil {
@@ -113,7 +113,7 @@ func (c *cursor) appendEntries(answer []byte) ([]byte, error) {
 			return answer, nil
 		}
 		answer = appendWire(answer, &relay.Entry{
-			Attributes: a, Next: c.first + uint64(i) + 1, NameSize: uint32(len(name)), TargetSize: uint32(len(target)),
+			Attributes: s.mapOwner(path+"/"+name, a), Next: c.first + uint64(i) + 1, NameSize: uint32(len(name)), TargetSize: uint32(len(target)),
 		})
 		answer = append(append(answer, name...), target...)
 	}

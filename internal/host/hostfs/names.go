@@ -33,7 +33,7 @@ func (s *Server) create(r *request) error {
 	if err == nil && t != symlink && uint32(st.Mode)&permissions != mode && p.chmod(mode) == nil {
 		st, err = p.stat()
 	}
-	s.answer = appendWire(s.answer, attributes(&st))
+	s.answer = appendWire(s.answer, s.mapOwner(r.path, attributes(&st)))
 	return err
 }
 

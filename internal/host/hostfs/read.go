@@ -54,7 +54,7 @@ func (s *Server) stat(r *request) error {
 	if r.Handle != 0 {
 		return s.withFile(r, s.findReadable, func(f *file) error {
 			st, err := f.fd.stat()
-			s.answer = appendWire(s.answer, attributes(&st))
+			s.answer = appendWire(s.answer, s.mapOwner(f.path, attributes(&st)))
 			return err
 		})
 	}
@@ -64,7 +64,7 @@ func (s *Server) stat(r *request) error {
 	}
 	defer p.close()
 	a, target, err := p.describe()
-	s.answer = append(appendWire(s.answer, a), target...)
+	s.answer = append(appendWire(s.answer, s.mapOwner(r.path, a)), target...)
 	return err
 }
 
@@ -88,7 +88,7 @@ func (s *Server) read(r *request) error {
 		}
 		// Taken after the data, the attributes show any change that the data may.
 		st, err := f.fd.stat()
-		s.answer = appendWire(s.answer, attributes(&st))[:attributesSize+got]
+		s.answer = appendWire(s.answer, s.mapOwner(f.path, attributes(&st)))[:attributesSize+got]
 		return err
 	})
 }

@@ -125,9 +125,10 @@ var umask = func() uint32 {
 }()
 
 func (r *run) greet(h relay.Header) error {
+	account := r.view.Account()
 	settings := relay.Settings{
 		Now: time.Now().UnixNano(), Interval: int64(r.Interval),
-		UID: uint32(os.Getuid()), GID: uint32(os.Getgid()), Umask: umask, Verbose: r.Verbose,
+		UID: account.UID, GID: account.GID, Umask: umask, Verbose: r.Verbose,
 		Control: r.Control != nil,
 	}
 	if err := binary.Read(rand.Reader, binary.LittleEndian, &settings.Seed); err != nil {

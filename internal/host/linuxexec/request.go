@@ -9,9 +9,6 @@ package linuxexec
 import (
 	"cmp"
 	"fmt"
-	"os"
-	"os/user"
-	"strconv"
 
 	"pathcopy/internal/host/archive"
 	"pathcopy/internal/host/view"
@@ -74,7 +71,7 @@ func (p *packer) addRun(r Request) (err error) {
 	if err != nil {
 		return err
 	}
-	for path, data := range p.view.MadeUpFiles(currentAccount()) {
+	for path, data := range p.view.MadeUpFiles() {
 		p.archive.AddWithMode(path[1:], data, dataMode)
 	}
 	program, copies, err := p.findProgram(r.Args[0])
@@ -98,16 +95,4 @@ func textSize(texts []string) (size int) {
 		size += len(text) + nulAndPointer
 	}
 	return size
-}
-
-// currentAccount leaves out the names that the host does not know.
-func currentAccount() view.Account {
-	a := view.Account{UID: os.Getuid(), GID: os.Getgid(), Home: os.Getenv("HOME")}
-	if u, err := user.Current(); err == nil {
-		a.Name, a.Home = u.Username, u.HomeDir
-	}
-	if g, err := user.LookupGroupId(strconv.Itoa(a.GID)); err == nil {
-		a.Group = g.Name
-	}
-	return a
 }

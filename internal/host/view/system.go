@@ -6,7 +6,6 @@ import (
 	"io/fs"
 	"os"
 	"path"
-	"slices"
 	"strings"
 
 	"pathcopy/internal/host/hostfs"
@@ -22,6 +21,8 @@ var etcNames = []string{
 	"localtime", "timezone", "locale.alias", "os-release", "debian_version",
 	"python3*", "terminfo", "inputrc", "shells",
 	"mime.types", "magic", "magic.mime", "services", "protocols", "rpc",
+	// The rest of Java's may name a proxy, or hold a password for JMX.
+	"java-*/*.cfg", "java-*/security", "java-*/logging.properties", "java-*/jfr",
 }
 
 func (v *View) addSystem(root string) (err error) {
@@ -51,10 +52,16 @@ func (v *View) addMatches(dir string, patterns []string) error {
 		return err
 	}
 	for _, f := range found {
-		if !slices.ContainsFunc(patterns, func(p string) bool { ok, _ := path.Match(p, f.Name()); return ok }) {
+		name := path.Join(dir, f.Name())
+		whole, below := match(patterns, f.Name())
+		if len(below) > 0 && f.IsDir() {
+			if err := v.addMatches(name, below); err != nil && !errors.Is(err, fs.ErrPermission) {
+				return err
+			}
+		}
+		if !whole {
 			continue
 		}
-		name := path.Join(dir, f.Name())
 		e := Entry{Grant: hostfs.Grant{Path: name, Host: v.root + name}}
 		switch {
 		case f.Type() == fs.ModeSymlink:
@@ -71,27 +78,32 @@ func (v *View) addMatches(dir string, patterns []string) error {
 	return nil
 }
 
-// An Account is the user that programs run as.
-type Account struct {
-	Name, Group string
-	UID, GID    int
-	Home        string
+// match reports whether a pattern shows all of a name, and gives the patterns for what lies below it.
+func match(patterns []string, name string) (whole bool, below []string) {
+	for _, pattern := range patterns {
+		first, rest, deeper := strings.Cut(pattern, "/")
+		switch matches, _ := path.Match(first, name); {
+		case matches && deeper:
+			below = append(below, rest)
+		case matches:
+			whole = true
+		}
+	}
+	return whole, below
 }
-
-// nobody is the number of the user nobody and the group nogroup.
-const nobody = 65534
 
 // MadeUpFiles gives, by path, the files of /etc that programs need and whose real
 // contents are not theirs to see. A -dir of /etc shows the real ones instead.
-func (v *View) MadeUpFiles(a Account) map[string][]byte {
+func (v *View) MadeUpFiles() map[string][]byte {
 	if _, shown := v.Host("/etc"); shown {
 		return nil
 	}
-	passwd := "root:x:0:0:root:/root:/bin/sh\nnobody:x:65534:65534:nobody:/nonexistent:/usr/sbin/nologin\n"
+	a := v.Account()
+	passwd := fixedUsers
 	if a.UID != 0 && a.UID != nobody {
 		passwd += fmt.Sprintf("%s:x:%d:%d::%s:/bin/sh\n", field(a.Name, "user"), a.UID, a.GID, field(a.Home, "/"))
 	}
-	group := "root:x:0:\nnogroup:x:65534:\n"
+	group := fixedGroups
 	if a.GID != 0 && a.GID != nobody {
 		group += fmt.Sprintf("%s:x:%d:\n", field(a.Group, "user"), a.GID)
 	}

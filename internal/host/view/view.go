@@ -24,6 +24,7 @@ import (
 type Options struct {
 	Root       string // where the system's directories are; "" is the host's own
 	Dirs, Outs []string
+	User       string // USER[:GROUP]; "" is the tool's own
 }
 
 // An Entry is a grant or, if it has a Target, a symbolic link at Path.
@@ -37,6 +38,7 @@ type View struct {
 	root    string           // through no symbolic link; "" for the host's own
 	entries map[string]Entry // by Path
 	outs    []string         // where each -out is on the host, or will be
+	user    *Account         // nil for the tool's own
 }
 
 // New checks the options, and makes each Out that is missing.
@@ -56,6 +58,12 @@ func New(o Options) (*View, error) {
 		return nil, fmt.Errorf("-root %s: %w", cmp.Or(o.Root, "/"), Plain(err))
 	}
 	system := v.Grants()
+	if o.User != "" {
+		v.user, err = v.findAccount(o.User)
+		if err != nil {
+			return nil, fmt.Errorf("-user %s: %w", o.User, err)
+		}
+	}
 
 	var wishes []wish
 	for _, dir := range o.Dirs {
@@ -118,7 +126,7 @@ func (v *View) grant(w wish, system []hostfs.Grant) error {
 		}
 	}
 	if !v.entries[at].Out {
-		v.entries[at] = Entry{Grant: hostfs.Grant{Path: at, Host: host, Out: w.out}}
+		v.entries[at] = Entry{Grant: hostfs.Grant{Path: at, Host: host, Out: w.out, Owner: v.owner()}}
 	}
 	return nil
 }

@@ -91,3 +91,55 @@ func TestHints(t *testing.T) {
 		t.Errorf("for a command that was not found, got %q", first)
 	}
 }
+
+func TestUserIsFoundInTheSystemThatIsShown(t *testing.T) {
+	tree(t, "img/usr/a", "img/etc/a", "data/a")
+	for name, text := range map[string]string{"passwd": "broken\ndb:x:70:71:Database:/var/db:/bin/false\n", "group": "dbs:x:71:\nweb:x:33:db\n"} {
+		if err := os.WriteFile("img/etc/"+name, []byte(text), 0o644); err != nil {
+			t.Fatal(err)
+		}
+	}
+	for text, want := range map[string]Account{
+		"db":      {"db", "dbs", 70, 71, "/var/db"},
+		"70":      {"db", "dbs", 70, 71, "/var/db"},
+		"db:web":  {"db", "web", 70, 33, "/var/db"},
+		"nobody":  {"nobody", "nogroup", nobody, nobody, "/nonexistent"},
+		"1234":    {UID: 1234, GID: 1234},
+		"1234:99": {UID: 1234, GID: 99},
+	} {
+		v, err := New(Options{Root: "img", Dirs: []string{"data"}, User: text})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := v.Account(); got != want {
+			t.Errorf("-user %s is %+v, want %+v", text, got, want)
+		}
+		for _, g := range v.Grants() {
+			if mapped := g.Owner != nil; mapped != strings.HasSuffix(g.Path, "/data") {
+				t.Errorf("-user %s: the owner of %s is %v; only a -dir or an -out may have one", text, g.Path, g.Owner)
+			}
+		}
+	}
+	for _, text := range []string{"daemon", "db:staff", ":web", "db:", "-1", "4294967295", "99999999999", "db:web:x"} {
+		if _, err := New(Options{Root: "img", User: text}); err == nil || !strings.HasPrefix(err.Error(), "-user "+text+": ") {
+			t.Errorf("-user %s gives %v, want a refusal", text, err)
+		}
+	}
+}
+
+func TestJavaSettingsAreShownWithoutSecrets(t *testing.T) {
+	const java = "img/etc/java-17-openjdk/"
+	tree(t, "img/usr/a", java+"jvm-amd64.cfg", java+"security/java.security", java+"net.properties", java+"management/jmxremote.password",
+		"elsewhere/security/key", "img/etc/java-8 -> ../../elsewhere")
+	v, err := New(Options{Root: "img"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	var got []string
+	for _, e := range v.Entries() {
+		got = append(got, e.Path)
+	}
+	if want := []string{"/usr", "/etc/java-17-openjdk/security", "/etc/java-17-openjdk/jvm-amd64.cfg"}; !slices.Equal(got, want) {
+		t.Errorf("%q are shown, want %q", got, want)
+	}
+}
