@@ -113,6 +113,8 @@ type Cause int32
 const (
 	CauseUser   Cause = 0
 	CauseKernel Cause = 0x80
+	CauseTimer  Cause = -2
+	CauseIO     Cause = -5
 	CauseTkill  Cause = -6
 
 	CauseUnmapped Cause = 1 // SIGSEGV
@@ -152,6 +154,21 @@ type SignalInfo struct {
 type Siginfo struct {
 	SignalInfo
 	_ [80]byte
+}
+
+// SignalfdInfo is struct signalfd_siginfo.
+type SignalfdInfo struct {
+	Signal                  Signal
+	Errno                   int32
+	Cause                   Cause
+	PID                     PID
+	UID                     UID
+	FD                      FD
+	Timer, Band, Overrun, _ uint32
+	Status, Int             int32
+	Pointer, User, System   uint64
+	Address                 uint64
+	_                       [48]byte
 }
 
 // Sigcontext is struct sigcontext: the registers that a handler interrupted.

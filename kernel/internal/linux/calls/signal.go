@@ -104,6 +104,33 @@ func sysRtSigtimedwait(t *task.Task, a *args) result {
 	return t.Block()
 }
 
+func sysSignalfd(t *task.Task, a *args) result { return sysSignalfd4(t, &args{a[0], a[1], a[2]}) }
+
+func sysSignalfd4(t *task.Task, a *args) result {
+	fd, flags := a[0].fd(), abi.OpenFlags(a[3])
+	mask, e := loadSet(t, a[1], a[2])
+	if e != 0 || flags&^(abi.CloseOnExec|abi.NonBlock) != 0 {
+		return fail(e.Or(abi.EINVAL))
+	}
+	if fd == -1 {
+		f := newFile(t, abi.ReadWrite, flags)
+		if f != nil {
+			t.System.NewSignalFile(f, mask)
+		}
+		return install(t, f, flags)
+	}
+	f := fileOf(t, fd)
+	if f == nil {
+		return fail(abi.EBADF)
+	}
+	signals, ok := f.Object.(*task.SignalFile)
+	if !ok {
+		return fail(abi.EINVAL)
+	}
+	signals.SetMask(mask)
+	return result(fd)
+}
+
 func sysSigaltstack(t *task.Task, a *args) result {
 	mem, sp := t.Process.Memory, t.Registers.RSP
 	was := t.AltStack.Report(sp)

@@ -47,6 +47,7 @@ const (
 	KindEpoll
 	KindCounter
 	KindTimer
+	KindSignals
 )
 
 // A File is an open file, which dup and fork share between descriptors.

@@ -197,6 +197,17 @@ func (b *busy) signals() {
 	b.Call("setitimer", abi.TimerReal, []int64{0, 0, 5000, 0}, 0)
 	b.Call("kill", task.FirstPID, queued)
 	b.later(func() { b.Want("a pending signal", b.Call("rt_sigtimedwait", set, 0, 0, 8), queued) })
+
+	signals, epoll := b.Call("signalfd4", -1, set, 8, 0), b.Call("epoll_create1", 0)
+	b.Call("epoll_ctl", epoll, abi.EpollAdd, signals, []int64{int64(abi.PollIn), 0})
+	b.later(func() {
+		const recordSize = 128
+		b.Want("signalfds that are ready too soon", b.Call("epoll_wait", epoll, b.scratch, 1, 0), 0)
+		b.Call("kill", task.FirstPID, queued)
+		b.Want("signalfds that are ready", b.Call("epoll_wait", epoll, b.scratch, 1, 0), 1)
+		b.Want("bytes from a signalfd", b.Call("read", signals, b.scratch, recordSize), recordSize)
+		b.Want("its signal", b.Load(b.scratch), queued)
+	})
 }
 
 func (b *busy) children() {

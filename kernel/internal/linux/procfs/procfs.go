@@ -289,6 +289,8 @@ func (f *FS) Follow(who abi.PID, ino fs.Ino) (text []byte, leadsTo fs.Ino) {
 		text = f.say("anon_inode:[eventpoll]")
 	case kind == file.KindCounter:
 		text = f.say("anon_inode:[eventfd]")
+	case kind == file.KindSignals:
+		text = f.say("anon_inode:[signalfd]")
 	default:
 		text = f.say("anon_inode:[timerfd]")
 	}

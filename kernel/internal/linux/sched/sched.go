@@ -67,6 +67,16 @@ func (s *Scheduler) Add(c arch.CPU) {
 // Workers returns the run's CPUs.
 func (s *Scheduler) Workers() []Worker { return s.workers[:s.count] }
 
+// Current returns the thread of the CPU that has the lock, or nil.
+func (s *Scheduler) Current() *Thread {
+	for i := range s.count {
+		if w := &s.workers[i]; w.paging == s.Lock.Holder() {
+			return w.Thread
+		}
+	}
+	return nil
+}
+
 // All returns the set of them.
 func (s *Scheduler) All() CPUSet { return 1<<s.count - 1 }
 

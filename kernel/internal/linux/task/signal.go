@@ -21,6 +21,7 @@ func (p *Process) Send(info abi.SignalInfo) bool {
 	}
 	ok := p.Pending.Add(&p.System.Heap, &info, p.hasRoom(&info, 0))
 	p.retarget(info.Signal.Set())
+	p.notifySignalFiles(info.Signal)
 	return ok
 }
 
@@ -33,6 +34,7 @@ func (t *Task) Send(info abi.SignalInfo) bool {
 	if t.wants().Has(info.Signal) {
 		t.Interrupt()
 	}
+	t.Process.notifySignalFiles(info.Signal)
 	return ok
 }
 

@@ -78,11 +78,12 @@ type System struct {
 	// LastPID is the latest id that was given out.
 	LastPID abi.PID
 
-	ids        index.Tree[ID]
-	births     uint64
-	snapshots  int
-	stopped    int // processes
-	oomVictims int // processes that have been killed for memory, and still have theirs
+	ids         index.Tree[ID]
+	signalFiles list.List[SignalFile]
+	births      uint64
+	snapshots   int
+	stopped     int // processes
+	oomVictims  int // processes that have been killed for memory, and still have theirs
 }
 
 // Proc is /proc, beyond what the volume asks of it.
