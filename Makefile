@@ -26,7 +26,7 @@ test: all ## Run every test
 
 conformance: all ## Run Go's and CPython's own tests, and many random calls, in the machine and on the host
 	@scripts/setup conformance
-	$(GO) test -count=1 -timeout 6h -tags conformance -run '^TestConformance' -v ./tests $(ARGS)
+	$(GO) test -count=1 -timeout 6h -tags conformance -run '^TestConformance' -v ./tests/programs $(ARGS)
 
 lint: ## Check formatting and the released API, and run go vet and staticcheck
 	@unformatted=$$("$$($(GO) env GOROOT)/bin/gofmt" -l .) && test -z "$$unformatted" || \
