@@ -21,9 +21,20 @@ func (realPlatform) Now() abi.Nanos { return abi.Nanos(clock.At(x86.TSC())) }
 
 func (realPlatform) VDSO() (mmu.Virt, *mmu.Page) { return vdso.Address, vdso.Page() }
 
-func (realPlatform) SetClocks(monotonic, real abi.Nanos) {
-	vdso.SetClocks(clock.Time(monotonic), clock.Time(real))
+func (realPlatform) SetClocks(v arch.VDSO, monotonic, real abi.Nanos) {
+	vdso.Copy(v).SetClocks(clock.Time(monotonic), clock.Time(real))
 }
+
+func (realPlatform) CopyVDSO(c *mmu.CPU) (arch.VDSO, bool) {
+	v, ok := vdso.NewCopy(c)
+	return arch.VDSO(v), ok
+}
+
+func (realPlatform) MapVDSO(c *mmu.CPU, space *mmu.AddressSpace, v arch.VDSO) {
+	vdso.Copy(v).Map(c, space)
+}
+
+func (realPlatform) FreeVDSO(c *mmu.CPU, v arch.VDSO) { vdso.Copy(v).Free(c) }
 
 func (realPlatform) CopyIn(c *mmu.CPU, to []byte, from mmu.Virt) int {
 	n, _ := trap.CopyIn(cpu.Of(c), to, from)

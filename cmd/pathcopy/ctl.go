@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"pathcopy/internal/host/control"
+	"pathcopy/internal/host/escape"
 	"pathcopy/internal/host/publish"
 )
 
@@ -26,12 +27,13 @@ type ctlVerb struct {
 func ctlVerbs() []ctlVerb {
 	return []ctlVerb{
 		{"snapshot", "NAME", []string{"in"}, "keep the system as of one instant; it goes on running", (*ctlFlags).snapshot},
-		{"rollback", "SNAPSHOT", []string{"in"}, "make the system that snapshot; every snapshot stays", (*ctlFlags).rollback},
-		{"branch", "SNAPSHOT NAME", []string{"publish"}, "start another live system from a snapshot", (*ctlFlags).branch},
-		{"run", "PROGRAM [ARG ...]", []string{"in", "from"}, "run a program in the system, with this command's streams", (*ctlFlags).run},
+		{"rollback", "SNAPSHOT", []string{"in", "keep-connections", "rewind-clock"}, "make the system that snapshot; every snapshot stays", (*ctlFlags).rollback},
+		{"branch", "SNAPSHOT NAME", []string{"publish", "rewind-clock"}, "start another live system from a snapshot", (*ctlFlags).branch},
+		{"run", "PROGRAM [ARG ...]", []string{"in", "from", "rewind-clock"}, "run a program in the system, with this command's streams", (*ctlFlags).run},
 		{"diff", "SNAPSHOT", []string{"in", "json"}, "show the files and pages that have changed since", (*ctlFlags).diff},
 		{"list", "", []string{"json"}, "show systems and snapshots, and what dropping each frees", (*ctlFlags).list},
 		{"publish", "HOSTPORT:PORT ...", []string{"in"}, "let clients on this host connect to the system", (*ctlFlags).publish},
+		{"port", "PORT", []string{"in"}, "print the host's address for a published port", (*ctlFlags).port},
 		{"drop", "NAME", nil, "release a snapshot or a branch", (*ctlFlags).drop},
 		{"stop", "", nil, "end the run", (*ctlFlags).stop},
 	}
@@ -43,6 +45,8 @@ type ctlFlags struct {
 	ports    []string
 	json     bool
 	client   *control.Client
+
+	keepConnections, rewindClock bool
 }
 
 func ctlCommand() command {
@@ -66,11 +70,13 @@ run has started gives its own, or 128+N if signal N killed it.`,
 			f := &ctlFlags{set: flags}
 			flags.Func("in", "act on the system `NAME`, not on main", setName(&f.in))
 			flags.Func("from", "run: in a branch of `SNAPSHOT` that is then thrown away", setName(&f.from))
-			flags.Func("publish", "branch: pass connections from 127.0.0.1 to it: `HOSTPORT:PORT`; may be repeated", func(text string) error {
+			flags.Func("publish", "branch: pass connections from 127.0.0.1 to it: `HOSTPORT:PORT`, where HOSTPORT 0 is any free port; may be repeated", func(text string) error {
 				f.ports = append(f.ports, text)
 				_, err := publish.ParseMapping(text)
 				return err
 			})
+			flags.BoolVar(&f.keepConnections, "keep-connections", false, "rollback: keep the host's connections that are idle, and were so at the snapshot")
+			flags.BoolVar(&f.rewindClock, "rewind-clock", false, "rollback, branch, run -from: let clocks and timers go on from the snapshot's instant")
 			flags.BoolVar(&f.json, "json", false, "list, diff: print JSON")
 			return f.dispatch
 		},
@@ -124,7 +130,7 @@ func (f *ctlFlags) check(args []string) (v ctlVerb, err error) {
 	operands, places := args[2:], strings.Fields(v.args)
 	if repeats := strings.Contains(v.args, "..."); repeats && len(operands) == 0 || !repeats && len(operands) != len(places) {
 		return v, errors.New(strings.TrimSpace("usage: pathcopy ctl SOCKET " + v.name + " " + v.args))
-	} else if !repeats {
+	} else if !repeats && v.name != "port" {
 		for _, name := range operands {
 			if err := control.CheckName(name); err != nil {
 				return v, err
@@ -133,6 +139,9 @@ func (f *ctlFlags) check(args []string) (v ctlVerb, err error) {
 	}
 	if f.in != "" && f.from != "" {
 		err = errors.New("-from makes a system of its own, so it cannot go with -in")
+	}
+	if f.rewindClock && v.name == "run" && f.from == "" {
+		err = errors.New("-rewind-clock needs a snapshot to go on from; add -from SNAPSHOT")
 	}
 	f.set.Visit(func(given *flag.Flag) {
 		if !slices.Contains(v.flags, given.Name) {
@@ -147,15 +156,33 @@ func (f *ctlFlags) snapshot(ctx context.Context, args []string) error {
 }
 
 func (f *ctlFlags) rollback(ctx context.Context, args []string) error {
-	return f.client.Rollback(ctx, args[0], f.in)
+	return f.client.RollbackWith(ctx, control.RollbackRequest{
+		Snapshot: args[0], In: f.in, KeepConnections: f.keepConnections, RewindClock: f.rewindClock,
+	})
 }
 
 func (f *ctlFlags) branch(ctx context.Context, args []string) error {
-	return f.client.Branch(ctx, args[0], args[1], f.ports...)
+	return printAddresses(f.client.BranchWith(ctx, control.BranchRequest{
+		Snapshot: args[0], Name: args[1], Publish: f.ports, RewindClock: f.rewindClock,
+	}))
 }
 
 func (f *ctlFlags) publish(ctx context.Context, args []string) error {
-	return f.client.Publish(ctx, f.in, args...)
+	return printAddresses(f.client.Publish(ctx, f.in, args...))
+}
+
+func (f *ctlFlags) port(ctx context.Context, args []string) error {
+	address, err := f.client.Port(ctx, args[0], f.in)
+	return printAddresses([]string{address}, err)
+}
+
+func printAddresses(addresses []string, err error) error {
+	for _, address := range addresses {
+		if err == nil {
+			_, err = fmt.Println(escape.Unprintable(address))
+		}
+	}
+	return err
 }
 
 func (f *ctlFlags) drop(ctx context.Context, args []string) error { return f.client.Drop(ctx, args[0]) }

@@ -29,6 +29,7 @@ func (f *ctlFlags) run(ctx context.Context, args []string) error {
 	dir, _ := view.WorkingDirectory() // without one, the job gets the run's
 	job, err := f.client.Start(ctx, control.Program{
 		Args: control.Texts(args), In: f.in, From: f.from, Dir: control.Text(dir), Env: control.Texts(os.Environ()),
+		RewindClock: f.rewindClock,
 	})
 	if err != nil {
 		return err

@@ -64,7 +64,7 @@ program succeeded but one of its writes under -out did not reach the host.`,
 				}
 				return nil
 			})
-			flags.Func("publish", "pass connections from 127.0.0.1 to the program: `[HOSTPORT:]PORT`; may be repeated", func(text string) error {
+			flags.Func("publish", "pass connections from 127.0.0.1 to the program: `[HOSTPORT:]PORT`, where HOSTPORT 0 is any free port; may be repeated", func(text string) error {
 				mapping, err := publish.ParseMapping(text)
 				f.ports = append(f.ports, mapping)
 				return err
@@ -127,6 +127,10 @@ func (f *execFlags) exec(ctx context.Context, args []string) (err error) {
 			return usagef("-control %s: %w", f.socket, err)
 		}
 		defer session.Control.Close()
+	} else { // there is no "ctl port" to ask
+		for _, m := range session.Ports.Picked() {
+			fmt.Fprintf(os.Stderr, "pathcopy: port %d is published at %s\n", m.Program, m.Address())
+		}
 	}
 	archive, err := linuxexec.Request{
 		Args: args, Env: os.Environ(), Files: f.files, View: session.View, Memory: uint64(f.machine.memory),

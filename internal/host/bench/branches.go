@@ -92,7 +92,7 @@ func checkAlive(ctx context.Context, ctl *control.Client, l control.Listing, por
 	for i := 99; i < idleBranches; i += 100 {
 		own, err := freePort()
 		if err == nil {
-			err = ctl.Publish(ctx, branchName(i), fmt.Sprintf("%d:%d", own, port))
+			_, err = ctl.Publish(ctx, branchName(i), fmt.Sprintf("%d:%d", own, port))
 		}
 		if err == nil {
 			err = askPython(own)

@@ -8,21 +8,40 @@
 // It may import relay, publish and escape.
 package control
 
-// A snapshotRequest is the body of /snapshot and of /rollback.
+// A snapshotRequest is the body of /snapshot.
 type snapshotRequest struct {
 	Name string `json:"name"`
 	In   string `json:"in,omitempty"`
 }
 
-type branchRequest struct {
-	Snapshot string   `json:"snapshot"`
-	Name     string   `json:"name"`
-	Publish  []string `json:"publish,omitempty"`
+// A RollbackRequest says which system is to become which snapshot, and how.
+type RollbackRequest struct {
+	Snapshot        string `json:"name"`
+	In              string `json:"in,omitempty"`
+	KeepConnections bool   `json:"keep_connections,omitempty"`
+	RewindClock     bool   `json:"rewind_clock,omitempty"`
+}
+
+// A BranchRequest says which snapshot is to start another system, and how.
+type BranchRequest struct {
+	Snapshot    string   `json:"snapshot"`
+	Name        string   `json:"name"`
+	Publish     []string `json:"publish,omitempty"` // each is [HOSTPORT:]PORT
+	RewindClock bool     `json:"rewind_clock,omitempty"`
 }
 
 type publishRequest struct {
 	In      string   `json:"in,omitempty"`
 	Publish []string `json:"publish"`
+}
+
+// A portsAnswer has the address of each port that the host was left to pick.
+type portsAnswer struct {
+	Addresses []string `json:"addresses,omitempty"`
+}
+
+type portAnswer struct {
+	Address string `json:"address"`
 }
 
 type dropRequest struct {
@@ -36,6 +55,8 @@ type Program struct {
 	From string `json:"from,omitempty"` // or a snapshot, for a branch that is then thrown away
 	Dir  Text   `json:"dir,omitempty"`  // the working directory, if the system has it
 	Env  []Text `json:"env,omitzero"`   // nil is the run's own
+
+	RewindClock bool `json:"rewind_clock,omitempty"` // of that branch
 }
 
 type runRequest struct {

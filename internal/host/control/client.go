@@ -49,17 +49,39 @@ func (c *Client) Snapshot(ctx context.Context, name, in string) error {
 
 // Rollback makes a system what a snapshot holds.
 func (c *Client) Rollback(ctx context.Context, snapshot, in string) error {
-	return c.call(ctx, "/rollback", snapshotRequest{snapshot, in}, new(done))
+	return c.RollbackWith(ctx, RollbackRequest{Snapshot: snapshot, In: in})
+}
+
+// RollbackWith is Rollback with all its choices.
+func (c *Client) RollbackWith(ctx context.Context, r RollbackRequest) error {
+	return c.call(ctx, "/rollback", r, new(done))
 }
 
 // Branch starts a system from a snapshot. Each port is [HOSTPORT:]PORT.
 func (c *Client) Branch(ctx context.Context, snapshot, name string, ports ...string) error {
-	return c.call(ctx, "/branch", branchRequest{snapshot, name, ports}, new(done))
+	_, err := c.BranchWith(ctx, BranchRequest{Snapshot: snapshot, Name: name, Publish: ports})
+	return err
 }
 
-// Publish gives a system further ports.
-func (c *Client) Publish(ctx context.Context, in string, ports ...string) error {
-	return c.call(ctx, "/publish", publishRequest{in, ports}, new(done))
+// BranchWith is Branch with all its choices. It gives the address for each 0:PORT.
+func (c *Client) BranchWith(ctx context.Context, r BranchRequest) (picked []string, err error) {
+	var answer portsAnswer
+	err = c.call(ctx, "/branch", r, &answer)
+	return answer.Addresses, err
+}
+
+// Publish gives a system further ports, and gives the address for each 0:PORT.
+func (c *Client) Publish(ctx context.Context, in string, ports ...string) (picked []string, err error) {
+	var answer portsAnswer
+	err = c.call(ctx, "/publish", publishRequest{in, ports}, &answer)
+	return answer.Addresses, err
+}
+
+// Port gives the host's address for a published port of a system.
+func (c *Client) Port(ctx context.Context, port, in string) (address string, err error) {
+	var answer portAnswer
+	err = c.call(ctx, "/port?"+url.Values{"port": {port}, "in": {in}}.Encode(), nil, &answer)
+	return answer.Address, err
 }
 
 // Diff compares a system with a snapshot.

@@ -231,7 +231,11 @@ func TestPortsComeAndGoWithTheirBranch(t *testing.T) {
 
 	_, err := k.answer(branch, 0, "nomem: no room")
 	wantKind(t, err, kindNoMem, "nomem: no room; drop something")
-	for system, take := range []func() error{branch, func() error { return c.Publish(t.Context(), "b", mapping) }} {
+	publish := func() error {
+		_, err := c.Publish(t.Context(), "b", mapping)
+		return err
+	}
+	for system, take := range []func() error{branch, publish} {
 		must(k.answer(take, uint64(system+7), ""))
 		client := must(net.Dial("tcp4", address))
 		defer client.Close()

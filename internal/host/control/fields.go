@@ -58,3 +58,10 @@ func (f *fields) optionalName(field relay.Field, name string) {
 	}
 	f.add(field, name)
 }
+
+// flag adds a field that has no text, if it is wanted.
+func (f *fields) flag(field relay.Field, wanted bool) {
+	if wanted {
+		f.add(field, "")
+	}
+}

@@ -26,6 +26,7 @@ var routes = map[string]route{
 	"/rollback": {http.MethodPost, nil, (*Server).rollback},
 	"/branch":   {http.MethodPost, nil, (*Server).branch},
 	"/publish":  {http.MethodPost, nil, (*Server).publish},
+	"/port":     {http.MethodGet, []string{"port", "in"}, (*Server).port},
 	"/run":      {http.MethodPost, nil, (*Server).run},
 	"/diff":     {http.MethodGet, []string{"snapshot", "in"}, (*Server).diff},
 	"/list":     {http.MethodGet, nil, (*Server).list},

@@ -29,6 +29,8 @@ type command struct {
 	records recorder // takes each Part, if the verb has any
 	job     *job     // begins at Done, for Run
 
+	// first is called just before the command is sent, when no other can come between.
+	first func()
 	// then is given Done's value before any other command is sent, unless this one was refused.
 	then func(relay.SystemID)
 
@@ -86,6 +88,9 @@ func (k *kernel) do(ctx context.Context, c *command) error {
 	tag, err := k.expect(c)
 	if err != nil {
 		return err
+	}
+	if c.first != nil {
+		c.first()
 	}
 	k.link.Send(relay.Header{Kind: relay.Command, ID: tag, Value: uint64(c.verb)}, c.payload)
 	<-c.done

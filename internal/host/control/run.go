@@ -51,11 +51,14 @@ func (s *Server) describe(p Program) (f fields) {
 		return f
 	case p.In != "" && p.From != "":
 		f.failf(`"from" makes a system of its own, so it cannot go with "in"`)
+	case p.RewindClock && p.From == "":
+		f.failf(`"rewind_clock" needs the snapshot in "from"`)
 	case p.Dir != "" && !path.IsAbs(string(p.Dir)):
 		f.failf(`"dir" must be an absolute path`)
 	}
 	f.optionalName(relay.In, p.In)
 	f.optionalName(relay.From, p.From)
+	f.flag(relay.RewindClock, p.RewindClock)
 	if p.Env == nil {
 		p.Env = Texts(s.env)
 	}

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"pathcopy/internal/host/publish"
+	"pathcopy/internal/wire/relay"
 )
 
 const (
@@ -36,6 +37,9 @@ type Server struct {
 	ports    *publish.Relay // set by the time that a command is done
 	jobSlots chan struct{}  // holds a token for each request to run a program
 
+	// published has the number of each system that may have ports. Only a command's first and then use it.
+	published map[string]relay.SystemID
+
 	closing context.Context // ends when Close begins
 	close   func()
 	ending  sync.Once
@@ -52,7 +56,7 @@ func Listen(path string) (*Server, error) {
 		return nil, err
 	}
 	s := &Server{
-		socket: socket, env: os.Environ(), kernel: newKernel(),
+		socket: socket, env: os.Environ(), kernel: newKernel(), published: map[string]relay.SystemID{relay.Main: 0},
 		jobSlots: make(chan struct{}, maxJobs), connections: map[net.Conn]time.Time{},
 	}
 	s.dir, _ = syscall.Getwd() // without the links of $PWD, as the first program has it

@@ -4,6 +4,7 @@ import (
 	"io"
 	"net"
 	"sync"
+	"syscall"
 	"time"
 
 	"pathcopy/internal/host/eager"
@@ -19,6 +20,7 @@ type connection struct {
 	system  relay.SystemID
 	channel relay.Channel
 	client  *net.TCPConn
+	socket  syscall.RawConn // the client's
 	eager   eager.Writer
 
 	mu       sync.Mutex
@@ -27,6 +29,7 @@ type connection struct {
 	pending  []byte // for the client, and not yet with the writer
 	held     int    // bytes from the kernel that have not been reported Taken
 	owed     int    // those of them that the client has
+	total    uint64 // all the bytes that the client has been given
 	writing  bool
 
 	clientShut, kernelShut, kernelClosed, ended bool
@@ -35,6 +38,7 @@ type connection struct {
 func newConnection(r *Relay, system relay.SystemID, channel relay.Channel, client *net.TCPConn) *connection {
 	c := &connection{relay: r, system: system, channel: channel, client: client, eager: eager.For(client), credit: relay.Window}
 	c.credited.L = &c.mu
+	c.socket, _ = client.SyscallConn() // which fails only for a nil client
 	return c
 }
 
@@ -50,10 +54,25 @@ func (c *connection) receive() {
 		if room == 0 {
 			return
 		}
-		n, err := c.client.Read(buffer[:min(room, readSize)])
+		var err error
+		c.socket.Read(func(fd uintptr) (ready bool) { // it fails once the connection has ended
+			err = peek(fd)
+			return err != syscall.EAGAIN
+		})
 		c.relay.link.AwaitRoom()
-		if !c.received(buffer[:n], err) {
+		if !c.forward(buffer[:min(room, readSize)], err) {
 			return
+		}
+	}
+}
+
+// peek gives nil if a read would give bytes or their end, and EAGAIN if it would wait.
+// Any other error is the connection's, which reports it only once.
+func peek(fd uintptr) error {
+	var b [1]byte
+	for {
+		if _, _, err := syscall.Recvfrom(int(fd), b[:], syscall.MSG_PEEK); err != syscall.EINTR {
+			return err
 		}
 	}
 }
@@ -71,17 +90,23 @@ func (c *connection) awaitCredit() int {
 	return c.credit
 }
 
-func (c *connection) received(data []byte, err error) (more bool) {
+// forward follows a peek, so its read does not wait. It reads with c.mu held, so that a survey
+// finds each of the client's bytes either still in the socket or already on the link.
+func (c *connection) forward(buffer []byte, err error) (more bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	var n int
+	if err == nil {
+		n, err = c.client.Read(buffer)
+	}
 	switch {
 	case c.ended:
 		return false
 	case c.kernelClosed:
 		// Input left unread would turn the close into a reset, and lose the output.
 	case err == nil:
-		c.credit -= len(data)
-		c.send(relay.Data, 0, data)
+		c.credit -= n
+		c.send(relay.Data, 0, buffer[:n])
 	case err == io.EOF:
 		c.clientShut = true
 		c.send(relay.Shut, 0, nil)
@@ -135,6 +160,29 @@ func (c *connection) closeBy(deadline time.Time) {
 	c.settle()
 }
 
+// survey tells the kernel whether any byte lies between it and the client.
+func (c *connection) survey() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.ended || c.kernelClosed {
+		return
+	}
+	state, failed := relay.Busy, false
+	c.socket.Control(func(fd uintptr) {
+		switch err := peek(fd); {
+		case err == syscall.EAGAIN && !c.writing && !c.kernelShut && !hasUnsent(fd):
+			state = c.total
+		case err != nil && err != syscall.EAGAIN:
+			failed = true
+		}
+	})
+	if failed {
+		c.abort()
+	} else {
+		c.send(relay.Survey, state, nil)
+	}
+}
+
 func (c *connection) reset() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -164,6 +212,7 @@ func (c *connection) deliver(data []byte) {
 
 func (c *connection) delivered(n int) {
 	c.owed += n
+	c.total += uint64(n)
 	if c.owed >= relay.Window/2 && !c.kernelClosed && !c.ended {
 		c.send(relay.Taken, uint64(c.owed), nil)
 		c.held, c.owed = c.held-c.owed, 0

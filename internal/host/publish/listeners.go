@@ -11,7 +11,7 @@ import (
 
 type listener struct {
 	*net.TCPListener
-	program Port
+	Mapping // as it was asked for
 }
 
 // A Reservation is ports of the host that have been taken. Their clients wait
@@ -28,11 +28,12 @@ func Reserve(mappings []Mapping) (*Reservation, error) {
 	for i, m := range mappings {
 		l, err := net.ListenTCP("tcp4", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: int(m.Host)})
 		if err == nil {
-			taken.listeners = append(taken.listeners, listener{l, m.Program})
+			taken.listeners = append(taken.listeners, listener{l, m})
 			continue
 		}
 		taken.Release()
 		switch {
+		case m.Host == 0:
 		case slices.ContainsFunc(mappings[:i], func(earlier Mapping) bool { return earlier.Host == m.Host }):
 			err = fmt.Errorf("the host's port %d is published twice", m.Host)
 		case errors.Is(err, syscall.EADDRINUSE):
@@ -41,6 +42,16 @@ func Reserve(mappings []Mapping) (*Reservation, error) {
 		return nil, fmt.Errorf("-publish %v: %w", m, err)
 	}
 	return taken, nil
+}
+
+// Picked gives the mappings that left the host's port open, with that filled in.
+func (v *Reservation) Picked() (picked []Mapping) {
+	for _, l := range v.listeners {
+		if l.Host == 0 {
+			picked = append(picked, Mapping{Port(l.Addr().(*net.TCPAddr).Port), l.Program})
+		}
+	}
+	return picked
 }
 
 // Release gives the ports back. Once a Relay has the reservation, that does so.

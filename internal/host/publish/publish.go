@@ -30,7 +30,7 @@ const (
 // A Port is a TCP port.
 type Port uint16
 
-// A Mapping joins a port of the host to one of the program.
+// A Mapping joins a port of the host to one of the program. A Host of 0 is any that is free.
 type Mapping struct{ Host, Program Port }
 
 // ParseMapping reads [HOSTPORT:]PORT.
@@ -41,11 +41,14 @@ func ParseMapping(text string) (Mapping, error) {
 	}
 	h, errHost := strconv.ParseUint(host, 10, 16)
 	p, errProgram := strconv.ParseUint(program, 10, 16)
-	if errHost != nil || errProgram != nil || h == 0 || p == 0 {
-		return Mapping{}, errors.New("want PORT or HOSTPORT:PORT, each from 1 to 65535; the address is always 127.0.0.1")
+	if errHost != nil || errProgram != nil || p == 0 {
+		return Mapping{}, errors.New("want PORT or HOSTPORT:PORT, each from 1 to 65535, or 0:PORT for any free port; the address is always 127.0.0.1")
 	}
 	return Mapping{Port(h), Port(p)}, nil
 }
+
+// Address gives the place to which clients connect.
+func (m Mapping) Address() string { return fmt.Sprint("127.0.0.1:", m.Host) }
 
 func (m Mapping) String() string {
 	if m.Host == m.Program {
@@ -83,6 +86,13 @@ func Listen(mappings []Mapping) (*Relay, error) {
 		slots: make(chan struct{}, maxConnections), ports: map[relay.SystemID][]*Reservation{0: {first}},
 		connections: map[relay.Channel]*connection{}, next: relay.FirstConnection,
 	}, nil
+}
+
+// Picked gives the first system's mappings that left the host's port open, with that filled in.
+func (r *Relay) Picked() []Mapping {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.ports[0][0].Picked()
 }
 
 // Start lets clients in.
@@ -123,6 +133,29 @@ func (r *Relay) Remove(system relay.SystemID) {
 	}
 }
 
+// Address gives the host's address for a port of a system, or "". If there are several, it gives the oldest.
+func (r *Relay) Address(system relay.SystemID, port Port) string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, ports := range r.ports[system] {
+		for _, l := range ports.listeners {
+			if l.Program == port {
+				return l.Addr().String()
+			}
+		}
+	}
+	return ""
+}
+
+// Survey tells the kernel which connections of a system have bytes in the host's hands.
+func (r *Relay) Survey(system relay.SystemID) {
+	for _, c := range r.current() {
+		if c.system == system {
+			c.survey()
+		}
+	}
+}
+
 func (r *Relay) current() []*connection {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -146,7 +179,7 @@ func (r *Relay) accept(system relay.SystemID, l listener, released <-chan struct
 				client.Close()
 				return
 			}
-			if r.admit(client, system, l.program) {
+			if r.admit(client, system, l.Program) {
 				continue
 			}
 			<-r.slots

@@ -19,9 +19,9 @@ type Verb uint8
 // The verbs.
 const (
 	Snapshot Verb = iota + 1 // Name, In
-	Rollback                 // From, In; before Done, the kernel resets the system's connections and ends its jobs
-	Branch                   // From, Name
-	Run                      // In or From, and Program, Directory, Argument, Variable; Done says that the job has begun
+	Rollback                 // From, In, KeepConnections, RewindClock; before Done, the kernel resets the system's other connections and ends its jobs
+	Branch                   // From, Name, RewindClock
+	Run                      // In, or From and RewindClock; and Program, Directory, Argument, Variable; Done says that the job has begun
 	Diff                     // From, In; the records are FileChange, ProcessChange and PageRun
 	Census                   // no field; the records are Item, oldest first, and then one Memory
 	Drop                     // Name; connections and jobs end as in Rollback; Done has the number of a branch, or 0
@@ -36,6 +36,10 @@ const (
 	Name Field = 'n' // of a snapshot or a branch
 	In   Field = 'i' // the name of a system
 	From Field = 'f' // the name of a snapshot
+
+	// These have no text.
+	KeepConnections Field = 'k' // those that are idle, and were so in the snapshot
+	RewindClock     Field = 'r' // to the instant of the snapshot
 )
 
 // Main is the name of the first system, and MaxName the most bytes in any name.

@@ -37,7 +37,7 @@ const (
 	Signal                    // the terminal sends signal Value to its foreground processes
 )
 
-// Messages about the Channel in ID. Either side sends each, except Connect.
+// Messages about the Channel in ID. Either side sends each, except Connect and Survey.
 //
 // A side may have sent at most Window bytes that the other has not reported
 // Taken. The other reports them at the latest when it owes half a Window. Stdout
@@ -49,7 +49,12 @@ const (
 	Taken                      // Value more bytes have been passed on
 	Shut                       // the sender has no more Data, and goes on receiving
 	Close                      // the sender forgets the channel; what it has sent is still delivered, unless Value is Reset
+	Survey                     // the client has been given the kernel's first Value bytes, and the host holds none for either side; or Value is Busy
 )
+
+// Busy, in Survey, says that the host holds bytes of the connection, or that one side has shut it.
+// The host surveys a system's connections just before its Snapshot, and before a Rollback that is to keep them.
+const Busy = ^uint64(0)
 
 // Reset, in Close, aborts a connection. From the host, Close on Stdout or Stderr
 // says that nobody reads it any more; later Data is dropped, and counts as Taken.

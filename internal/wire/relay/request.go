@@ -52,6 +52,9 @@ func (r Request) Text(of Field) []byte {
 	return nil
 }
 
+// Has reports whether r has a field of a kind.
+func (r Request) Has(of Field) bool { return r.Text(of) != nil }
+
 // Limits on what a program is given.
 const (
 	MaxFileSize      = 1 << 30 // of a member of the archive

@@ -52,17 +52,17 @@ func (r *Run) Open(c arch.CPU, machine arch.Platform, memory *cow.Memory, host *
 	*r = Run{}
 	r.Lock.Acquire(c.Paging())
 	r.Arch, r.Features, r.Link = machine, machine.Features(), host
-	r.Clock.Source = machine
-	r.Clock.Epoch = abi.Nanos(host.Settings.Now) - r.Clock.Now()
-	r.Clock.Publish()
-	r.Heap.Lock, r.Scheduler.Lock, r.Scheduler.Clock = &r.Lock, &r.Lock, &r.Clock
+	r.Timebase.Source = machine
+	r.Timebase.Epoch = abi.Nanos(host.Settings.Now) - r.Timebase.Now()
+	r.Timebase.Publish()
+	r.Heap.Lock, r.Scheduler.Lock, r.Scheduler.Timebase = &r.Lock, &r.Lock, &r.Timebase
 	r.Scheduler.Add(c)
 	r.Memories.Open(&r.Heap, &r.Scheduler, memory, machine, r)
 	for _, word := range &host.Settings.Seed {
 		r.Random.Mix(word)
 	}
 
-	r.Volumes.Heap, r.Volumes.Link, r.Volumes.Clock = &r.Heap, host, &r.Clock
+	r.Volumes.Heap, r.Volumes.Link = &r.Heap, host
 	r.Volumes.Open(memory)
 	r.HostConnections.Heap, r.HostConnections.Link = &r.Heap, host
 	r.control.Kernel, r.control.Catalog, r.describer.Catalog = &r.Kernel, &r.Catalog, &r.Catalog

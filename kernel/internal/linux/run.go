@@ -20,7 +20,7 @@ const (
 func (r *Run) Work(c *mmu.CPU) {
 	r.Lock.Acquire(c)
 	w := r.worker(c)
-	r.Clock.Now()
+	r.Timebase.Now()
 	for r.poll(w); !r.finished(); r.poll(w) {
 		switch next := r.Scheduler.Next(w); {
 		case r.checkpointDue():
@@ -50,7 +50,7 @@ func (r *Run) finished() bool {
 	case main.Ended && main.Devices.Outputs == 0:
 		r.over = true
 	case r.Scheduler.Busy > 0 || r.Scheduler.AnyReady() || r.saving:
-	case r.Clock.Pending() || r.Link.Expecting() || main.Network.Expecting() || main.Volume.Syncing():
+	case r.Timebase.Pending() || r.Link.Expecting() || main.Network.Expecting() || main.Volume.Syncing():
 	case main.Ended:
 		r.over = true
 	case !r.Link.HasHost():
@@ -109,7 +109,7 @@ func (r *Run) run(w *sched.Worker, t *task.Task) {
 // poll does whatever has come due.
 func (r *Run) poll(w *sched.Worker) {
 	newest := r.Scheduler.Newest()
-	r.Clock.Ring()
+	r.Timebase.Ring()
 	for r.Link.Poll(); r.control.Pump(); {
 		r.Link.Poll()
 	}
@@ -130,11 +130,11 @@ func (r *Run) poll(w *sched.Worker) {
 	}
 	// A merge changes shared tables in place, and a checkpoint reads some.
 	if r.due(r.MergeAt) && !r.saving {
-		start := r.Clock.Time
+		start := r.Timebase.Time
 		r.MergeAt = 0
 		if r.Catalog.Mergeable() {
 			r.Memories.Merge()
-			r.MergeAt = r.Clock.After(max(mergePeriod, mergeShare*(r.Clock.Now()-start)))
+			r.MergeAt = r.Timebase.After(max(mergePeriod, mergeShare*(r.Timebase.Now()-start)))
 		}
 	}
 }
@@ -184,7 +184,7 @@ func (r *Run) retryCalls(w *sched.Worker) {
 }
 
 // due reports whether a time has come. 0 is never.
-func (r *Run) due(at abi.Nanos) bool { return at != 0 && at <= r.Clock.Time }
+func (r *Run) due(at abi.Nanos) bool { return at != 0 && at <= r.Timebase.Time }
 
 // nextDeadline returns when a merge, a sweep or a checkpoint is due.
 func (r *Run) nextDeadline() abi.Nanos {

@@ -56,7 +56,7 @@ func (r *Run) checkpoint(w *sched.Worker) {
 		r.Lock.Acquire(c)
 	}
 	// With less than a slice between checkpoints, no task might ever run.
-	r.saving, r.checkpointAt = false, r.Clock.After(max(r.describer.Interval, sched.Slice))
+	r.saving, r.checkpointAt = false, r.Timebase.After(max(r.describer.Interval, sched.Slice))
 	switch {
 	case err != nil && !r.saved:
 		r.over, r.failure = true, err
@@ -83,7 +83,7 @@ func (r *Run) freeze(c *mmu.CPU) (*store.Checkpoint, error) {
 // Resume brings back the systems and snapshots of the checkpoint on the disk that KeepIn has
 // named. The request says what the host shows now. Every task that was in a call makes it again.
 func (r *Run) Resume(request relay.Request) error {
-	clock, d := &r.Clock, &r.describer
+	clock, d := &r.Timebase, &r.describer
 	sinceBoot, realtime, interval := clock.Now(), clock.Real(), d.Interval
 	err := r.store.Resume(r.Heap.CPU(), r.Catalog.Memory, store.ProgramKind, func(from *store.Resumption) error {
 		return d.Read(from, func() error { return r.LayOut(request) })
@@ -109,9 +109,13 @@ func (r *Run) Resume(request relay.Request) error {
 	}
 	r.saved, r.checkpointAt = true, clock.After(d.Interval)
 	for item := range r.Catalog.All {
-		if item.System != nil {
-			item.System.Begin()
+		if item.System == nil {
+			continue
 		}
+		if !item.System.PublishClock() {
+			return ErrNoMemory
+		}
+		item.System.Begin()
 	}
 	return r.show(request, false)
 }

@@ -170,7 +170,7 @@ func (p *program) send(cost cost) {
 
 	a.open = false
 	p.restartSum()
-	p.system.Scheduler.ExtendSlice(&p.system.Scheduler.Workers()[0], p.system.Clock.Now()+turn)
+	p.system.Scheduler.ExtendSlice(&p.system.Scheduler.Workers()[0], p.system.Timebase.Now()+turn)
 }
 
 // reviewStore brings a refused fault up to date with what the Linux layer has made

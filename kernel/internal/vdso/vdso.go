@@ -1,6 +1,7 @@
 // Package vdso is the shared library through which a program reads the clock with no
 // system call. It is one page, at one address of the kernel's half, which every program
 // may read and execute. So fork and execve do nothing for it, and no snapshot holds it.
+// Only a system whose clocks have been rewound has a page of its own (copy.go).
 //
 // A checkpoint can catch a thread in the middle of it. So its address and its code are
 // part of the checkpoint's format, and a test pins them.
@@ -54,10 +55,10 @@ func fill(page *mmu.Page) {
 	}
 }
 
-// SetClocks says what CLOCK_MONOTONIC and CLOCK_REALTIME would have read at boot. No program is running.
-func SetClocks(monotonic, real clock.Time) {
+// SetClocks says what CLOCK_MONOTONIC and CLOCK_REALTIME would have read at boot. No program is using v.
+func (v Copy) SetClocks(monotonic, real clock.Time) {
 	bootCycles, nanosPerCycle := clock.Scale()
-	*(*scale)(unsafe.Pointer(&page[scaleAt])) = scale{bootCycles, nanosPerCycle, monotonic, real}
+	*(*scale)(unsafe.Pointer(&v.page(&memory.Machine.Frames)[scaleAt])) = scale{bootCycles, nanosPerCycle, monotonic, real}
 }
 
 // names are those of the functions, whose code assembly lists in the same order.

@@ -5,7 +5,7 @@
 // are in DI and SI, and only AX, CX, DX, SI, DI and R8 to R11 may change.
 
 // NOW leaves in AX the nanoseconds on the clock whose field of the scale is at offset R9.
-// It starts again if a checkpoint and a resume have come in between, with another scale.
+// It starts again if a resume or a rewinding has come in between, with another scale.
 #define NOW \
 	MOVQ   $const_scaleAddress, R8; \
 again: \

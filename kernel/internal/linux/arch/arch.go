@@ -14,9 +14,15 @@ type Platform interface {
 	Now() abi.Nanos
 
 	// VDSO returns the library through which programs read the clocks, or 0 and nil.
-	// SetClocks tells it what they would have read at boot.
 	VDSO() (mmu.Virt, *mmu.Page)
-	SetClocks(monotonic, real abi.Nanos)
+	// SetClocks tells one copy of it what they would have read at boot.
+	SetClocks(v VDSO, monotonic, real abi.Nanos)
+	// CopyVDSO makes a copy, if there are frames for it. MapVDSO puts one into a space
+	// that no CPU is in, and FreeVDSO frees one that is in no space.
+	CopyVDSO(*mmu.CPU) (v VDSO, ok bool)
+	MapVDSO(*mmu.CPU, *mmu.AddressSpace, VDSO)
+	FreeVDSO(*mmu.CPU, VDSO)
+
 	// CopyIn and CopyOut reach the space that c is in as a program would, through
 	// real faults. They return how many bytes came before the first refused page.
 	CopyIn(c *mmu.CPU, to []byte, from mmu.Virt) int
@@ -25,6 +31,12 @@ type Platform interface {
 	// Features returns what CPUID tells a program.
 	Features() Features
 }
+
+// A VDSO is one copy of that library, with clocks of its own.
+type VDSO mmu.Frame
+
+// KernelVDSO is the one that every new address space has.
+const KernelVDSO VDSO = 0
 
 // A CPU runs programs. Every method but Wake is called on that CPU.
 type CPU interface {

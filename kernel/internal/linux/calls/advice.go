@@ -97,7 +97,7 @@ func follow(t *task.Task, r vm.Region, advice abi.Advice) abi.Errno {
 	case abi.AdviseMergeable, abi.AdviseUnmergeable:
 		mem.Mergeable = advice == abi.AdviseMergeable
 		if mem.Mergeable && s.MergeAt == 0 {
-			s.MergeAt = s.Clock.After(firstMerge)
+			s.MergeAt = s.Timebase.After(firstMerge)
 		}
 	}
 	return 0 // the rest are hints, which Linux too may ignore

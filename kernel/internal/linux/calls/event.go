@@ -146,7 +146,7 @@ func sysTimerfdSettime(t *task.Task, a *args) result {
 	case flags&abi.TimerAbsolute == 0:
 		at = clock.After(at)
 	case timer.Clock == abi.ClockRealtime:
-		at = max(1, at-clock.Epoch)
+		at = max(1, at-clock.Epoch())
 	}
 	timer.Set(at, period)
 	return fail(vm.PutIfAsked(t.Process.Memory, a[3].address(), was))

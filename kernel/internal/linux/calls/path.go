@@ -104,7 +104,7 @@ func sysOpenat(t *task.Task, a *args) result {
 	if created {
 		flags &^= abi.Truncate
 	}
-	if s := t.System; ino >= fs.FirstSynthetic && !t.Interrupted() && !s.Proc.Prepare(t, ino, s.Clock.After(task.LockHoldTime)) {
+	if s := t.System; ino >= fs.FirstSynthetic && !t.Interrupted() && !s.Proc.Prepare(t, ino, s.Timebase.After(task.LockHoldTime)) {
 		t.Call.Deadline = s.Clock.After(task.LockBreakTime)
 		return task.Blocked
 	}

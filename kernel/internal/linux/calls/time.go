@@ -104,7 +104,7 @@ func sysClockNanosleep(t *task.Task, a *args) result {
 	if id < 0 || id == abi.ClockProcess {
 		left = sleepOnCPUTime(t, now, length)
 	} else if !t.TimedOut(length) {
-		left = t.Call.Deadline - t.System.Clock.Time
+		left = t.Call.Deadline - t.System.Clock.Latest()
 	}
 	switch {
 	case left <= 0:

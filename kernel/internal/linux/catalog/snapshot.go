@@ -14,6 +14,8 @@ import (
 // been described to, and the state.Source from which others are made.
 type Snapshot struct {
 	Summary relay.Item // Processes, Ended and Status
+	// OfThisRun says that it was taken here and not read from a disk, so that its channels mean something.
+	OfThisRun bool
 
 	volume fs.Volume
 	space  *cow.Space // a snapshot of each GiB of each memory, in the order of the stream
@@ -79,7 +81,8 @@ func (k *Catalog) Take(s *System) *Snapshot {
 	if snap == nil {
 		return nil
 	}
-	snap.borrower = &k.Codec
+	snap.borrower, snap.OfThisRun = &k.Codec, true
+	k.Kernel.Timebase.Now() // which is past all that a program has read from the vDSO
 	k.Codec.Write(&s.Heap, snap)
 	s.describe(&k.Codec)
 	snap.words -= uint64(len(k.Codec.Lent))

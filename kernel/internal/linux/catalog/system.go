@@ -44,6 +44,7 @@ func (s *System) Free() {
 
 // describe describes all of s but its volume.
 func (s *System) describe(c *state.Codec) {
+	s.Clock.Describe(c)
 	s.Network.Describe(c)
 	s.DescribeProcesses(c)
 	if c.OK() {

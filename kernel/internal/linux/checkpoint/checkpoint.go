@@ -28,7 +28,7 @@ type Describer struct {
 // Write describes a catalog that is settled, and in which no task has a CPU.
 func (d *Describer) Write(to state.Sink) {
 	c, m := &d.Catalog.Codec, d.Catalog.Kernel
-	m.Clock.Now()
+	m.Timebase.Now()
 	c.Write(&m.Heap, to)
 	d.describe(c)
 }
@@ -56,7 +56,7 @@ func (d *Describer) describe(c *state.Codec) {
 	m := d.Catalog.Kernel
 	d.describeCPU(c)
 	position := m.Link.Position()
-	state.Ints(c, &m.Clock.Time, &m.Clock.Epoch, &d.Interval)
+	state.Ints(c, &m.Timebase.Time, &m.Timebase.Epoch, &d.Interval)
 	state.Ints(c, &position)
 	d.checkTimes(c, position)
 	d.Catalog.Describe(c)
@@ -64,7 +64,7 @@ func (d *Describer) describe(c *state.Codec) {
 
 func (d *Describer) checkTimes(c *state.Codec, inputPosition uint64) {
 	const longest = abi.Forever / 2
-	clock := &d.Catalog.Kernel.Clock
+	clock := &d.Catalog.Kernel.Timebase
 	if c.Reading && c.Check(clock.Time >= 0 && clock.Time < longest && clock.Epoch > -longest && clock.Epoch < longest && d.Interval > 0) {
 		d.Interval = min(d.Interval, longest)
 		d.Catalog.Kernel.Link.Seek(inputPosition)

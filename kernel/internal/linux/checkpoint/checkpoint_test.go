@@ -44,7 +44,7 @@ func (s *system) summary() (text string) {
 func (s *system) summaryOf(sys *catalog.System) string {
 	var b strings.Builder
 	line := func(values ...any) { fmt.Fprintln(&b, values...) }
-	line("system", sys.Clock.Epoch, s.Interval, sys.LastPID, sys.Ended, sys.Status)
+	line("system", sys.Timebase.Epoch, s.Interval, sys.LastPID, sys.Ended, sys.Status)
 	for ino := fs.Root; ino < 100; ino++ {
 		if i := sys.Volume.Inode(ino); i != nil {
 			line("inode", ino, string(i.Name.Bytes()), i.Parent, i.Mode, i.Links, i.Size, i.Modified, i.Device, string(i.Target.Bytes()))

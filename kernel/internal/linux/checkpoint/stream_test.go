@@ -116,7 +116,7 @@ func (s *system) write() (words stream) {
 
 // wake is what a resume does once it has read the stream.
 func (s *system) wake() {
-	clock := &s.System.Main().Clock
+	clock := &s.System.Main().Timebase
 	clock.Offset = clock.Time
 	for item := range s.Catalog.All {
 		if item.System != nil {

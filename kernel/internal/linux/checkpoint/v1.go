@@ -96,7 +96,7 @@ func (d *Describer) convert(c *state.Codec) {
 	*v = converter{Codec: c, s: s, forest: ordmap.Forest[any]{Heap: c.Heap}}
 	c.Bytes(world)
 	s.LastPID, s.Ended, s.Status = world.pid(0), world.flag(5), task.Status(world.half(8))
-	s.Clock.Time, s.Clock.Epoch, d.Interval = world.time(16), world.time(24), world.time(32)
+	s.Timebase.Time, s.Timebase.Epoch, d.Interval = world.time(16), world.time(24), world.time(32)
 	s.Devices.Foreground = task.FirstPID
 	d.checkTimes(c, world.word(40))
 	path := world[58:]

@@ -117,9 +117,10 @@ func (s *Server) carryOut(h relay.Header) (out outcome, err error) {
 	case relay.Snapshot:
 		err = s.keep(in.System, name)
 	case relay.Rollback:
-		return s.rollBack(in, snap)
+		return s.rollBack(in, snap, request)
 	case relay.Branch:
-		if in, err = s.branch(snap, name); err == nil {
+		in, err = s.branch(snap, name, request)
+		if err == nil {
 			out.id = in.ID
 			in.System.Begin()
 		}

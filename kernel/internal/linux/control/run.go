@@ -20,7 +20,7 @@ func (s *Server) run(in *catalog.Item, snap *catalog.Snapshot, request relay.Req
 	}
 	j.server, j.tag = s, s.header.ID
 	if snap != nil {
-		in, err = s.branch(snap, nil)
+		in, err = s.branch(snap, nil, request)
 		j.branch = in
 	}
 	if err == nil {

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"pathcopy/cow"
 	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/catalog"
@@ -51,12 +52,33 @@ func (s *Server) thaw(snap *catalog.Snapshot, branch bool) (*catalog.System, err
 	return nil, err
 }
 
+// thawToRun is thaw for a system that is to Begin, with the clock that the request asks for.
+func (s *Server) thawToRun(snap *catalog.Snapshot, branch bool, request relay.Request) (*catalog.System, error) {
+	system, err := s.thaw(snap, branch)
+	if err != nil {
+		return nil, err
+	}
+	if !request.Has(relay.RewindClock) {
+		system.Clock.CatchUp()
+	} else if !system.Clock.Rewind() {
+		system.Free()
+		return nil, errNoInstant
+	}
+	if !system.PublishClock() {
+		system.Free()
+		return nil, errNoMemory
+	}
+	return system, nil
+}
+
+const errNoInstant cow.Error = "denied: an earlier release took the snapshot and did not record when, so its clock cannot be rewound"
+
 // branch returns a new system, which has yet to Begin.
-func (s *Server) branch(snap *catalog.Snapshot, name []byte) (item *catalog.Item, err error) {
+func (s *Server) branch(snap *catalog.Snapshot, name []byte, request relay.Request) (item *catalog.Item, err error) {
 	if item = s.Catalog.Add(name); item == nil {
 		return nil, errNoMemory
 	}
-	item.System, err = s.thaw(snap, true)
+	item.System, err = s.thawToRun(snap, true, request)
 	if err != nil {
 		s.Catalog.Drop(item)
 		return nil, err
@@ -64,15 +86,18 @@ func (s *Server) branch(snap *catalog.Snapshot, name []byte) (item *catalog.Item
 	return item, nil
 }
 
-func (s *Server) rollBack(item *catalog.Item, snap *catalog.Snapshot) (outcome, error) {
+func (s *Server) rollBack(item *catalog.Item, snap *catalog.Snapshot, request relay.Request) (outcome, error) {
 	old := item.System
 	// The host must have what shared mappings have stored, before the new system asks it.
 	if old.Volume.WritesThrough() && old.Volume.Settle() != 0 {
 		return outcome{}, errNoMemory
 	}
-	system, err := s.thaw(snap, item != s.Catalog.Main)
+	system, err := s.thawToRun(snap, item != s.Catalog.Main, request)
 	if err != nil {
 		return outcome{}, err
+	}
+	if request.Has(relay.KeepConnections) && snap.OfThisRun {
+		system.Network.Adopt(&old.Network)
 	}
 	s.cutOff(old, "the system was rolled back")
 	item.System = system

@@ -85,7 +85,7 @@ func (t *Timer) Set(at, period abi.Nanos) {
 // Get returns the time until the next expiry, and the period.
 func (t *Timer) Get() (left, period abi.Nanos) {
 	if _, next := t.expiries(); next != 0 {
-		left = max(1, next-t.clock.Time)
+		left = max(1, next-t.clock.Latest())
 	}
 	return left, t.period
 }

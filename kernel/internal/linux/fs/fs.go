@@ -54,9 +54,8 @@ type Mappers interface {
 
 // A Manager holds what the volumes of one run have in common. It must not move.
 type Manager struct {
-	Heap  *heap.Heap
-	Link  *link.Link
-	Clock *wait.Clock
+	Heap *heap.Heap
+	Link *link.Link
 	// Checkpointing makes a mapped file of the host come whole and stay, for checkpoints.
 	Checkpointing bool
 
@@ -99,6 +98,7 @@ type Volume struct {
 	*Manager
 	Mappers   Mappers
 	Synthetic Synthetic
+	Clock     *wait.Clock // its system's, for the times of files
 
 	inodes     table[Inode]    // by Ino
 	entries    table[entry]    // by directory and name

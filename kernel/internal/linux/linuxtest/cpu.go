@@ -42,7 +42,19 @@ func (m *Harness) Now() abi.Nanos {
 func (*Harness) VDSO() (mmu.Virt, *mmu.Page) { return 0, nil }
 
 // SetClocks implements arch.Platform.
-func (*Harness) SetClocks(_, _ abi.Nanos) {}
+func (*Harness) SetClocks(_ arch.VDSO, _, _ abi.Nanos) {}
+
+// CopyVDSO implements arch.Platform. A copy takes a frame, so that it can fail and can leak.
+func (m *Harness) CopyVDSO(c *mmu.CPU) (arch.VDSO, bool) {
+	f, ok := m.Frames.Alloc(c)
+	return arch.VDSO(f), ok
+}
+
+// MapVDSO implements arch.Platform.
+func (*Harness) MapVDSO(*mmu.CPU, *mmu.AddressSpace, arch.VDSO) {}
+
+// FreeVDSO implements arch.Platform.
+func (m *Harness) FreeVDSO(c *mmu.CPU, v arch.VDSO) { m.Frames.Free(c, mmu.Frame(v)) }
 
 func (c *cpu) Paging() *mmu.CPU           { return c.paging }
 func (c *cpu) Registers() *arch.Registers { return &c.registers }

@@ -32,7 +32,7 @@ func (f *FS) machine(*task.Process) {
 	for i := range s.Scheduler.Workers() {
 		f.out.Printf("cpu%d"+times, i)
 	}
-	f.out.Printf("btime %d\nprocs_running %d\nprocs_blocked 0\n", int(s.Clock.Epoch/abi.Second), s.Scheduler.Busy)
+	f.out.Printf("btime %d\nprocs_running %d\nprocs_blocked 0\n", int(s.Clock.Epoch()/abi.Second), s.Scheduler.Busy)
 }
 
 func (f *FS) uptime(*task.Process) {

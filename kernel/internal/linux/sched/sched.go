@@ -26,9 +26,9 @@ const (
 
 // A Scheduler is the CPUs of a run, and the threads that wait for one.
 type Scheduler struct {
-	Lock  *biglock.Lock
-	Clock *wait.Clock
-	Busy  int // the workers that have a thread
+	Lock     *biglock.Lock
+	Timebase *wait.Timebase
+	Busy     int // the workers that have a thread
 
 	workers [mmu.MaxCPUs]Worker
 	count   int
@@ -116,7 +116,7 @@ func (s *Scheduler) Begin(w *Worker, t *Thread) {
 	t.node.Leave()
 	t.phase, t.Worker, w.Thread = running, w, t
 	s.Busy++
-	w.since, w.faults = s.Clock.Now(), w.allFaults()
+	w.since, w.faults = s.Timebase.Now(), w.allFaults()
 	w.sliceAt = w.since + Slice
 	t.Registers = w.CPU.Registers()
 	*t.Registers = t.saved
@@ -137,12 +137,12 @@ func (s *Scheduler) ShortenSlice() {
 		return
 	}
 	// It ends when the next ordinary slice would have.
-	now := s.Clock.Time
+	now := s.Timebase.Time
 	s.alone, w.sliceAt = nil, min(w.sliceAt, now+1+(w.sliceAt-now-1)%Slice)
 	if w.paging == s.Lock.Holder() {
 		return
 	}
-	if began := min(w.Began()+s.Clock.Offset, now); began > w.since { // or it has yet to leave the kernel
+	if began := min(w.Began()+s.Timebase.Offset, now); began > w.since { // or it has yet to leave the kernel
 		w.charge(&w.Thread.Usage.System, began)
 		w.charge(&w.Thread.Usage.User, now)
 	}
@@ -153,7 +153,7 @@ func (s *Scheduler) ShortenSlice() {
 // End takes w's thread off it. One that has not parked itself is still ready.
 func (s *Scheduler) End(w *Worker) {
 	t := w.Thread
-	w.charge(&t.Usage.System, s.Clock.Now())
+	w.charge(&t.Usage.System, s.Timebase.Now())
 	w.countFaults()
 	t.saved, t.Registers = *t.Registers, &t.saved
 	w.SaveFPU(&t.fpu)
@@ -188,11 +188,11 @@ func (w *Worker) countFaults() {
 // MustYield reports whether w's thread has to give way, and else renews its slice.
 // It wakes a halted CPU if another thread has been ready for long.
 func (s *Scheduler) MustYield(w *Worker) bool {
-	return (s.ready.First != nil || s.Clock.Time >= w.sliceAt) && s.mustYield(w)
+	return (s.ready.First != nil || s.Timebase.Time >= w.sliceAt) && s.mustYield(w)
 }
 
 func (s *Scheduler) mustYield(w *Worker) bool {
-	now := s.Clock.Time
+	now := s.Timebase.Time
 	if now < w.sliceAt {
 		if first := s.ready.First; first != nil && now-first.Member.readyAt >= wakeDelay {
 			s.WakeFor(first.Member)
@@ -252,7 +252,7 @@ func (s *Scheduler) interrupt(w *Worker) {
 // slice ends. Some CPU is interrupted by the next timer, and by deadline. It returns the time
 // that it has charged to the thread: in the kernel before, and then in the program.
 func (s *Scheduler) Run(w *Worker, deadline abi.Nanos) (kernel, program abi.Nanos) {
-	if next := min(deadline, s.Clock.Next()); w.alarmAt == 0 || w.alarmAt > min(w.sliceAt, next) {
+	if next := min(deadline, s.Timebase.Next()); w.alarmAt == 0 || w.alarmAt > min(w.sliceAt, next) {
 		s.setAlarm(w, w.sliceAt, next)
 	}
 	s.Lock.Release()
@@ -261,19 +261,19 @@ func (s *Scheduler) Run(w *Worker, deadline abi.Nanos) (kernel, program abi.Nano
 	s.resume(w, w.Exit.Reason)
 	usage := &w.Thread.Usage
 	w.countFaults()
-	return w.charge(&usage.System, w.Exit.Began+s.Clock.Offset), w.charge(&usage.User, s.Clock.Saw(w.Exit.Ended))
+	return w.charge(&usage.System, w.Exit.Began+s.Timebase.Offset), w.charge(&usage.User, s.Timebase.Saw(w.Exit.Ended))
 }
 
 // Idle halts w likewise. It stays in its space, so that a server which waits for its
 // next request keeps its TLB.
 func (s *Scheduler) Idle(w *Worker, deadline abi.Nanos) {
-	s.setAlarm(w, abi.Forever, min(deadline, s.Clock.Next()))
+	s.setAlarm(w, abi.Forever, min(deadline, s.Timebase.Next()))
 	w.halted = true
 	s.Lock.Release()
 	why := w.CPU.Idle()
 	s.Lock.Acquire(w.paging)
 	s.resume(w, why)
-	s.Clock.Now()
+	s.Timebase.Now()
 }
 
 func (s *Scheduler) resume(w *Worker, why arch.Reason) {
@@ -298,6 +298,6 @@ func (s *Scheduler) setAlarm(w *Worker, at, next abi.Nanos) {
 	}
 	if at < abi.Forever && (w.alarmAt == 0 || at < w.alarmAt) {
 		w.alarmAt = max(at, 1)
-		w.SetAlarm(max(at-s.Clock.Offset, 1))
+		w.SetAlarm(max(at-s.Timebase.Offset, 1))
 	}
 }

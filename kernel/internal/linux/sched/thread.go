@@ -114,7 +114,7 @@ func (t *Thread) Yield() {
 }
 
 func (t *Thread) makeReady() {
-	t.phase, t.readyAt = ready, t.scheduler.Clock.Time
+	t.phase, t.readyAt = ready, t.scheduler.Timebase.Time
 	t.scheduler.ready.Add(&t.node, t)
 	t.scheduler.ShortenSlice()
 }

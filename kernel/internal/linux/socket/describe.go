@@ -37,7 +37,8 @@ func (s *Socket) describe(c *state.Codec, n *Network) {
 	s.Local.describe(c)
 	s.Remote.describe(c)
 	n.Files.Volume.DescribeNode(c, &s.node)
-	bound, fromHost := c.Flag(s.inBound.In()), c.Flag(s.channel != 0)
+	bound := c.Flag(s.inBound.In())
+	s.describeChannel(c)
 	c.Flags(&s.noMoreIn, &s.noMoreOut, &s.connecting)
 	state.Ints(c, &s.trouble)
 	state.Ints(c, &s.longest)
@@ -55,7 +56,7 @@ func (s *Socket) describe(c *state.Codec, n *Network) {
 	if !c.Reading {
 		return
 	}
-	s.net, s.wantsRoom, s.reset = n, true, fromHost
+	s.net, s.wantsRoom = n, true
 	n.sockets.Add(&s.inNetwork, s)
 	s.unowned = s.phase != closed
 	if s.unowned {
@@ -128,9 +129,6 @@ func (n *Network) DescribeLinks(c *state.Codec) {
 			continue
 		}
 		c.Check(s.Type != abi.Packets || s.phase != connected || s.peer != nil || s.noMoreOut)
-		if s.reset { // its client has been told so, or was the last run's
-			s.losePeer(true)
-		}
 		if s.Type == abi.Datagram && s.phase != closed {
 			s.stall()
 		}

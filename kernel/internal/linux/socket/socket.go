@@ -60,7 +60,7 @@ type Socket struct {
 	trouble             abi.Errno // to be reported once
 	wantsRoom           bool      // it is to be told when it can send again
 	self, other         abi.Ucred
-	unowned, reset      bool // while it is read: no file or backlog has it yet; it came from the host
+	unowned             bool // while it is read: no file or backlog has it yet
 
 	backlog          list.List[Socket] // of connections that are yet to be accepted
 	waiting, longest int

@@ -137,7 +137,7 @@ func (p *Process) TimerLeft(which int) abi.Nanos {
 func (t *Timer) Wake() {
 	p := t.process
 	if t.Period > 0 {
-		at := max(t.timer.Rang()+t.Period, p.System.Clock.Time+shortestPeriod)
+		at := max(t.timer.Rang()+t.Period, p.System.Clock.Latest()+shortestPeriod)
 		p.SetAlarm(min(at, abi.Forever), t.Period)
 	}
 	p.Raise(abi.SIGALRM)

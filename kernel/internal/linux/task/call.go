@@ -130,7 +130,7 @@ func (t *Task) Serve(dispatch func(*Task) Result) bool {
 func (t *Task) try(dispatch func(*Task) Result) {
 	t.unwatch()
 	t.WakePending = false
-	deadline, began := t.Call.Deadline, t.System.Clock.Time
+	deadline, began := t.Call.Deadline, t.System.Clock.Latest()
 	t.conclude(dispatch(t), deadline, began)
 }
 

@@ -249,8 +249,9 @@ func (s *System) checkSnapshots(c *state.Codec) {
 // Begin sets going a system that has been read. Every task tries again. Those in calls
 // go first, so that they wait again before another can look for them.
 func (s *System) Begin() {
+	s.Network.ResetOrphans()
 	if s.MergeAt == 0 && s.VM.Mergeable() {
-		s.MergeAt = s.Clock.After(0)
+		s.MergeAt = s.Timebase.After(0)
 	}
 	for _, inCall := range [...]bool{true, false} {
 		for p := range s.Processes.All {

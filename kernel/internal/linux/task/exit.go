@@ -79,7 +79,7 @@ func (t *Task) freeSomeMemory() bool {
 	p.MeasureBeforeFreeing()
 	for until := s.Clock.After(LockHoldTime); p.Memory.FreeSome(); {
 		if s.Clock.Now() >= until {
-			s.Clock.Start(&t.Call.timer, s.Clock.Time+LockBreakTime, &t.Thread)
+			s.Clock.Start(&t.Call.timer, s.Clock.Latest()+LockBreakTime, &t.Thread)
 			t.Park()
 			return true
 		}

@@ -102,7 +102,7 @@ func (s *System) NewProcess(pid, group, session abi.PID, parent *Process) *Proce
 	}
 	s.births++
 	s.Count++
-	p.System, p.birth, p.ExitSignal, p.StartedAt = s, s.births, abi.SIGCHLD, s.Clock.Time
+	p.System, p.birth, p.ExitSignal, p.StartedAt = s, s.births, abi.SIGCHLD, s.Clock.Latest()
 	p.Timers[abi.TimerReal].process = p
 	s.Processes.Add(&p.inSystem, p)
 	p.ID, p.Group, p.Session = s.holdID(pid), s.holdID(group), s.holdID(session)

@@ -38,7 +38,7 @@ type Kernel struct {
 	Arch            arch.Platform
 	Features        arch.Features
 	Link            *link.Link
-	Clock           wait.Clock
+	Timebase        wait.Timebase
 	Scheduler       sched.Scheduler
 	Memories        vm.Manager
 	Volumes         fs.Manager
@@ -49,7 +49,7 @@ type Kernel struct {
 	Transfer vm.Transfer
 	Bounce   [32 << 10]byte    // for one between two files
 	Path     [abi.PathMax]byte // for one that is about to be walked; the stack would have to be cleared
-	// MergeAt is when equal pages are next merged, or 0.
+	// MergeAt is the time of the Timebase when equal pages are next merged, or 0.
 	MergeAt abi.Nanos
 	// Released is told when tasks that were held back may go on.
 	Released wait.Queue
@@ -62,6 +62,7 @@ type Kernel struct {
 // A System is a program and its descendants, with all that they can see. It must not move.
 type System struct {
 	*Kernel
+	Clock   wait.Clock
 	VM      vm.Set
 	Volume  fs.Volume
 	Files   file.Set
@@ -92,7 +93,7 @@ type Proc interface {
 	File(fs.Ino) *file.File
 	// InoOf is the inverse, for a process's descriptor.
 	InoOf(abi.PID, abi.FD) fs.Ino
-	// Prepare does slow work for t's call of Contents, until a time, and reports whether
+	// Prepare does slow work for t's call of Contents, until a time of the Timebase, and reports whether
 	// that call is to be made now. It may be made in any case.
 	Prepare(t *Task, ino fs.Ino, until abi.Nanos) (ready bool)
 	// Contents returns a file that holds what a regular one says now, with one user.
@@ -201,9 +202,24 @@ func (s *System) freshPID() abi.PID {
 func (s *System) Open(m *Kernel, objects file.Describer) {
 	v := &s.Volume
 	s.Kernel, s.VM.Manager, v.Mappers = m, &m.Memories, &s.VM
+	s.Clock.Open(&m.Timebase)
+	v.Clock = &s.Clock
 	s.Files = file.Set{Heap: &m.Heap, Volume: v, Objects: objects}
 	s.Devices = device.Set{Link: m.Link, Random: &m.Random, Volume: v}
 	s.Network = socket.Network{HostConnections: &m.HostConnections, Files: &s.Files}
+}
+
+// PublishClock lets the programs of a system that has been read see its clock, before it
+// begins. It reports whether there was memory for that.
+func (s *System) PublishClock() bool {
+	if !s.Clock.Apart() {
+		return true
+	}
+	vdso, ok := s.VM.OwnVDSO()
+	if ok {
+		s.Clock.Publish(vdso)
+	}
+	return ok
 }
 
 // Close frees all that s has, and tells nobody. None of its tasks has a CPU.
@@ -221,4 +237,6 @@ func (s *System) Close() {
 	s.Network.Close()
 	s.Files.Close()
 	s.Volume.Close()
+	s.VM.Close()
+	s.Clock.Close()
 }

@@ -4,6 +4,7 @@ import (
 	"pathcopy/cow"
 	"pathcopy/internal/bare/list"
 	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/arch"
 	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/kernel/internal/linux/state"
 	"pathcopy/mmu"
@@ -60,6 +61,7 @@ func (m *Set) around(space *cow.Space) *Memory {
 func (mem *Memory) init(m *Set, space *cow.Space) {
 	mem.manager, mem.set, mem.space = m.Manager, m, space
 	m.memories.Add(&mem.inSet, mem)
+	m.mapVDSO(space, m.vdso)
 	mem.renew()
 }
 
@@ -89,6 +91,7 @@ func (mem *Memory) Release() {
 	}
 	m := mem.manager
 	mem.inSet.Leave()
+	mem.set.mapVDSO(mem.space, arch.KernelVDSO) // the space may be used again, or outlast the set
 	m.drop(mem.space)
 	m.regions.Clear(&mem.layout)
 	mem.leaveHistory()

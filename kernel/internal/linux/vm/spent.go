@@ -35,7 +35,7 @@ func (m *Manager) drop(space *cow.Space) {
 		space.Drop(m.heap.CPU())
 		return
 	}
-	m.spaces[m.count], m.SweepAt = space, m.scheduler.Clock.After(sweepDelay)
+	m.spaces[m.count], m.SweepAt = space, m.scheduler.Timebase.After(sweepDelay)
 	m.count++
 }
 

@@ -52,7 +52,7 @@ func (s *Survey) Advance(mem *Memory, until abi.Nanos) (ended bool) {
 			s.done++
 			s.parts[s.done] = surveyed{}
 		}
-		if mem.manager.scheduler.Clock.Now() >= until {
+		if mem.manager.scheduler.Timebase.Now() >= until {
 			return false
 		}
 	}

@@ -113,6 +113,7 @@ type Set struct {
 	*Manager
 	memories  list.List[Memory]
 	described layout // the latest in the stream that is being written or read
+	vdso      arch.VDSO
 }
 
 // Open readies m for a run.

@@ -1,5 +1,5 @@
 // Package wait has the two things that a task can wait for: news of an object,
-// and a time. It imports abi, arch, index and list.
+// and a time. It imports abi, arch, index, list and state.
 package wait
 
 import (
