@@ -35,6 +35,7 @@ func TestCallsBehaveAsOnLinux(t *testing.T) {
 		{"polling", Glibc, "2"},
 		{"unix-sockets", Glibc, "2"},
 		{"tcp", Glibc, "2"},
+		{"sigio", Glibc, "2"},
 	} {
 		t.Run(fmt.Sprintf("%s/%v", c.name, c.tc), func(t *testing.T) {
 			t.Parallel()

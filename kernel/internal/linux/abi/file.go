@@ -105,6 +105,22 @@ const (
 	SeekHole
 )
 
+// OwnerEx is struct f_owner_ex: who gets a file's SIGIO.
+type OwnerEx struct {
+	Kind OwnerKind
+	PID  PID
+}
+
+// An OwnerKind says what the PID of an OwnerEx names.
+type OwnerKind uint32
+
+// The kinds.
+const (
+	OwnerThread OwnerKind = iota
+	OwnerProcess
+	OwnerGroup
+)
+
 // Commands of fcntl.
 const (
 	FcntlDup            = 0
@@ -115,6 +131,10 @@ const (
 	FcntlGetLock        = 5
 	FcntlSetLock        = 6
 	FcntlAwaitLock      = 7
+	FcntlSetOwner       = 8
+	FcntlGetOwner       = 9
+	FcntlSetOwnerEx     = 15
+	FcntlGetOwnerEx     = 16
 	FcntlGetFileLock    = 36
 	FcntlSetFileLock    = 37
 	FcntlAwaitFileLock  = 38
@@ -193,6 +213,7 @@ const (
 	IoctlGetSession       = 0x5429
 	IoctlClearCloseOnExec = 0x5450
 	IoctlSetCloseOnExec   = 0x5451
+	IoctlAsync            = 0x5452
 	IoctlGetTermios2      = 0x802c542a
 	IoctlSetTermios2      = 0x402c542b // likewise
 	IoctlClone            = 0x40049409

@@ -27,6 +27,7 @@ const (
 	SIGVTALRM Signal = 26
 	SIGPROF   Signal = 27
 	SIGWINCH  Signal = 28
+	SIGIO     Signal = 29
 	SIGSYS    Signal = 31
 	// SIGRTMIN is the first signal of which several may be pending at once.
 	SIGRTMIN  Signal = 32

@@ -170,6 +170,8 @@ func sysFcntl(t *task.Task, a *args) result {
 		return lockRecord(t, f, command-abi.FcntlGetLock, value.address(), false)
 	case abi.FcntlGetFileLock, abi.FcntlSetFileLock, abi.FcntlAwaitFileLock:
 		return lockRecord(t, f, command-abi.FcntlGetFileLock, value.address(), true)
+	case abi.FcntlGetOwner, abi.FcntlSetOwner, abi.FcntlGetOwnerEx, abi.FcntlSetOwnerEx:
+		return controlOwner(t, f, command, value)
 	case abi.FcntlGetPipeSize, abi.FcntlSetPipeSize:
 		return pipeSize(f, command == abi.FcntlSetPipeSize, uint32(value))
 	case abi.FcntlGetSeals, abi.FcntlAddSeals:
@@ -180,11 +182,12 @@ func sysFcntl(t *task.Task, a *args) result {
 
 func setFlags(t *task.Task, f *file.File, flags abi.OpenFlags) result {
 	const changeable = abi.NonBlock | abi.Append | abi.Direct | abi.NoAtime
-	if flags&abi.Async != 0 && f.Object.Watchers() != nil {
-		return t.Refuse("flag", uint64(abi.Async), abi.EINVAL)
-	}
 	if kind := f.Object.Kind(); flags&abi.Direct != 0 && kind != file.KindPipe && kind != file.KindStream && f.Regular() == nil {
 		return fail(abi.EINVAL)
+	}
+	r := setAsync(t, f, flags&abi.Async != 0)
+	if r != 0 && r != fail(abi.ENOTTY) {
+		return r
 	}
 	f.Flags = f.Flags&^changeable | flags&changeable
 	return 0

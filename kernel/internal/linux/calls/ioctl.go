@@ -31,6 +31,12 @@ func sysIoctl(t *task.Task, a *args) result {
 			f.Flags |= abi.NonBlock
 		}
 		return 0
+	case abi.IoctlAsync:
+		var on int32
+		if vm.Get(mem, va, &on) != 0 {
+			return fail(abi.EFAULT)
+		}
+		return setAsync(t, f, on != 0)
 	case abi.IoctlReadable:
 		n, e := f.Object.Waiting(f)
 		if e == 0 {
@@ -40,14 +46,21 @@ func sysIoctl(t *task.Task, a *args) result {
 	case abi.IoctlClone:
 		return fail(reflink(f, fileOf(t, a[2].fd())))
 	}
-	const terminalType = 'T'
 	switch terminal := device.Terminal(f); {
-	case uint8(request>>8) != terminalType:
+	case !forTerminals(request):
+		return t.Refuse("request", uint64(request), abi.ENOTTY)
+	case request == abi.IoctlUnsent && f.Object.Kind() == file.KindSocket:
 		return t.Refuse("request", uint64(request), abi.ENOTTY)
 	case terminal != nil:
 		return controlTerminal(t, f, terminal, request, va)
 	}
 	return fail(abi.ENOTTY)
+}
+
+// forTerminals reports whether Linux too answers a request with ENOTTY, if the file is no terminal.
+func forTerminals(request uint32) bool {
+	const terminalType, fileSize = 'T', 0x5460 // FIOQSIZE has the type of a terminal's requests
+	return uint8(request>>8) == terminalType && request != fileSize
 }
 
 func reflink(to, from *file.File) abi.Errno {

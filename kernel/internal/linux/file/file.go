@@ -63,6 +63,8 @@ type File struct {
 	// Closing is told when the file is about to go.
 	Closing wait.Queue
 
+	owner Owner
+	async wait.Watcher
 	set   *Set
 	users int
 	read  bool // from a stream; such files come first in their set
@@ -71,9 +73,10 @@ type File struct {
 
 // A Set is all the files and tables of a system.
 type Set struct {
-	Heap    *heap.Heap
-	Volume  *fs.Volume
-	Objects Describer
+	Heap      *heap.Heap
+	Volume    *fs.Volume
+	Objects   Describer
+	Signaller Signaller
 
 	lastID fs.Owner
 	files  list.List[File]
@@ -125,6 +128,8 @@ func (f *File) Release() {
 
 func (f *File) close() {
 	f.Closing.Notify(wait.Anything)
+	f.async.Stop()
+	f.SetOwner(Owner{})
 	if f.Object != nil {
 		f.Object.Close(f)
 	}
@@ -215,6 +220,9 @@ func (s *Set) Refer(c *state.Codec, p **File) {
 		s.Objects.DescribeObject(c, f, kind)
 	}
 	s.depth--
+	if c.Version >= 4 {
+		f.describeAsync(c)
+	}
 }
 
 // Describe describes a pointer to a file. One that is read is held.

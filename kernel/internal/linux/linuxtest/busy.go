@@ -208,6 +208,18 @@ func (b *busy) signals() {
 		b.Want("bytes from a signalfd", b.Call("read", signals, b.scratch, recordSize), recordSize)
 		b.Want("its signal", b.Load(b.scratch), queued)
 	})
+
+	io := []int64{1 << (abi.SIGIO - 1)}
+	b.Call("rt_sigprocmask", block, io, 0, 8)
+	b.Call("pipe", b.scratch)
+	reader, writer := b.pair()
+	b.Call("fcntl", reader, abi.FcntlSetOwner, task.FirstPID)
+	b.Call("fcntl", reader, abi.FcntlSetFlags, abi.Async)
+	b.later(func() {
+		b.Call("write", writer, "x", 1)
+		b.Want("the signal of a file with O_ASYNC", b.Call("rt_sigtimedwait", io, 0, []int64{0, 0}, 8), int64(abi.SIGIO))
+		b.Call("close", reader)
+	})
 }
 
 func (b *busy) children() {

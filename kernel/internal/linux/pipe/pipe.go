@@ -33,6 +33,7 @@ type Pipe struct {
 	reading  side
 	writing  side
 	watchers wait.Queue
+	async    wait.Queue
 }
 
 type side struct {
@@ -114,6 +115,9 @@ func (*Pipe) Kind() file.Kind { return file.KindPipe }
 // Watchers implements file.Object.
 func (p *Pipe) Watchers() *wait.Queue { return &p.watchers }
 
+// AsyncWatchers is told of each event that is worth a SIGIO.
+func (p *Pipe) AsyncWatchers() *wait.Queue { return &p.async }
+
 // Waiting implements file.Object.
 func (p *Pipe) Waiting(f *file.File) (int, abi.Errno) {
 	p.want(f)
@@ -129,6 +133,9 @@ func (p *Pipe) Close(f *file.File) {
 				p.watchers.Notify(wait.Anything)
 			}
 		}
+	}
+	if (p.reading.files == 0) != (p.writing.files == 0) {
+		p.async.Notify(wait.Anything)
 	}
 	if p.reading.files+p.writing.files > 0 {
 		return
@@ -191,6 +198,9 @@ func (p *Pipe) Read(f *file.File, t *vm.Transfer) abi.Errno {
 	if wasFull && !p.full() {
 		p.watchers.Notify(abi.PollOut)
 	}
+	if t.Done > 0 {
+		p.async.Notify(abi.PollOut)
+	}
 	return 0
 }
 
@@ -224,6 +234,7 @@ func (p *Pipe) Write(f *file.File, t *vm.Transfer) (e abi.Errno) {
 	}
 	if p.Bytes.Len > before {
 		p.watchers.Notify(abi.PollIn)
+		p.async.Notify(abi.PollIn)
 	}
 	return e
 }

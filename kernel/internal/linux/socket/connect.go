@@ -68,7 +68,7 @@ func (s *Socket) admit(local, remote Address) *Socket {
 		}
 		s.backlog.Add(&end.inBacklog, end)
 		s.waiting++
-		s.watchers.Notify(abi.PollIn)
+		s.announce(abi.PollIn)
 	}
 	return end
 }

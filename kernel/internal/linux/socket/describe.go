@@ -53,10 +53,11 @@ func (s *Socket) describe(c *state.Codec, n *Network) {
 		state.Ints(c, &s.values[i])
 	}
 	s.inbox.Describe(c)
+	s.wantsRoom = c.Version < 4 || c.Flag(s.wantsRoom)
 	if !c.Reading {
 		return
 	}
-	s.net, s.wantsRoom = n, true
+	s.net = n
 	n.sockets.Add(&s.inNetwork, s)
 	s.unowned = s.phase != closed
 	if s.unowned {

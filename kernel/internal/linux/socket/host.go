@@ -51,7 +51,7 @@ func (b *HostConnections) Handle(h relay.Header, payload []byte) {
 	case s == nil:
 	case h.Kind == relay.Data && s.inbox.Append(b.Heap, payload):
 		s.drained = false
-		s.watchers.Notify(abi.PollIn)
+		s.announce(abi.PollIn)
 	case h.Kind == relay.Data:
 		s.closeChannel(true)
 		s.losePeer(true)
@@ -59,13 +59,13 @@ func (b *HostConnections) Handle(h relay.Header, payload []byte) {
 		s.credit += int(h.Value)
 		if s.wantsRoom {
 			s.wantsRoom = false
-			s.watchers.Notify(abi.PollOut)
+			s.announce(abi.PollOut)
 		}
 	case h.Kind == relay.Survey:
 		s.drained = h.Value == s.sent
 	case h.Kind == relay.Shut:
 		s.noMoreIn = true
-		s.watchers.Notify(wait.Anything)
+		s.announce(wait.Anything)
 	case h.Kind == relay.Close:
 		s.forgetChannel()
 		s.losePeer(h.Value == relay.Reset)

@@ -122,7 +122,7 @@ func (s *Socket) Send(t *vm.Transfer, m *Message) abi.Errno {
 		t.Skip(t.Left)
 		if t.Done > 0 {
 			s.noMoreOut, s.trouble = true, abi.EPIPE
-			s.watchers.Notify(wait.Anything)
+			s.announce(wait.Anything)
 		}
 		return 0
 	case t.Left == 0:
@@ -177,7 +177,7 @@ func (s *Socket) sendStream(to *Socket, t *vm.Transfer, m *Message) (e abi.Errno
 		to.addNote(n, sent, s, m)
 		fallthrough
 	case sent > 0:
-		to.watchers.Notify(abi.PollIn)
+		to.announce(abi.PollIn)
 	case n != nil:
 		heap.Free(h, n)
 	}
@@ -214,7 +214,7 @@ func (s *Socket) sendMessage(to *Socket, t *vm.Transfer, m *Message) abi.Errno {
 	}
 	to.inbox.Join(&whole)
 	to.addNote(n, size, s, m)
-	to.watchers.Notify(abi.PollIn)
+	to.announce(abi.PollIn)
 	return 0
 }
 
@@ -280,7 +280,7 @@ func (s *Socket) consume(n int, reached *note, m *Message) {
 	s.acknowledge(n)
 	if p := s.peer; p != nil && p.wantsRoom && p.writable() {
 		p.wantsRoom = false
-		p.watchers.Notify(abi.PollOut)
+		p.announce(abi.PollOut)
 	}
 	if s.Type == abi.Datagram {
 		s.net.roomMade()

@@ -66,7 +66,7 @@ type Socket struct {
 	waiting, longest int
 	fromHost
 
-	watchers                        wait.Queue
+	watchers, async                 wait.Queue
 	inNetwork, inBacklog, inStalled list.Node[Socket]
 	inBound                         index.Node[Socket]
 }
@@ -137,6 +137,15 @@ func (*Socket) Kind() file.Kind { return file.KindSocket }
 
 // Watchers implements file.Object.
 func (s *Socket) Watchers() *wait.Queue { return &s.watchers }
+
+// AsyncWatchers is told of each event that is worth a SIGIO.
+func (s *Socket) AsyncWatchers() *wait.Queue { return &s.async }
+
+// announce tells of what the other end has done, which is also worth a SIGIO.
+func (s *Socket) announce(events abi.Events) {
+	s.watchers.Notify(events)
+	s.async.Notify(events)
+}
 
 // Read implements file.Object.
 func (s *Socket) Read(_ *file.File, t *vm.Transfer) abi.Errno {
@@ -216,7 +225,7 @@ func (s *Socket) losePeer(abrupt bool) {
 		s.trouble = abi.ECONNRESET
 	}
 	s.noMoreOut = s.noMoreOut || abrupt || s.isUnix()
-	s.watchers.Notify(wait.Anything)
+	s.announce(wait.Anything)
 }
 
 // Shutdown ends one direction, or both.
@@ -236,7 +245,7 @@ func (s *Socket) Shutdown(in, out bool) abi.Errno {
 	s.watchers.Notify(wait.Anything)
 	if p := s.peer; p != nil && s.Type != abi.Datagram {
 		p.noMoreIn, p.noMoreOut = p.noMoreIn || out, p.noMoreOut || in && s.isUnix()
-		p.watchers.Notify(wait.Anything)
+		p.announce(wait.Anything)
 	}
 	return 0
 }

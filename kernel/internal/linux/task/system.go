@@ -204,7 +204,7 @@ func (s *System) Open(m *Kernel, objects file.Describer) {
 	s.Kernel, s.VM.Manager, v.Mappers = m, &m.Memories, &s.VM
 	s.Clock.Open(&m.Timebase)
 	v.Clock = &s.Clock
-	s.Files = file.Set{Heap: &m.Heap, Volume: v, Objects: objects}
+	s.Files = file.Set{Heap: &m.Heap, Volume: v, Objects: objects, Signaller: s}
 	s.Devices = device.Set{Link: m.Link, Random: &m.Random, Volume: v}
 	s.Network = socket.Network{HostConnections: &m.HostConnections, Files: &s.Files}
 }
