@@ -8,7 +8,23 @@ import "pathcopy/mmu"
 // are shared where they line up. The two ranges must not overlap. If it fails,
 // part of the range may be done.
 func (s *Segment) Borrow(c *mmu.CPU, off Offset, from *Segment, fromOff, length Offset, a Access) error {
-	err := s.canMap(off, from, fromOff, length)
+	return s.borrow(c, off, from, fromOff, length, a, true)
+}
+
+// Map is Reset and then Borrow, so the whole range becomes a snapshot. It shares
+// only pages, never tables. No CPU may be writing to either range.
+func (s *Segment) Map(c *mmu.CPU, off Offset, from *Segment, fromOff, length Offset, a Access) error {
+	if err := s.canBorrow(off, from, fromOff, length); err != nil {
+		return err
+	}
+	if err := s.Reset(c, off, length, a); err != nil {
+		return err
+	}
+	return s.borrow(c, off, from, fromOff, length, a, false)
+}
+
+func (s *Segment) borrow(c *mmu.CPU, off Offset, from *Segment, fromOff, length Offset, a Access, shareTables bool) error {
+	err := s.canBorrow(off, from, fromOff, length)
 	if err != nil {
 		return err
 	}
@@ -16,7 +32,7 @@ func (s *Segment) Borrow(c *mmu.CPU, off Offset, from *Segment, fromOff, length 
 	for n := Offset(0); length > 0 && err == nil; off, fromOff, length = off+n, fromOff+n, length-n {
 		n = min(length, tableSpan-off%tableSpan, tableSpan-fromOff%tableSpan)
 		if from.tree.nextPopulated(fromOff, fromOff+n) < fromOff+n {
-			err = s.tree.borrow(c, off, from.tree, fromOff, int(n/mmu.PageSize), a)
+			err = s.tree.borrow(c, off, from.tree, fromOff, int(n/mmu.PageSize), a, shareTables)
 		}
 	}
 	c.Shootdown()
@@ -24,10 +40,20 @@ func (s *Segment) Borrow(c *mmu.CPU, off Offset, from *Segment, fromOff, length 
 	return err
 }
 
+func (s *Segment) canBorrow(off Offset, from *Segment, fromOff, length Offset) error {
+	switch {
+	case fromOff%mmu.PageSize != 0:
+		return ErrNotPages
+	case !from.Holds(fromOff, length):
+		return ErrOutside
+	}
+	return s.canEdit(off, length)
+}
+
 // borrow is Borrow for pages that lie within one table on each side.
-func (t *tree) borrow(c *mmu.CPU, off Offset, from *tree, fromOff Offset, pages int, a Access) error {
+func (t *tree) borrow(c *mmu.CPU, off Offset, from *tree, fromOff Offset, pages int, a Access, shareTables bool) error {
 	m, p := t.m, t.path(off)
-	whole := pages == mmu.Fanout && t.parent == NoLayer && from.parent == NoLayer &&
+	whole := shareTables && pages == mmu.Fanout && t.parent == NoLayer && from.parent == NoLayer &&
 		m.canStandIn(from.path(fromOff)[mmu.PageTable], p[mmu.PageTable], a)
 	var spare mmu.Reserve
 	if !m.frames.Reserve(c, &spare, mmu.Need{Tables: m.copiesFor(&p).Tables}) {

@@ -47,6 +47,25 @@ func TestBorrowSharesWholeTables(t *testing.T) {
 	})
 }
 
+func TestMapSharesPagesAndNoTable(t *testing.T) {
+	explore(t, 2, 20, func(w world) {
+		from, s := w.segment(gib), w.segment(gib)
+		w.on(1, func(w world) { w.store(from, 0, 4); w.store(from, table, 5); w.store(s, 2*table+page, 6) })
+		w.refused(s.Map(w.c, 2*table, from, gib, page, cow.Read), cow.ErrOutside)
+		w.want(s, 2*table+page, 6)
+
+		w.ok(s.Map(w.c, 2*table, from, 0, 2*table, cow.ReadWrite))
+		w.equal("frames: a directory and two tables each, and two pages", w.frames(), 8)
+		w.check()
+		w.on(1, func(w world) {
+			w.store(from, 0, 8)
+			w.want(s, 2*table, 4)
+			w.want(s, 2*table+page, 0)
+			w.want(s, 3*table, 5)
+		})
+	})
+}
+
 func TestBorrowLosesNoStore(t *testing.T) {
 	explore(t, 2, seeds, func(w world) {
 		from, s := w.segment(gib), w.segment(gib)

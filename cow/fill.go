@@ -4,7 +4,8 @@ import "pathcopy/mmu"
 
 // A Filler is Claim for a great many pages of a new segment, in a space that no
 // CPU has entered. There is then nothing to lock or invalidate, so frames and
-// counts can be dealt with in bulk.
+// counts can be dealt with in bulk. A Claim for each page makes loading a layer
+// measurably slower.
 type Filler struct {
 	s        *Segment
 	c        *mmu.CPU
