@@ -70,7 +70,7 @@ func (fs *Frames) Init(direct unsafe.Pointer, ram []Range) bool {
 // collector of a host program does not see pointers that are kept in a pool.
 type Pool[T any] struct {
 	slots slab.Class
-	live  int
+	inUse int
 	ready *T // recycled, and kept for the next New: a snapshot often follows a drop
 }
 
@@ -91,7 +91,7 @@ func (p *Pool[T]) New(c *CPU) *T {
 			return nil
 		}
 	}
-	p.live++
+	p.inUse++
 	var zero T
 	*value = zero
 	return value
@@ -115,14 +115,14 @@ func (p *Pool[T]) cut(c *CPU) *T {
 // Free takes back a value that New returned.
 func (p *Pool[T]) Free(value *T) {
 	p.slots.Put(unsafe.Pointer(value), slotSize[T]())
-	p.live--
+	p.inUse--
 }
 
 // Recycle is Free, and also gives back all but a few of the frames that hold no value.
 func (p *Pool[T]) Recycle(c *CPU, value *T) {
 	if p.ready == nil {
 		p.ready = value
-		p.live--
+		p.inUse--
 		return
 	}
 	p.Free(value)
@@ -130,7 +130,7 @@ func (p *Pool[T]) Recycle(c *CPU, value *T) {
 }
 
 // Len returns the number of values in use.
-func (p *Pool[T]) Len() int { return p.live }
+func (p *Pool[T]) Len() int { return p.inUse }
 
 // Trim gives back the frames that hold no value.
 func (p *Pool[T]) Trim(c *CPU) {

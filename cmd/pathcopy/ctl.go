@@ -28,7 +28,7 @@ func ctlVerbs() []ctlVerb {
 	return []ctlVerb{
 		{"snapshot", "NAME", []string{"in"}, "keep the system as of one instant; it goes on running", (*ctlFlags).snapshot},
 		{"rollback", "SNAPSHOT", []string{"in", "keep-connections", "rewind-clock"}, "make the system that snapshot; every snapshot stays", (*ctlFlags).rollback},
-		{"branch", "SNAPSHOT NAME", []string{"publish", "rewind-clock"}, "start another live system from a snapshot", (*ctlFlags).branch},
+		{"branch", "SNAPSHOT NAME", []string{"publish", "rewind-clock"}, "start another running system from a snapshot", (*ctlFlags).branch},
 		{"run", "PROGRAM [ARG ...]", []string{"in", "from", "rewind-clock"}, "run a program in the system, with this command's streams", (*ctlFlags).run},
 		{"diff", "SNAPSHOT", []string{"in", "json"}, "show the files and pages that have changed since", (*ctlFlags).diff},
 		{"list", "", []string{"json"}, "show systems and snapshots, and what dropping each frees", (*ctlFlags).list},

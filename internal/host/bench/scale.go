@@ -23,7 +23,7 @@ func (r *runner) runScale(ctx context.Context, rounds int) error {
 }
 
 var scaleSections = []section{
-	scaling("Beside 1,000 live snapshots of a full GiB, and 10,000", "live=1000", "live=10000"),
+	scaling("Beside 1,000 snapshots of a full GiB, and 10,000", "live=1000", "live=10000"),
 	scaling("At the end of a chain 1,000 deep, and 10,000", "depth=1000", "depth=10000"),
 	scaling("With 1 GiB resident, and 10 GiB", "resident=1G", "resident=10G"),
 }

@@ -10,10 +10,10 @@ import (
 // 1 GiB and 10.
 func (b bench) scale() {
 	s := b.resident(gib)
-	for live := uint64(1); live <= 10_000; live++ {
+	for kept := uint64(1); kept <= 10_000; kept++ {
 		b.snapshot(s)
-		if live == 1000 || live == 10_000 {
-			b.probe(s, "live=%d", live)
+		if kept == 1000 || kept == 10_000 {
+			b.probe(s, "live=%d", kept) // saved samples have this name
 		}
 	}
 	b.checkAndRelease(s)
