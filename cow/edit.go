@@ -11,7 +11,7 @@ func (s *Segment) Protect(c *mmu.CPU, off, length Offset, a Access) error {
 // ProtectPopulated is Protect, except that pages which are not populated get no
 // access. The caller then hears of the first use of each.
 func (s *Segment) ProtectPopulated(c *mmu.CPU, off, length Offset, a Access) error {
-	return s.edit(c, off, length, edit{protect: true, access: a, shutGaps: true})
+	return s.edit(c, off, length, edit{protect: true, access: a, gapsGetNone: true})
 }
 
 // Discard gives back the pages in a range. They read as zeros, and keep their protection.
@@ -27,11 +27,11 @@ func (s *Segment) Reset(c *mmu.CPU, off, length Offset, a Access) error {
 // An edit changes each leaf entry of a tree from start up to end.
 type edit struct {
 	*tree
-	start, end        Offset
-	discard, protect  bool
-	shutGaps, endLive bool
-	access            Access
-	spare             mmu.Reserve
+	start, end           Offset
+	discard, protect     bool
+	gapsGetNone, endLive bool
+	access               Access
+	spare                mmu.Reserve
 }
 
 func (s *Segment) canEdit(off, length Offset) error {
@@ -80,7 +80,7 @@ func (e *edit) leaf(old mmu.Entry) mmu.Entry {
 		old &^= mmu.Writable | Live
 	}
 	a := e.access
-	if e.shutGaps && !e.m.populated(old, mmu.Data) {
+	if e.gapsGetNone && !e.m.populated(old, mmu.Data) {
 		a = None
 	}
 	if want := a.leaf(0) & accessBits; e.protect && old&accessBits != want {

@@ -22,7 +22,7 @@ func (sp *Space) Fork(c *mmu.CPU) (*Space, error) {
 	}
 	// All that can fail comes first.
 	for s := range sp.segments.All {
-		if err := s.bequeath(c, child); err != nil {
+		if err := s.forkInto(c, child); err != nil {
 			child.Drop(c)
 			return nil, err
 		}
@@ -48,20 +48,20 @@ func (sp *Space) Fork(c *mmu.CPU) (*Space, error) {
 	return child, nil
 }
 
-// bequeath makes the segment that child has for s. A copy has no roots yet.
-func (s *Segment) bequeath(c *mmu.CPU, child *Space) (err error) {
-	var heir *Segment
+// forkInto makes the segment that child has for s. A copy has no roots yet.
+func (s *Segment) forkInto(c *mmu.CPU, child *Space) (err error) {
+	var inherited *Segment
 	p := s.placementIn(child)
 	switch s.Inherit {
 	case InheritCopy:
-		heir, err = child.m.newSegment(c, s.Size(), p)
+		inherited, err = child.m.newSegment(c, s.Size(), p)
 	case InheritShare:
-		heir, err = s.ShareLive(c, p)
+		inherited, err = s.ShareLive(c, p)
 	case InheritZero:
-		heir, err = child.m.NewSegment(c, s.Size(), ReadWrite, p)
+		inherited, err = child.m.NewSegment(c, s.Size(), ReadWrite, p)
 	}
-	if heir != nil {
-		heir.publish().Inherit = s.Inherit // no CPU is in child yet
+	if inherited != nil {
+		inherited.publish().Inherit = s.Inherit // no CPU is in child yet
 	}
 	return err
 }
@@ -92,15 +92,15 @@ func (sp *Space) Restore(c *mmu.CPU, from *Space, keep bool) error {
 		case keep:
 			err = s.rewind(c, old, true)
 		default:
-			err = s.restoreUnseen(c, old)
+			err = s.restoreNoShootdown(c, old)
 		}
 	}
 	c.Shootdown() // one flush will do for all the segments
 	return err
 }
 
-// restoreUnseen is Restore less its shootdown, for segments that no CPU is using.
-func (s *Segment) restoreUnseen(c *mmu.CPU, from *Segment) error {
+// restoreNoShootdown is Restore less its shootdown, for segments that no CPU is using.
+func (s *Segment) restoreNoShootdown(c *mmu.CPU, from *Segment) error {
 	err := s.canRestore(from)
 	if err == nil && s.tree != from.tree {
 		lockPair(c, s.tree, from.tree)

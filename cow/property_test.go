@@ -271,15 +271,15 @@ func (m *model) forkSome(s *cow.Segment) {
 	child, err := s.Space().Fork(m.c)
 	m.ok(err)
 	for s := range s.Space().Segments {
-		switch heir := child.SegmentAt(s.Address(0)); s.Inherit {
+		switch inherited := child.SegmentAt(s.Address(0)); s.Inherit {
 		case cow.InheritCopy:
-			m.of[heir] = m.of[s].clone()
+			m.of[inherited] = m.of[s].clone()
 		case cow.InheritShare:
-			m.of[heir] = m.of[s]
+			m.of[inherited] = m.of[s]
 		case cow.InheritZero:
-			m.of[heir] = newEager(cow.ReadWrite)
+			m.of[inherited] = newEager(cow.ReadWrite)
 		case cow.InheritNone:
-			m.equal("a segment that is not inherited", heir, nil)
+			m.equal("a segment that is not inherited", inherited, nil)
 		}
 	}
 }

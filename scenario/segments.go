@@ -173,7 +173,7 @@ func (r *Runner) fork() error {
 		return err
 	}
 	for s := range child.Segments {
-		if err = r.nameHeir(s, o, objectOf(parent.SegmentAt(s.Address(0)).Label)); err != nil {
+		if err = r.nameForked(s, o, objectOf(parent.SegmentAt(s.Address(0)).Label)); err != nil {
 			r.dropSpace(child)
 			break
 		}
@@ -181,8 +181,8 @@ func (r *Runner) fork() error {
 	return err
 }
 
-// nameHeir calls s by the names of its space and of the segment that it was forked from.
-func (r *Runner) nameHeir(s *cow.Segment, space, original *object) error {
+// nameForked calls s by the names of its space and of the segment that it was forked from.
+func (r *Runner) nameForked(s *cow.Segment, space, original *object) error {
 	var name [2*maxName + 1]byte
 	n := copy(name[:], space.name())
 	n += copy(name[n:], ".")

@@ -64,7 +64,7 @@ func (w *blobWriter) push(s *Store, level int, word uint64) {
 func (w *blobWriter) seal(s *Store, level int) (r ref) {
 	open := &w.open[level]
 	if open.frame != 0 {
-		r = s.spend(open.frame)
+		r = s.writeAndFree(open.frame)
 	}
 	open.frame, open.used = 0, 0
 	return r

@@ -36,8 +36,8 @@ func (s *Store) loadCatalog() {
 		return
 	}
 	s.space.surveyed = false
-	if s.forgive(func() { s.readCatalog(s.record.catalog[0]) }) &&
-		s.forgive(func() { s.readCatalog(s.record.catalog[1]) }) {
+	if s.tolerateDamage(func() { s.readCatalog(s.record.catalog[0]) }) &&
+		s.tolerateDamage(func() { s.readCatalog(s.record.catalog[1]) }) {
 		s.fail(ErrCatalog)
 	}
 	s.catalogLoaded = s.ok()
@@ -122,7 +122,7 @@ func (s *Store) patchBlock(old ref, oldLevel, level int, first uint64) ref {
 		s.fillLeaf(s.words(f), first)
 	case !replaces:
 		s.words(f)[0] = uint64(old)
-	case s.forgive(func() { s.read(old, f) }):
+	case s.tolerateDamage(func() { s.read(old, f) }):
 		s.frames.Zero(f) // so all below is written afresh
 		s.space.surveyed = false
 	}
@@ -132,7 +132,7 @@ func (s *Store) patchBlock(old ref, oldLevel, level int, first uint64) ref {
 	if replaces {
 		s.space.catalog.leaving.add(s, uint64(old.block()))
 	}
-	return s.spend(f)
+	return s.writeAndFree(f)
 }
 
 func (s *Store) patchChildren(parent mmu.Frame, oldLevel, level int, first uint64) {

@@ -199,7 +199,7 @@ func (cp *Checkpoint) persist(e *mmu.Entry, level mmu.Level) (saved link, fresh 
 		return saved, false
 	}
 	frame := cp.frozenFrame(*e)
-	earlier := s.imprintOf(frame)
+	earlier := s.diskCopyOf(frame)
 	if earlier.inNew { // another entry has led here already
 		saved.to = earlier.to
 		return saved, !earlier.inLast
@@ -265,7 +265,7 @@ func (cp *Checkpoint) persistTable(frame mmu.Frame, level mmu.Level, inLast bool
 		n.free(s)
 		return place{}
 	}
-	refs := s.spend(n.refs)
+	refs := s.writeAndFree(n.refs)
 	s.words(n.head)[refsWord], s.words(n.head)[levelWord] = uint64(refs), uint64(level)
-	return place{s.spend(n.head), refs.block()}
+	return place{s.writeAndFree(n.head), refs.block()}
 }

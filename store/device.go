@@ -54,10 +54,10 @@ func (s *Store) await(t ticket) {
 // drain waits until the device holds no frame.
 func (s *Store) drain() {
 	s.await(s.started)
-	for _, f := range s.spent[:s.nSpent] {
+	for _, f := range s.toFree[:s.nToFree] {
 		s.free(f)
 	}
-	s.nSpent = 0
+	s.nToFree = 0
 }
 
 // flush makes all writes so far durable.
@@ -112,8 +112,8 @@ func (s *Store) write(f mmu.Frame, sum checksum) ref {
 	return makeRef(b, sum)
 }
 
-// spend writes a frame from alloc to a free block, and frees the frame in time.
-func (s *Store) spend(f mmu.Frame) ref {
+// writeAndFree writes a frame from alloc to a free block, and frees the frame in time.
+func (s *Store) writeAndFree(f mmu.Frame) ref {
 	r := s.write(f, sumOf(s.words(f)))
 	s.freeLater(f)
 	return r
@@ -121,9 +121,9 @@ func (s *Store) spend(f mmu.Frame) ref {
 
 // freeLater frees a frame from alloc once the device is done with it.
 func (s *Store) freeLater(f mmu.Frame) {
-	s.spent[s.nSpent] = f
-	s.nSpent++
-	if s.nSpent == len(s.spent) {
+	s.toFree[s.nToFree] = f
+	s.nToFree++
+	if s.nToFree == len(s.toFree) {
 		s.drain()
 	}
 }

@@ -85,6 +85,6 @@ func (s *Store) rewriteNode(r ref, edit func([]uint64) []uint64) ref {
 	edited := append(edit(append([]uint64{head[levelWord], head[flagsByte/8]}, refs[:8]...)), 0, 0)
 	head[levelWord], head[flagsByte/8] = edited[0], edited[1]
 	copy(refs[:], edited[2:])
-	head[refsWord] = uint64(s.spend(n.refs))
-	return s.spend(n.head)
+	head[refsWord] = uint64(s.writeAndFree(n.refs))
+	return s.writeAndFree(n.head)
 }

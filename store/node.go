@@ -123,22 +123,22 @@ type place struct {
 	refs Block // the second block of a node, or 0 for a page
 }
 
-// An imprint is what the disk has of a frame already. Its place means nothing
+// A diskCopy is what the disk has of a frame already. Its place means nothing
 // unless one of the two checkpoints has it.
-type imprint struct {
+type diskCopy struct {
 	place
 	inLast bool // the committed checkpoint
 	inNew  bool // the one that is being written
 }
 
-func (s *Store) imprintOf(f mmu.Frame) imprint {
+func (s *Store) diskCopyOf(f mmu.Frame) diskCopy {
 	to := ref(s.frames.Tag(f))
 	owner, block := s.ownerOf(to.block()), uint64(to.block())
 	if owner.frame() != f {
-		return imprint{}
+		return diskCopy{}
 	}
 	sp := &s.space
-	return imprint{place{to, owner.refs()}, sp.checkpoint.has(s, block), sp.pending.has(s, block) || sp.inherited.has(s, block)}
+	return diskCopy{place{to, owner.refs()}, sp.checkpoint.has(s, block), sp.pending.has(s, block) || sp.inherited.has(s, block)}
 }
 
 // carryOver makes blocks of the last checkpoint part of the new one.

@@ -61,7 +61,7 @@ func (r *Resumption) Segment(p cow.Placement) (*cow.Segment, error) {
 		return nil, r.Err()
 	}
 	seg, err := s.memory.Adopt(s.cpu, size, parent, p, func() mmu.Entry {
-		return s.revive(s.readRoot(&r.list), mmu.Directory)
+		return s.readEntry(s.readRoot(&r.list), mmu.Directory)
 	})
 	s.finishFetches(nil)
 	if s.ok() {
@@ -73,9 +73,9 @@ func (r *Resumption) Segment(p cow.Placement) (*cow.Segment, error) {
 	return nil, r.Err()
 }
 
-// revive returns an entry for a link, and reads whatever is not yet in memory.
+// readEntry returns an entry for a link, and reads whatever is not yet in memory.
 // After a failure the entry is blank, so a tree is always whole enough to drop.
-func (s *Store) revive(l link, level mmu.Level) mmu.Entry {
+func (s *Store) readEntry(l link, level mmu.Level) mmu.Entry {
 	m, shape := s.memory, l.shape(level)
 	if l.to == 0 {
 		return m.ShareEntry(s.cpu, shape, 0)
@@ -103,7 +103,7 @@ func (s *Store) revive(l link, level mmu.Level) mmu.Entry {
 		s.fetch(fetch{from: l.to, to: e.Frame()}, nil)
 	} else {
 		for i := range mmu.Fanout {
-			s.frames.Table(e.Frame())[i] = s.revive(n.link(s, i), level-1)
+			s.frames.Table(e.Frame())[i] = s.readEntry(n.link(s, i), level-1)
 		}
 		refs = n.refsBlock(s)
 		n.free(s)

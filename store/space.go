@@ -95,7 +95,7 @@ func (s *Store) survey() {
 	sp.fence = firstBlock
 	sp.mendCatalog = copies[0].root == copies[1].root || copies[0].length != copies[1].length
 	for _, b := range copies {
-		if s.forgive(func() { s.skim(b, &sp.catalog.set) }) {
+		if s.tolerateDamage(func() { s.skim(b, &sp.catalog.set) }) {
 			sp.mendCatalog = true
 		}
 	}
@@ -104,7 +104,7 @@ func (s *Store) survey() {
 			sp.fence = s.record.end
 		}
 	}
-	if s.forgive(func() { s.scanCheckpoint(&sp.checkpoint.set, false) }) {
+	if s.tolerateDamage(func() { s.scanCheckpoint(&sp.checkpoint.set, false) }) {
 		sp.fence = s.record.end
 		s.owners.clear(s)
 	}
@@ -115,7 +115,7 @@ func (s *Store) survey() {
 // damage has hidden some.
 func (s *Store) eachBlockOf(l *Layer, visit func(i, blocks uint64)) (damaged bool) {
 	blocks := &s.space.ofLayer
-	damaged = s.forgive(func() {
+	damaged = s.tolerateDamage(func() {
 		s.readManifest(l, blocks, func(_ run, refs []uint64) {
 			for _, data := range refs {
 				blocks.add(s, uint64(ref(data).block()))

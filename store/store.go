@@ -43,8 +43,8 @@ type Store struct {
 	err            error
 	culprit        Layer
 	started, ended ticket
-	spent          [64]mmu.Frame
-	nSpent         int
+	toFree         [64]mmu.Frame
+	nToFree        int
 	fetches        fetches
 	decided        decided
 	draft          draft
@@ -139,9 +139,9 @@ func (s *Store) blame(l *Layer) {
 	}
 }
 
-// forgive runs a step that the operation can do without, and reports whether it
+// tolerateDamage runs a step that the operation can do without, and reports whether it
 // met damage. Any other failure stands.
-func (s *Store) forgive(step func()) (damaged bool) {
+func (s *Store) tolerateDamage(step func()) (damaged bool) {
 	if !s.ok() {
 		return false
 	}
@@ -160,7 +160,7 @@ func (s *Store) alloc() mmu.Frame {
 	}
 	f, ok := s.frames.Alloc(s.cpu)
 	if !ok {
-		s.drain() // which frees the spent ones
+		s.drain() // which frees those that were waiting for the device
 		f, ok = s.frames.Alloc(s.cpu)
 	}
 	if !ok {

@@ -22,7 +22,7 @@ func (s *Store) VerifyHead(c *mmu.CPU) error {
 	s.free(want)
 	s.loadCatalog()
 	for _, b := range s.record.catalog {
-		if s.forgive(func() { s.skim(b, nil) }) {
+		if s.tolerateDamage(func() { s.skim(b, nil) }) {
 			s.fail(ErrOneCatalog)
 			s.space.surveyed = false
 		}

@@ -51,8 +51,8 @@ type cost [8]uint64
 // a time slice, so without this the processes would take turns at every fault.
 const turn = 100 * abi.Millisecond
 
-// earn empties l, and adds its events to t.
-func (l *log) earn(t *totals) {
+// drainInto empties l, and adds its events to t.
+func (l *log) drainInto(t *totals) {
 	l.catchUp()
 	for kind, n := range l.totals {
 		t[kind] += n
@@ -61,7 +61,7 @@ func (l *log) earn(t *totals) {
 }
 
 func (p *program) restartSum() {
-	p.log().earn(&p.earned)
+	p.log().drainInto(&p.events)
 	s := &p.sum
 	s.began, s.from, s.why, s.length = clock.Now(), p.cpu.Counters, 0, 0
 }
@@ -85,9 +85,9 @@ func (p *program) begin(t *task.Task, kind tracelog.Action) {
 	if kind == tracelog.Rollback || kind == tracelog.Release {
 		handle = task.SnapshotID(t.Registers.RDI)
 	}
-	changed := p.cast.choose(p.system.Main(), t.Process, handle)
+	changed := p.focus.choose(p.system.Main(), t.Process, handle)
 	if kind == tracelog.Fork || kind == tracelog.Snapshot {
-		changed = p.cast.makeRoom() || changed
+		changed = p.focus.makeRoom() || changed
 	}
 	if !p.sendSum() && (p.stale || changed) {
 		p.sendGraph(tracelog.Baseline, false)
@@ -108,7 +108,7 @@ func (p *program) sendSum() bool {
 		for i, n := range cost {
 			p.reads.cost[i] += n
 		}
-		p.log().earn(&p.reads.events)
+		p.log().drainInto(&p.reads.events)
 		p.restartSum()
 		return false
 	case quiet && cost[faults]+cost[copied] == 0 && p.sum.why&tracelog.TooManyActs == 0:
@@ -156,7 +156,7 @@ func (p *program) send(cost cost) {
 	for i := range events {
 		p.r.sendEvent(&events[i])
 	}
-	if p.cast.n > 0 { // else every process has ended
+	if p.focus.n > 0 { // else every process has ended
 		p.sendGraph(tracelog.Graph, !a.kind.IsSum())
 	}
 
@@ -181,7 +181,7 @@ func (p *program) reviewStore() bool {
 		return false
 	}
 	if e := &l.events[0]; e.refusal != nil {
-		now := pathTo(p.cpu, p.cast.subject().Tables(), p.act.address)
+		now := pathTo(p.cpu, p.focus.subject().Tables(), p.act.address)
 		if now[mmu.Data].Has(mmu.Writable) && cow.AccessOf(now[mmu.Data])&cow.Write != 0 {
 			e.refusal, e.after = nil, now
 		}
@@ -189,15 +189,15 @@ func (p *program) reviewStore() bool {
 	return true
 }
 
-// sendGraph sends the tables of the cast, and for a Store its path.
+// sendGraph sends the tables of the focus, and for a Store its path.
 func (p *program) sendGraph(as tracelog.Record, compare bool) {
 	var (
 		segment *cow.Segment
 		pins    = p.r.pins[:0]
 	)
-	p.r.folder.Only = p.cast.spaces(p.system.Main())
+	p.r.folder.Only = p.focus.spaces(p.system.Main())
 	if a := &p.act; a.open && a.kind == tracelog.Store {
-		segment, pins = p.cast.subject().SegmentAt(a.address), p.r.pins[:2*len(cow.Path{})]
+		segment, pins = p.focus.subject().SegmentAt(a.address), p.r.pins[:2*len(cow.Path{})]
 		for level, e := 0, &p.log().events[0]; level < len(e.before); level++ {
 			pins[2*level], pins[2*level+1] = e.before[level].Frame(), e.after[level].Frame()
 		}

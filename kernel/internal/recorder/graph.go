@@ -58,9 +58,9 @@ const noMore, more = 0, 1
 // sendSpaces sends each space that has a source, with those, and a few empty ones.
 func (r *Recorder) sendSpaces(c *mmu.CPU) {
 	sources, emptyShown, leftOut := r.folder.Sources(), 0, uint64(0)
-	cast := &r.program.cast
+	focus := &r.program.focus
 	if r.folder.Only != nil {
-		leftOut = cast.leftOut
+		leftOut = focus.leftOut
 	}
 	for sp := range r.folder.Spaces {
 		switch {
@@ -72,9 +72,9 @@ func (r *Recorder) sendSpaces(c *mmu.CPU) {
 			continue
 		}
 		r.out.put(more)
-		member := cast.memberIn(sp)
+		member := focus.memberIn(sp)
 		if member != nil {
-			putText(&r.out, cast.nameOf(member))
+			putText(&r.out, focus.nameOf(member))
 		} else {
 			putText(&r.out, scenario.NameOf(sp.Label))
 		}
@@ -83,7 +83,7 @@ func (r *Recorder) sendSpaces(c *mmu.CPU) {
 			s := sources[0].First
 			r.out.put(more)
 			putText(&r.out, scenario.NameOf(s.Label))
-			putText(&r.out, cast.contents(member, s))
+			putText(&r.out, focus.contents(member, s))
 			r.out.put(uint64(sources[0].Segments), uint64(s.Address(0)), uint64(s.Size()), bit(s.ReadOnly()), bit(s.Original() != s))
 		}
 		r.out.put(noMore)

@@ -18,7 +18,7 @@ type program struct {
 	r      *Recorder
 	cpu    *mmu.CPU // nil unless a run is being recorded
 	system *linux.Run
-	cast   cast
+	focus  focus
 	site   site
 
 	// The processes whose stores are steps. No step adds more than two.
@@ -30,7 +30,7 @@ type program struct {
 	stale  bool // the tables may have changed since the last graph
 	sum    sum  // what has happened since the last step
 	reads  reads
-	earned totals // the events of all its steps, for a scenario's line
+	events totals // the events of all its steps, for a scenario's line
 }
 
 type watch struct {
@@ -46,7 +46,7 @@ func (r *Recorder) BeginProgram(c *mmu.CPU, s *linux.Run) {
 	}
 	p := &r.program
 	p.r, p.cpu, p.system = r, c, s
-	p.earned, p.reads, p.stale, p.site.code = totals{}, reads{}, true, 0
+	p.events, p.reads, p.stale, p.site.code = totals{}, reads{}, true, 0
 	clear(p.watched[:])
 	p.restartSum()
 	s.Observer, s.Link.Tap = p, p
@@ -59,12 +59,12 @@ func (r *Recorder) EndProgram() {
 		return
 	}
 	p.settle()
-	p.cast.choose(p.system.Main(), p.system.Main().Processes.Front(), 0)
+	p.focus.choose(p.system.Main(), p.system.Main().Processes.Front(), 0)
 	p.sendSum()
 	p.sendReads()
-	p.log().earn(&p.earned)
-	p.log().totals = p.earned
-	p.cpu, p.system.Observer, p.system.Link.Tap, p.cast.n = nil, nil, nil, 0
+	p.log().drainInto(&p.events)
+	p.log().totals = p.events
+	p.cpu, p.system.Observer, p.system.Link.Tap, p.focus.n = nil, nil, nil, 0
 }
 
 // ReturnToScript gives a scenario's exec line its own tables to be compared with.
@@ -195,13 +195,13 @@ func (p *program) Call(t *task.Task, dispatch func(*task.Task) task.Result) task
 	case tracelog.Fork, tracelog.Vfork:
 		a.number = uint64(result)
 		if kind == tracelog.Fork {
-			p.cast.add(abi.PID(result), 0)
+			p.focus.add(abi.PID(result), 0)
 			p.watch(pid)
 			p.watch(abi.PID(result))
 		}
 	case tracelog.Snapshot:
 		a.number = uint64(t.Process.LastSnapshot)
-		p.cast.add(pid, t.Process.LastSnapshot)
+		p.focus.add(pid, t.Process.LastSnapshot)
 		p.watch(pid)
 	case tracelog.Rollback:
 		a.number = uint64(handle)

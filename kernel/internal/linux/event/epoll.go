@@ -90,10 +90,10 @@ func (it *item) Wake() {
 	it.epoll.watchers.Notify(abi.PollIn)
 }
 
-// A farewell is an item as it hears that its file is closing.
-type farewell item
+// A closeWaker is an item as it hears that its file is closing.
+type closeWaker item
 
-func (f *farewell) Wake() { (*item)(f).remove() }
+func (w *closeWaker) Wake() { (*item)(w).remove() }
 
 func (it *item) remove() {
 	if it.file.Object.Kind() == file.KindEpoll {
@@ -148,7 +148,7 @@ func (e *Epoll) add(it *item) {
 		e.nested++
 	}
 	e.items.Add(&it.inIndex, it, keyOf(it.file, it.fd))
-	it.closing.Watch(&it.file.Closing, wait.Anything, (*farewell)(it))
+	it.closing.Watch(&it.file.Closing, wait.Anything, (*closeWaker)(it))
 }
 
 func (it *item) watch() { it.news.Watch(it.file.Object.Watchers(), abi.Events(it.Events), it) }

@@ -57,7 +57,7 @@ func (f *Forest[V]) put(link **Node[V], fresh *Node[V]) (old *Node[V]) {
 		*link = fresh
 	} else if n := f.own(link); n.Key == fresh.Key {
 		old = n
-		succeed(link, fresh)
+		replaceNode(link, fresh)
 	} else {
 		below := n.toward(fresh.Key)
 		was := (*below).level()
@@ -70,11 +70,11 @@ func (f *Forest[V]) put(link **Node[V], fresh *Node[V]) (old *Node[V]) {
 	return old
 }
 
-// succeed puts heir in the place of the node at link, which is left with no children.
-func succeed[V any](link **Node[V], heir *Node[V]) {
+// replaceNode puts another node in the place of the one at link, which is left with no children.
+func replaceNode[V any](link **Node[V], with *Node[V]) {
 	n := *link
-	heir.Left, heir.Right, n.Left, n.Right = n.Left, n.Right, nil, nil
-	*link = heir
+	with.Left, with.Right, n.Left, n.Right = n.Left, n.Right, nil, nil
+	*link = with
 }
 
 // Delete removes key, if m has it.
@@ -104,7 +104,7 @@ func (f *Forest[V]) detach(link **Node[V], key Key) *Node[V] {
 		for next.Left != nil {
 			next = next.Left
 		}
-		succeed(link, f.detach(&n.Right, next.Key))
+		replaceNode(link, f.detach(&n.Right, next.Key))
 	}
 	f.balance(link)
 	return n

@@ -38,7 +38,7 @@ type Pipe struct {
 
 type side struct {
 	files int
-	ever  fs.Offset // how many have been opened
+	opens fs.Offset // how many have been opened
 }
 
 // Attach makes f, which has no Object, an end of p, or with nil of a new pipe. A
@@ -55,10 +55,10 @@ func Attach(f *file.File, p *Pipe) *Pipe {
 	}
 	// The file's Offset counts the times that its other side had been opened and closed.
 	other := p.opposite(f)
-	f.Offset = other.ever - fs.Offset(other.files)
+	f.Offset = other.opens - fs.Offset(other.files)
 	for _, s := range p.sidesOf(f) {
 		if s != nil {
-			s.ever++
+			s.opens++
 		}
 	}
 	p.count(f)
@@ -107,7 +107,7 @@ func (p *Pipe) count(f *file.File) {
 
 // Met reports whether f's other side has been open at any time since f was.
 // Until then, PollUrgent announces each file that opens.
-func (p *Pipe) Met(f *file.File) bool { return p.opposite(f).ever > f.Offset }
+func (p *Pipe) Met(f *file.File) bool { return p.opposite(f).opens > f.Offset }
 
 // Kind implements file.Object.
 func (*Pipe) Kind() file.Kind { return file.KindPipe }
@@ -263,7 +263,7 @@ func Describe(c *state.Codec, f *file.File) {
 	p, _ := f.Object.(*Pipe)
 	if state.Shared(c, &p) {
 		state.Ints(c, &p.pages)
-		state.Ints(c, &p.reading.ever, &p.writing.ever)
+		state.Ints(c, &p.reading.opens, &p.writing.opens)
 		p.Bytes.Describe(c)
 		c.Check(p.pages > 0 && p.pages <= maxPages)
 	}

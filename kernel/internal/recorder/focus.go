@@ -10,9 +10,9 @@ import (
 	"pathcopy/kernel/internal/linux/vm"
 )
 
-// A cast is the memories that a step of a program shows: that of its process, and of
+// A focus is the memories that a step of a program shows: that of its process, and of
 // those most likely to share frames with it. The cache of files is never among them.
-type cast struct {
+type focus struct {
 	members [3]member // the process first
 	n       int
 	leftOut uint64 // processes and snapshots
@@ -32,57 +32,57 @@ type member struct {
 
 func (m member) is(other member) bool { return m.pid == other.pid && m.snapshot == other.snapshot }
 
-// choose makes the cast that of p, which may be nil, and reports whether that is a change.
+// choose makes the focus that of p, which may be nil, and reports whether that is a change.
 // The snapshot with the given handle, if any, comes before others.
-func (c *cast) choose(s *task.System, p *task.Process, handle task.SnapshotID) (changed bool) {
-	was, n := c.members, c.n
-	c.n = 0
+func (f *focus) choose(s *task.System, p *task.Process, handle task.SnapshotID) (changed bool) {
+	was, n := f.members, f.n
+	f.n = 0
 	if p != nil {
-		c.add(p.PID(), 0)
-		c.members[0].memory = p.Memory
+		f.add(p.PID(), 0)
+		f.members[0].memory = p.Memory
 		for _, id := range [...]task.SnapshotID{handle, p.LastSnapshot} {
 			if p.Snapshot(id) != nil {
-				c.add(p.PID(), id)
+				f.add(p.PID(), id)
 			}
 		}
 		if p.Parent != nil {
-			c.add(p.Parent.PID(), 0)
+			f.add(p.Parent.PID(), 0)
 		}
 		for _, near := range [...]bool{true, false} {
-			for node := s.Processes.Last; node != nil && c.n < len(c.members); node = node.Prev {
+			for node := s.Processes.Last; node != nil && f.n < len(f.members); node = node.Prev {
 				if other := node.Member; !other.Zombie() && (other.Parent == p || !near) {
-					c.add(other.PID(), 0)
+					f.add(other.PID(), 0)
 				}
 			}
 		}
 	}
-	for _, m := range c.members[:c.n] {
+	for _, m := range f.members[:f.n] {
 		changed = changed || !slices.ContainsFunc(was[:n], m.is)
 	}
-	return changed || n != c.n
+	return changed || n != f.n
 }
 
-// add does nothing if the cast is full, or has the member.
-func (c *cast) add(pid abi.PID, snapshot task.SnapshotID) {
+// add does nothing if the focus is full, or has the member.
+func (f *focus) add(pid abi.PID, snapshot task.SnapshotID) {
 	m := member{pid: pid, snapshot: snapshot}
-	if c.n < len(c.members) && !slices.ContainsFunc(c.members[:c.n], m.is) {
-		c.members[c.n] = m
-		c.n++
+	if f.n < len(f.members) && !slices.ContainsFunc(f.members[:f.n], m.is) {
+		f.members[f.n] = m
+		f.n++
 	}
 }
 
 // makeRoom leaves a place for the memory that a step is to make, and reports whether a member had to go.
-func (c *cast) makeRoom() bool {
-	full := c.n == len(c.members)
-	c.n = min(c.n, len(c.members)-1)
+func (f *focus) makeRoom() bool {
+	full := f.n == len(f.members)
+	f.n = min(f.n, len(f.members)-1)
 	return full
 }
 
 // spaces finds the members that still exist, and returns their spaces, the oldest process first.
-func (c *cast) spaces(s *task.System) []*cow.Space {
+func (f *focus) spaces(s *task.System) []*cow.Space {
 	n := 0
-	for i := range c.members[:c.n] {
-		m := &c.members[i]
+	for i := range f.members[:f.n] {
+		m := &f.members[i]
 		m.process, m.memory = s.Process(m.pid), nil
 		if m.process == nil {
 			continue
@@ -93,50 +93,50 @@ func (c *cast) spaces(s *task.System) []*cow.Space {
 			m.memory = snap.Memory
 		}
 	}
-	c.leftOut = uint64(s.Snapshots())
+	f.leftOut = uint64(s.Snapshots())
 	for p := range s.Processes.All {
-		c.leftOut += bit(p.Memory != nil)
+		f.leftOut += bit(p.Memory != nil)
 		for _, snapshots := range [...]bool{false, true} {
-			for _, m := range c.members[:c.n] {
+			for _, m := range f.members[:f.n] {
 				if m.process != p || m.memory == nil || (m.snapshot != 0) != snapshots {
 					continue
 				}
 				// The child of a vfork has its parent's memory.
-				c.leftOut--
-				if !slices.Contains(c.drawn[:n], m.memory.Space()) {
-					c.drawn[n] = m.memory.Space()
+				f.leftOut--
+				if !slices.Contains(f.drawn[:n], m.memory.Space()) {
+					f.drawn[n] = m.memory.Space()
 					n++
 				}
 			}
 		}
 	}
-	return c.drawn[:n]
+	return f.drawn[:n]
 }
 
 // subject returns the space of the process that a Store is about, which is still there.
-func (c *cast) subject() *cow.Space { return c.members[0].memory.Space() }
+func (f *focus) subject() *cow.Space { return f.members[0].memory.Space() }
 
 // memberIn returns the oldest member that has a space, or nil.
-func (c *cast) memberIn(sp *cow.Space) (found *member) {
-	for i := range c.members[:c.n] {
-		if m := &c.members[i]; m.memory != nil && m.memory.Space() == sp && (found == nil || m.pid < found.pid) {
+func (f *focus) memberIn(sp *cow.Space) (found *member) {
+	for i := range f.members[:f.n] {
+		if m := &f.members[i]; m.memory != nil && m.memory.Space() == sp && (found == nil || m.pid < found.pid) {
 			found = m
 		}
 	}
 	return found
 }
 
-func (c *cast) nameOf(m *member) []byte {
-	c.label.Reset()
+func (f *focus) nameOf(m *member) []byte {
+	f.label.Reset()
 	if m.snapshot != 0 {
-		c.label.Printf("snapshot %d of ", int(m.snapshot))
+		f.label.Printf("snapshot %d of ", int(m.snapshot))
 	}
-	c.label.Printf("process %d", int(m.pid))
-	return c.label.Text()
+	f.label.Printf("process %d", int(m.pid))
+	return f.label.Text()
 }
 
 // contents says what m, which may be nil, keeps in one of its segments.
-func (c *cast) contents(m *member, s *cow.Segment) []byte {
+func (f *focus) contents(m *member, s *cow.Segment) []byte {
 	if m == nil {
 		return nil
 	}
@@ -158,14 +158,14 @@ func (c *cast) contents(m *member, s *cow.Segment) []byte {
 		return seen < maxRegions
 	})
 	has[other] = has == [len(has)]bool{}
-	c.label.Reset()
+	f.label.Reset()
 	for i, word := range [...]string{"stack", "program", "heap", "libs", "mappings"} {
-		if has[i] && len(c.label.Text()) > 0 {
-			c.label.Printf(", ")
+		if has[i] && len(f.label.Text()) > 0 {
+			f.label.Printf(", ")
 		}
 		if has[i] {
-			c.label.Printf("%s", word)
+			f.label.Printf("%s", word)
 		}
 	}
-	return c.label.Text()
+	return f.label.Text()
 }

@@ -7,31 +7,31 @@ import (
 	"pathcopy/mmu"
 )
 
-// errand is a job whose sender waits for it.
-type errand struct {
+// A remoteCall is a job whose sender waits for it.
+type remoteCall struct {
 	work func(*cpu.CPU)
 	from *cpu.CPU
 	done atomic.Bool
 }
 
-var errands [mmu.MaxCPUs]errand
+var remoteCalls [mmu.MaxCPUs]remoteCall
 
-func (e *errand) Run(c *cpu.CPU) {
-	e.work(c)
-	e.done.Store(true)
-	e.from.Wake()
+func (call *remoteCall) Run(c *cpu.CPU) {
+	call.work(c)
+	call.done.Store(true)
+	call.from.Wake()
 }
 
 // send starts work on another CPU.
 func send(c, on *cpu.CPU, work func(*cpu.CPU)) {
-	e := &errands[on.ID]
-	e.work, e.from = work, c
-	e.done.Store(false)
-	c.Start(on, e)
+	call := &remoteCalls[on.ID]
+	call.work, call.from = work, c
+	call.done.Store(false)
+	c.Start(on, call)
 }
 
 // await waits for the work that was sent to a CPU.
-func await(c, on *cpu.CPU) { c.Serve(&errands[on.ID].done) }
+func await(c, on *cpu.CPU) { c.Serve(&remoteCalls[on.ID].done) }
 
 // runOn runs work on any CPU, and waits for it.
 func runOn(c, on *cpu.CPU, work func(*cpu.CPU)) {
