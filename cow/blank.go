@@ -49,7 +49,7 @@ func (m *Memory) immortal(c *mmu.CPU, e mmu.Entry) (mmu.Frame, bool) {
 }
 
 // blank returns an entry that points at the blank frame of a level. One for a
-// table is marked Changed, since the protections below it are news.
+// table is marked Changed, so that the next save records the protections below it.
 func (m *Memory) blank(level mmu.Level, a Access) mmu.Entry {
 	if level == mmu.Data {
 		return a.leaf(m.ZeroPage())

@@ -49,7 +49,7 @@ type Memory struct {
 	cpus   [mmu.MaxCPUs]processor
 	blanks [mmu.Directory + 1][anyAccess + 1]mmu.Frame
 
-	madeLive bool // until then, a checkpoint need not look for Live pages
+	madeLive bool // whether any page has ever been Live; if not, a checkpoint need not look for one
 
 	allTrees  list.List[tree]
 	allSpaces list.List[Space]

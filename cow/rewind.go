@@ -14,7 +14,7 @@ func (s *Segment) Rewind(c *mmu.CPU, from *Segment) error {
 	return s.rewind(c, from, false)
 }
 
-// rewind is told whether the caller knows that no other CPU is storing to either segment.
+// rewind is Rewind. With quiet, the caller knows that no other CPU is storing to either segment.
 func (s *Segment) rewind(c *mmu.CPU, from *Segment, quiet bool) error {
 	if err := s.canRestore(from); err != nil || s.tree == from.tree {
 		return err

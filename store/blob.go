@@ -121,8 +121,8 @@ func (r *blobReader) close(s *Store) {
 // more reports whether there is another word, and nothing has failed.
 func (r *blobReader) more(s *Store) bool { return s.ok() && r.at < r.length }
 
-// take returns from 1 to n of the next words, or none after a failure. It is one
-// to read past the end. They are good until the next call.
+// take returns from 1 to n of the next words, or none after a failure. They are
+// good until the next call. Reading past the end is a failure.
 func (r *blobReader) take(s *Store, n uint64) []uint64 {
 	if r.at == r.length {
 		s.fail(ErrCorrupt)

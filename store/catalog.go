@@ -30,7 +30,7 @@ type Layer struct {
 	Replaced bool
 
 	damaged  bool // a block of it has failed its check, since the catalog was read
-	tainted  bool // the same of it or of an ancestor; see isSound
+	tainted  bool // it or an ancestor is damaged; see isSound
 	nameLen  uint8
 	name     [MaxName]byte
 	manifest blob
@@ -67,7 +67,7 @@ const layersPerPage = 12
 type catalogIndex struct {
 	byName [1 << 13]entryLink // a hash table of the layers that are not replaced
 	words  uint64             // the length of the catalog's blob
-	vacant int                // entries; see vacate
+	vacant int                // how many entries are vacant; see vacate
 
 	newDamage bool // a layer has become damaged since tainted was worked out
 }
@@ -221,5 +221,5 @@ func (s *Store) compact() {
 			s.addLayer(l)
 		}
 	}
-	s.index.newDamage = true // the note of any has just been lost
+	s.index.newDamage = true // it may have been set before emptyCatalog cleared it
 }

@@ -96,8 +96,8 @@ func (s *Store) edited(l *Layer) {
 // writeCatalog writes one whole copy of the catalog.
 func (s *Store) writeCatalog() blob { return s.patchCatalog(blob{}) }
 
-// patchCatalog returns a copy of the catalog that shares with old, which is no
-// longer, every block that has not been edited.
+// patchCatalog returns a copy of the catalog that shares with old every block that
+// has not been edited. The catalog is at least as long as old.
 func (s *Store) patchCatalog(old blob) blob {
 	b := blob{length: s.index.words}
 	if b.length > 0 {

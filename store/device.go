@@ -112,7 +112,7 @@ func (s *Store) write(f mmu.Frame, sum checksum) ref {
 	return makeRef(b, sum)
 }
 
-// writeAndFree writes a frame from alloc to a free block, and frees the frame in time.
+// writeAndFree writes a frame from alloc to a free block, and frees the frame once that has ended.
 func (s *Store) writeAndFree(f mmu.Frame) ref {
 	r := s.write(f, sumOf(s.words(f)))
 	s.freeLater(f)

@@ -17,8 +17,8 @@ type fetches struct {
 	first, next int
 }
 
-// fetch starts a read. The done of this or a later call gets the frame back,
-// which holds the right bytes if s is still ok. It is nil if frames stay where they are.
+// fetch starts a read. When that has ended, this or a later call passes the frame
+// to its done; the bytes are right if s is still ok. done may be nil.
 func (s *Store) fetch(f fetch, done func(page uint64, f mmu.Frame)) {
 	q := &s.fetches
 	if !s.inRange(f.from) {

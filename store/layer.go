@@ -127,7 +127,8 @@ func (s *Store) delete(c *mmu.CPU, name []byte, hostIsFull bool) error {
 		return s.leave()
 	}
 	if sp := &s.space; uint64(s.capacity-sp.fence) < 2*s.record.catalog[0].blocks() {
-		// Keeping what damage hides must not stop the damage from being deleted.
+		// The fence keeps blocks that a damaged layer may own, and has left no room
+		// for a new catalog. Drop it, or that layer could never be deleted.
 		sp.fence, sp.surveyed = firstBlock, false
 		sp.full.clear(s)
 		s.rewind()

@@ -39,7 +39,7 @@ func (s *Store) Resume(c *mmu.CPU, m *cow.Memory, kind Kind, rebuild func(*Resum
 	return s.leaveCheckpoint()
 }
 
-// Err returns the first failure so far. Reading past the end is one.
+// Err returns the first failure so far. Reading past the end is a failure.
 func (r *Resumption) Err() error { return r.s.checkpointError() }
 
 // Word returns the next word of the stream.

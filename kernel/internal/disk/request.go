@@ -77,7 +77,7 @@ type request struct {
 // transfer adds a block to the open request, or to a new one.
 func (d *device) transfer(op operation, b store.Block, f mmu.Frame) {
 	if d.err != nil {
-		d.started++ // and ended: the caller is going to give up anyway
+		d.started++ // count it as done: the caller is going to give up anyway
 		return
 	}
 	r := &d.requests[d.next%inFlight]

@@ -49,7 +49,7 @@ func RunUser(c *cpu.CPU) *Exit {
 	l := localOf(c)
 	for f := l.user; ; {
 		if !canonical(f.RIP) || !canonical(f.FSBase) {
-			// The return or WRMSR would raise this in the kernel.
+			// Loading such an address would raise #GP in the kernel, so give it to the program here.
 			now := x86.TSC()
 			l.exit = Exit{Reason: Exception, Began: now, Ended: now, Vector: GeneralProtection}
 			return &l.exit

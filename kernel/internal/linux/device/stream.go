@@ -65,7 +65,7 @@ func (s *Stream) reads() bool {
 	return s.Channel == relay.Stdin || s.IsTerminal() && s.set.Link.Settings.Terminal[relay.Stdin]
 }
 
-// input is Link.Input. A branch has only the end.
+// input is Link.Input, except that a branch always sees the end of input.
 func (s *Stream) input() (p []byte, end bool) {
 	if s.set.Branch {
 		return nil, true
@@ -113,7 +113,8 @@ func (s *Stream) Events(f *file.File, wanted abi.Events) (events abi.Events) {
 	if f.Writable() && l.Room() >= abi.PipeAtomic {
 		events |= abi.PollOut
 	}
-	// Asking takes input from the host, so a wait for an output does not.
+	// Asking the host for input takes it away from other readers there, so a
+	// wait for output alone does not ask.
 	asks := wanted&abi.PollIn != 0 || s.set.Link.InputEnded()
 	if asks && f.Readable() && s.reads() && (s.Channel == relay.Stdin || s.Channel == anyTerminal) {
 		switch input, end := s.input(); {

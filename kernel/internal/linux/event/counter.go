@@ -51,7 +51,7 @@ func (k *Counter) Events(*file.File, abi.Events) (events abi.Events) {
 	return events
 }
 
-// putCount reads a count, unless it is 0.
+// putCount gives a count to a read, unless the count is 0.
 func putCount(t *vm.Transfer, count uint64) abi.Errno {
 	switch {
 	case t.Left < countSize:

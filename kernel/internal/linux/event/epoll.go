@@ -34,7 +34,7 @@ type item struct {
 	file  *file.File // not held: the item goes when the file does
 	fd    abi.FD
 	abi.EpollEvent
-	spent bool // it was for one shot, and has had that
+	spent bool // it has EPOLLONESHOT, and its event has been delivered
 
 	inIndex       index.Node[item]
 	inReady       list.Node[item]
@@ -90,7 +90,7 @@ func (it *item) Wake() {
 	it.epoll.watchers.Notify(abi.PollIn)
 }
 
-// A closeWaker is an item as it hears that its file is closing.
+// A closeWaker removes an item when its file is closed.
 type closeWaker item
 
 func (w *closeWaker) Wake() { (*item)(w).remove() }
@@ -240,7 +240,8 @@ func (it *item) describe(c *state.Codec, files *file.Set, e *Epoll) {
 	ready := c.Flag(it.inReady.In())
 	if c.Reading && c.Check(it.file != nil && it.file.Object.Watchers() != nil && !e.loopsWith(it.file)) {
 		e.add(it)
-		// What the host had for a stream, or a connection that is now reset, is news too.
+		// More may be ready than was recorded: a stream may now have input from the
+		// host, and a connection may now be reset.
 		it.watch()
 		if ready || it.file.Object.Kind() == file.KindStream {
 			it.Wake()

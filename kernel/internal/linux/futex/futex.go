@@ -30,7 +30,7 @@ func KeyOf(mem *vm.Memory, va mmu.Virt, private bool) (Key, abi.Errno) {
 	case va >= vm.End || !private && mem.Resolve(va, cow.Read) != vm.Resolved:
 		return key, abi.EFAULT
 	case private:
-		key.Minor |= 1 // as in Linux, it does not meet a key that is not
+		key.Minor |= 1 // as in Linux, a private key never matches a shared one
 		return key, 0
 	}
 	if r, _ := mem.RegionAt(va); r.Is(vm.Shared) {

@@ -1,6 +1,6 @@
 package ordmap
 
-// Each change must have been reserved.
+// No change here can fail, because Forest.Reserve has set its nodes aside.
 
 // own makes the node at link the map's alone, and returns it. The map owns all above it.
 func (f *Forest[V]) own(link **Node[V]) *Node[V] {

@@ -26,7 +26,7 @@ const (
 type Pipe struct {
 	state.Mark
 	Bytes buffer.Queue
-	// Feeder, if set, is told whenever a reader looks for bytes. No snapshot holds that.
+	// Feeder, if set, is told whenever a reader looks for bytes. It is no part of a snapshot.
 	Feeder interface{ Want() }
 
 	pages    int
@@ -38,10 +38,10 @@ type Pipe struct {
 
 type side struct {
 	files int
-	opens fs.Offset // how many have been opened
+	opens fs.Offset // how many files have ever been opened on it
 }
 
-// Attach makes f, which has no Object, an end of p, or with nil of a new pipe. A
+// Attach makes f, which has no Object, an end of p, or of a new pipe if p is nil. A
 // FIFO's file gets the pipe that its node has. It returns the pipe, or nil.
 func Attach(f *file.File, p *Pipe) *Pipe {
 	if p == nil && f.Node != nil {

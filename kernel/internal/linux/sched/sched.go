@@ -42,17 +42,17 @@ type Worker struct {
 	arch.CPU
 	Number int
 	Thread *Thread   // the one that it is running, or nil
-	Exit   arch.Exit // how that last trapped
+	Exit   arch.Exit // why that thread last stopped running
 
 	paging  *mmu.CPU
 	halted  bool
 	alarmAt abi.Nanos // or 0
 	sliceAt abi.Nanos // when the thread's slice ends
 	since   abi.Nanos // up to when its time has been charged
-	faults  uint64    // likewise
+	faults  uint64    // the CPU's count of faults at the last charge
 }
 
-// Paging is the CPU's own, without a call through the interface.
+// Paging returns what w.CPU.Paging does, without a call through the interface.
 func (w *Worker) Paging() *mmu.CPU { return w.paging }
 
 // A CPUSet has bit n set for worker n.
@@ -77,7 +77,7 @@ func (s *Scheduler) Current() *Thread {
 	return nil
 }
 
-// All returns the set of them.
+// All returns the set of the run's CPUs.
 func (s *Scheduler) All() CPUSet { return 1<<s.count - 1 }
 
 // Allocated returns how many frames the run's CPUs have ever taken for pages.
@@ -130,7 +130,7 @@ func (s *Scheduler) ExtendSlice(w *Worker, until abi.Nanos) {
 }
 
 // ShortenSlice makes a long slice an ordinary one. It also brings that thread's accounts
-// up to date, since whoever has come may read them.
+// up to date, since the thread that has become ready may read them.
 func (s *Scheduler) ShortenSlice() {
 	w := s.alone
 	if w == nil {
@@ -142,7 +142,7 @@ func (s *Scheduler) ShortenSlice() {
 	if w.paging == s.Lock.Holder() {
 		return
 	}
-	if began := min(w.Began()+s.Timebase.Offset, now); began > w.since { // or it has yet to leave the kernel
+	if began := min(w.Began()+s.Timebase.Offset, now); began > w.since { // otherwise the thread has yet to leave the kernel
 		w.charge(&w.Thread.Usage.System, began)
 		w.charge(&w.Thread.Usage.User, now)
 	}
@@ -264,8 +264,9 @@ func (s *Scheduler) Run(w *Worker, deadline abi.Nanos) (kernel, program abi.Nano
 	return w.charge(&usage.System, w.Exit.Began+s.Timebase.Offset), w.charge(&usage.User, s.Timebase.Saw(w.Exit.Ended))
 }
 
-// Idle halts w likewise. It stays in its space, so that a server which waits for its
-// next request keeps its TLB.
+// Idle halts w, without the lock, until it is woken. As in Run, some CPU is interrupted
+// by the next timer, and by deadline. w stays in its space, so that a server which waits
+// for its next request keeps its TLB.
 func (s *Scheduler) Idle(w *Worker, deadline abi.Nanos) {
 	s.setAlarm(w, abi.Forever, min(deadline, s.Timebase.Next()))
 	w.halted = true
@@ -291,7 +292,8 @@ func (s *Scheduler) StopWatching(w *Worker) {
 	}
 }
 
-// setAlarm keeps an alarm that is early, since setting one is slow.
+// setAlarm makes w's alarm ring by at, and also by next unless another CPU's will.
+// It leaves an earlier alarm as it is, since setting one is slow.
 func (s *Scheduler) setAlarm(w *Worker, at, next abi.Nanos) {
 	if next < at && (s.watcher == nil || s.watcher.alarmAt > next) {
 		at, s.watcher = next, w

@@ -163,7 +163,7 @@ func Ints[T integer](c *Codec, values ...*T) {
 	}
 }
 
-// Flag is Word for a truth. In a list, a true one comes before each member and a
+// Flag is Word for a bool. In a list, a true one comes before each member and a
 // false one at the end.
 func (c *Codec) Flag(value bool) bool {
 	var word uint64
@@ -173,7 +173,7 @@ func (c *Codec) Flag(value bool) bool {
 	return c.Word(word) != 0
 }
 
-// Flags describes truths, a word each.
+// Flags describes bools, a word each.
 func (c *Codec) Flags(values ...*bool) {
 	for _, p := range values {
 		*p = c.Flag(*p)
