@@ -12,8 +12,11 @@ const layer = "kernel/internal/linux"
 
 var (
 	inCore  = target{core, []string{"cow", "mmu", "scenario"}}
-	inLayer = target{linuxLayer, []string{layer, layer + "/checkpoint"}}
-	inPages = target{linuxLayer, []string{layer, layer + "/vm", layer + "/fs", layer + "/checkpoint"}}
+	inLayer = target{linuxLayer, programs}
+	inPages = target{linuxLayer, append([]string{layer + "/vm", layer + "/fs"}, programs...)}
+
+	// The tests of these run whole programs, and so reach all of the layer.
+	programs = []string{layer, layer + "/task", layer + "/socket", layer + "/pipe", layer + "/sched", layer + "/checkpoint"}
 )
 
 var targets = map[string]target{

@@ -85,6 +85,14 @@ func Explore(t sim.Test, cpus, seeds int, try func(*Harness)) {
 	}
 }
 
+// RunAlone runs a program on a small machine with one CPU, and calls Finish.
+func RunAlone(t sim.Test, program func(*Thread)) {
+	t.Helper()
+	m := New(t, sim.Config{RAM: 4 << 20})
+	m.Run(program)
+	m.Finish()
+}
+
 // Finish closes the system, and ends the test if a record or a frame has leaked.
 func (m *Harness) Finish() {
 	m.test.Helper()

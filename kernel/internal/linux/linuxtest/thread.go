@@ -217,6 +217,11 @@ func (t *Thread) Call(name string, args ...any) int64 {
 	return result
 }
 
+// Refused is Try for a call that must fail with e.
+func (t *Thread) Refused(e abi.Errno, name string, args ...any) {
+	t.Want(name, t.Try(name, args...), -int64(e))
+}
+
 // Want ends the test unless got is want.
 func (t *Thread) Want(what string, got, want int64) { Equal(t.cpu.m, what, got, want) }
 

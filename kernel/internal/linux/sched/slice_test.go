@@ -1,4 +1,4 @@
-package linux_test
+package sched_test
 
 import (
 	"testing"
@@ -11,7 +11,7 @@ import (
 const stepsPerMillisecond = 20
 
 // spin computes for about so many milliseconds, and counts them in the word at va.
-func spin(p *thread, va, milliseconds int64) {
+func spin(p *linuxtest.Thread, va, milliseconds int64) {
 	for step := range milliseconds * stepsPerMillisecond {
 		p.Store(va, step/stepsPerMillisecond)
 	}
@@ -21,7 +21,7 @@ func TestOnlyHeldOutputInterruptsAThreadThatIsAlone(t *testing.T) {
 	for _, held := range []bool{false, true} {
 		linuxtest.Explore(t, 2, 1, func(m *linuxtest.Harness) {
 			m.Host.HoldsBack = held
-			m.Run(func(p *thread) {
+			m.Run(func(p *linuxtest.Thread) {
 				scratch := p.Map(1, abi.MapPrivate)
 				spin(p, scratch, 10)
 				p.Call("write", 1, scratch, 1)
@@ -38,7 +38,7 @@ func TestAThreadThatWakesEndsALongSlice(t *testing.T) {
 	const sleep = 30 * abi.Millisecond
 	for cpus := 1; cpus <= 2; cpus++ {
 		linuxtest.Explore(t, cpus, 3, func(m *linuxtest.Harness) {
-			m.Run(func(p *thread) {
+			m.Run(func(p *linuxtest.Thread) {
 				scratch := p.Map(1, abi.MapPrivate)
 				progress := scratch + 64
 				id := p.Go(func() {
@@ -63,7 +63,7 @@ func TestAThreadThatWakesEndsALongSlice(t *testing.T) {
 
 func TestATimerOfCPUTimeRingsInALongSlice(t *testing.T) {
 	linuxtest.Explore(t, 2, 1, func(m *linuxtest.Harness) {
-		m.Run(func(p *thread) {
+		m.Run(func(p *linuxtest.Thread) {
 			progress := p.Map(1, abi.MapShared)
 			child := p.Fork(func() {
 				spin(p, progress, 10)
