@@ -42,7 +42,7 @@ The others run only when -only names them: ` + strings.Join(bench.Suites[len(ben
 			flags.IntVar(&f.plan.Keys, "keys", 1_000_000, "give Redis `N` keys of 1,000 bytes, and the large system as much memory")
 			flags.IntVar(&f.plan.Files, "files", 1_000_000, "time the start with a -dir of `N` files; the large system has at most that many")
 			flags.StringVar(&f.only, "only", strings.Join(bench.DefaultSuites, ","), "run just the suites in this `LIST`")
-			flags.Func("rows", "of core and program, measure just the rows whose title or measure matches `REGEXP`", func(text string) (err error) {
+			flags.Func("rows", "of core, program and systems, measure just the rows whose title or measure matches `REGEXP`", func(text string) (err error) {
 				f.plan.Rows, err = regexp.Compile("(?i)" + text)
 				return err
 			})
@@ -126,7 +126,7 @@ func (f *benchFlags) check(args []string) error {
 	case f.load == nil && f.latency != "" && !slices.Contains(plan.Suites, "redis"):
 		return errors.New("-latency draws the suite redis; add -only redis")
 	case plan.Rows != nil && !plan.HasRows():
-		return errors.New("-rows matches no row of the suites core and program that -only names")
+		return errors.New("-rows matches no row of the suites core, program and systems that -only names")
 	case f.versus != "" && !slices.Contains(plan.Suites, "program"):
 		return errors.New("-versus compares the suite program; name that in -only")
 	case f.save != "":

@@ -45,6 +45,8 @@ func TestSystemsBenchmarkRuns(t *testing.T) {
 	t.Parallel()
 	RunTool(t, "bench", "-linux", "none", "-only", "systems", "-keys", "1000", "-files", "20", "-rounds", "1", "-timeout", "3m").Want(t, 0,
 		"BenchmarkReset/on=pathcopy-exec 10 ", "BenchmarkSystem/op=branch/size=large/on=pathcopy-exec 80 ",
+		"BenchmarkSystem/op=branch/out=many/on=pathcopy-exec 80 ", "BenchmarkSystem/op=rollback/memory=shared/on=pathcopy-exec 20 ",
+		"A branch that has read 128 MiB of shared memory takes",
 		"| Rollback until Redis answers", "Each of 1,000 idle branches of a warm Python takes")
 }
 

@@ -42,7 +42,7 @@ type Plan struct {
 	Linux   string      // a kernel image, for the suites that compare with one
 	Suites  []string
 	Rounds  int            // or 0, for each suite's own number
-	Rows    *regexp.Regexp // if set, picks rows of core and program, by title or by measure
+	Rows    *regexp.Regexp // if set, picks rows of core, program and systems, by title or by measure
 	Versus  []string       // if set, the words that run a program on another build, for program to compare with
 	Keys    int            // in Redis
 	Files   int            // in the directory of very many
@@ -57,11 +57,12 @@ type Plan struct {
 
 // NeedsLinux reports whether any of the suites compares with Linux.
 func (p *Plan) NeedsLinux() bool {
-	return p.Linux != NoLinux && p.has("core", "program", "programs", "redis", "systems")
+	forSystems := slices.ContainsFunc(p.chosenParts(), func(part systemsPart) bool { return part.withLinux })
+	return p.Linux != NoLinux && (p.has("core", "program", "programs", "redis") || forSystems)
 }
 
-// HasRows reports whether the suites core and program have any row to measure.
-func (p *Plan) HasRows() bool { return p.chosenRows() != nil }
+// HasRows reports whether the suites core, program and systems have any row to measure.
+func (p *Plan) HasRows() bool { return p.chosenRows() != nil || len(p.chosenParts()) > 0 }
 
 func (p *Plan) has(anyOf ...string) bool {
 	return slices.ContainsFunc(p.Suites, func(suite string) bool { return slices.Contains(anyOf, suite) })
@@ -93,7 +94,7 @@ func (p *Plan) Run(ctx context.Context, into *Results) error {
 		run    func(context.Context, int) error
 		rounds int
 	}{
-		{p.has(DefaultSuites...), r.runHeadline, headlineRounds},
+		{p.chosenRows() != nil, r.runHeadline, headlineRounds},
 		{p.has("scale"), r.runScale, 5},
 		{p.has("disk"), r.runDisk, 5},
 		{p.has("programs"), r.runPrograms, 5},

@@ -23,6 +23,7 @@ type job struct {
 	programs []string     // the host's, which Linux needs in its initramfs with their libraries
 	files    []string     // likewise, for what those read
 	dir      string       // a directory of the host's to show to this kernel
+	out      string       // likewise, as an -out
 	port     publish.Port // where the script listens, and is reached on the host's loopback
 	control  string       // the path of a socket for this kernel's "pathcopy ctl"
 	memory   uint64       // of the machine, if not the plan's
@@ -89,6 +90,9 @@ func (r *runner) jobHere(ctx context.Context, j job, input, output *os.File) (er
 	var ports []publish.Mapping
 	if j.dir != "" {
 		shown.Dirs = []string{j.dir}
+	}
+	if j.out != "" {
+		shown.Outs = []string{j.out}
 	}
 	if j.port != 0 {
 		ports = []publish.Mapping{{Host: j.port, Program: j.port}}

@@ -91,6 +91,11 @@ func (r *Results) remarks(targets bool) (remarks []string) {
 	if targets {
 		remark(each, "Its target, under %s: %s.", humanize.IBytes(idleBranchTarget), verdict(each.median < idleBranchTarget))
 	}
+	read, _ := r.typical(sharedRead)
+	remark(read, "A branch that has read %d MiB of shared memory takes %s.", readMebibytes, inBytes.format(read.median))
+	if targets {
+		remark(read, "Its target, under %s: %s.", humanize.IBytes(sharedReadTarget), verdict(read.median < sharedReadTarget))
+	}
 	return remarks
 }
 
