@@ -6,7 +6,7 @@
 // thread still runs, and returns a digest of the earlier marks. The driver knows the
 // digest of each system and snapshot, so it can tell exactly where a rollback has led.
 //
-// It imports only control, and runs the built tool.
+// It imports only control and toolrun, and runs the built tool.
 package ring
 
 import (
@@ -17,12 +17,12 @@ import (
 	"maps"
 	"math/rand/v2"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
 	"time"
 
+	"pathcopy/internal/testkit/toolrun"
 	"pathcopy/internal/wire/relay"
 )
 
@@ -83,7 +83,7 @@ func Run(ctx context.Context, tool string, seed uint64, steps int) (summary stri
 	}
 	var printed string
 	if d.machine != nil {
-		printed = d.machine.kill()
+		printed = d.machine.Kill()
 	}
 	if cause := context.Cause(d.life); cause != nil {
 		err = cause
@@ -112,7 +112,11 @@ func (d *driver) boot(args ...string) (err error) {
 	if d.checkpoints {
 		flags = append(flags, "-disk", d.path("disk"), "-checkpoint", "50ms")
 	}
-	d.machine, err = boot(d.life, d.fail, d.tool, d.dir, append(flags, args...))
+	d.machine, err = toolrun.Start(d.life, d.tool, d.dir, append(flags, args...), func(line string) {
+		if strings.HasPrefix(line, "BROKEN") {
+			d.fail(errors.New(line))
+		}
+	})
 	return err
 }
 
@@ -120,18 +124,13 @@ func (d *driver) boot(args ...string) (err error) {
 const origin = "origin"
 
 func (d *driver) begin(ctx context.Context) error {
-	cc := exec.CommandContext(ctx, d.compiler, "-O1", "-Wall", "-Werror", "-static", "-pthread", "-o", d.path("ring"), "-x", "c", "-")
-	cc.Stdin = strings.NewReader(source)
-	if out, err := cc.CombinedOutput(); err != nil {
-		return fmt.Errorf("%s: %w\n%s", d.compiler, err, out)
+	if err := toolrun.Compile(ctx, d.compiler, source, d.path("ring")); err != nil {
+		return err
 	}
 	if err := d.boot(d.path("ring")); err != nil {
 		return err
 	}
-	err := d.machine.await(ctx, "the ring", func() bool {
-		ready, _ := d.machine.progress()
-		return ready
-	})
+	err := d.machine.AwaitText(ctx, "ready")
 	if err == nil {
 		err = d.machine.Snapshot(ctx, origin, "")
 	}
@@ -158,29 +157,17 @@ func (d *driver) end(ctx context.Context) error {
 		const spares = 512 << 10 // the kernel keeps some records and empty pages for reuse
 		err = d.awaitMemory(ctx, d.usedAtFirst+spares)
 	}
-	if err == nil {
-		err = d.machine.Stop(ctx)
-	}
 	if err != nil {
 		return err
 	}
-	// The kernel now counts its records and frames, and the tool fails if any has leaked.
-	select {
-	case <-d.machine.done:
-	case <-ctx.Done():
-		return context.Cause(ctx)
-	}
-	if state := d.machine.cmd.ProcessState; !state.Success() {
-		return fmt.Errorf("after stop, the tool ended with %v", state)
-	}
-	return nil
+	return d.machine.Finish(ctx)
 }
 
 // awaitMemory waits because a checkpoint keeps what has been dropped until it is written.
 func (d *driver) awaitMemory(ctx context.Context, most uint64) error {
 	var used uint64
 	var failure error
-	err := d.machine.await(ctx, "memory to come back", func() bool {
+	err := d.machine.Await(ctx, "memory to come back", func() bool {
 		listing, err := d.machine.List(ctx)
 		failure = err
 		if err == nil {

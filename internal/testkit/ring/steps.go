@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"pathcopy/internal/host/control"
+	"pathcopy/internal/testkit/toolrun"
 	"pathcopy/internal/wire/relay"
 )
 
@@ -26,7 +27,7 @@ type driver struct {
 	plan
 	tool, dir string
 	random    *rand.Rand
-	machine   *machine
+	machine   *toolrun.Run
 	life      context.Context
 	fail      context.CancelCauseFunc
 
@@ -198,7 +199,7 @@ func (d *driver) sendMark(ctx context.Context, p control.Program, l *lineage) (r
 	mark := d.random.Uint64() | 1
 	p.Args = d.program("probe", fmt.Sprint(mark))
 	d.record("probe", p.In+p.From)
-	r, err := d.machine.run(ctx, p)
+	r, err := d.run(ctx, p)
 	switch {
 	case err != nil:
 		return false, fmt.Errorf("a mark did not come round the ring of %s: %w", p.In+p.From, err)
@@ -263,7 +264,7 @@ func (d *driver) echo(ctx context.Context) error {
 	in := d.anyOf(d.systems)
 	system, input := d.systems[in], fmt.Sprint(d.random.Perm(1+d.random.IntN(40_000)))
 	d.record("echo", "-in", in)
-	wait, err := d.machine.start(ctx, control.Program{In: in, Args: d.program("echo")}, input)
+	wait, err := d.start(ctx, control.Program{In: in, Args: d.program("echo")}, input)
 	if err != nil {
 		return err
 	}
@@ -298,7 +299,7 @@ func (d *driver) squeeze(ctx context.Context) error {
 	}
 	spare := fmt.Sprint(oneOf(d, 0, 50, 300, 1000))
 	d.record("squeeze", spare)
-	_, err = d.machine.run(ctx, control.Program{In: hog, Args: d.program("hog", spare)}) // which may be killed
+	_, err = d.run(ctx, control.Program{In: hog, Args: d.program("hog", spare)}) // which may be killed
 	for range 12 {
 		if err == nil {
 			err = d.command(ctx)
@@ -320,24 +321,14 @@ func (d *driver) squeeze(ctx context.Context) error {
 // crash kills the tool once the disk has all that the commands have done, and resumes the run.
 func (d *driver) crash(ctx context.Context) error {
 	d.record("crash")
-	// The tool prints a checkpoint's line late, and the next may have begun before the last command.
-	_, before := d.machine.progress()
-	err := d.machine.await(ctx, "checkpoints", func() bool {
-		_, now := d.machine.progress()
-		return now >= before+3
-	})
-	if err != nil {
+	if err := d.machine.AwaitCheckpoint(ctx); err != nil {
 		return err
 	}
-	d.machine.kill()
+	d.machine.Kill()
 	if err := d.boot("-resume"); err != nil {
 		return err
 	}
-	err = d.machine.await(ctx, "the socket", func() bool {
-		_, err := d.machine.List(ctx)
-		return err == nil
-	})
-	if err != nil {
+	if err := d.machine.AwaitSocket(ctx); err != nil {
 		return err
 	}
 	return d.checkAll(ctx)
