@@ -49,6 +49,7 @@ checkpoint
 `
 
 func TestVirtioDevices(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		device string
 		args   []string
@@ -73,6 +74,7 @@ func TestVirtioDevices(t *testing.T) {
 }
 
 func TestUnusableDisks(t *testing.T) {
+	t.Parallel()
 	const trySave = "segment a\nsave a a\n"
 	text := WriteFile(t, filepath.Join(t.TempDir(), "text"), strings.Repeat("not a store\n", 1<<16))
 	for _, c := range []struct{ drive, device, want string }{
@@ -92,6 +94,7 @@ func TestUnusableDisks(t *testing.T) {
 // firecracker 0d0cab9f3: a failed diff lost the set of changed pages. QEMU fails
 // one write to a sector that only the diff reaches, and then one read.
 func TestFieldReportDiskErrorKeepsChanges(t *testing.T) {
+	t.Parallel()
 	disk := newDisk(t, 32<<20)
 	rules := WriteFile(t, disk+".rules", `
 [inject-error]
@@ -126,6 +129,7 @@ same a b
 // handed out from the bottom, so the hole starts at 128 MiB here, and the segment
 // has frames on both sides of it.
 func TestFieldReportLayersAboveTheHole(t *testing.T) {
+	t.Parallel()
 	Capture(t, qemuWithDisk(t, `
 segment low
 fill low 0 96M 1
@@ -143,6 +147,7 @@ read back 6136M 520
 }
 
 func TestFullDisk(t *testing.T) {
+	t.Parallel()
 	disk := newDisk(t, 1<<20)
 	MustPass(t, `
 segment a
@@ -163,6 +168,7 @@ same a b
 }
 
 func TestDamageNamesTheLayer(t *testing.T) {
+	t.Parallel()
 	disk := newDisk(t, 1<<20)
 	MustPass(t, "segment a\nwrite a 0 0x2121656761_6d6164\nsave a old\nfill a 4K 64K 1\nsave a new\nsave a whole full\n", "-disk", disk)
 	WriteFile(t, disk, string(bytes.Replace(ReadFile(t, disk), []byte("damage!!"), []byte("damaged!"), 1)))
@@ -181,6 +187,7 @@ func TestDamageNamesTheLayer(t *testing.T) {
 }
 
 func TestHundredSnapshotsResumeShared(t *testing.T) {
+	t.Parallel()
 	disk := newDisk(t, 0)
 	var script strings.Builder
 	script.WriteString("segment a\nfill a 0 256M 1 step=1\n")
@@ -209,6 +216,7 @@ func storedDisk(t *testing.T, name string) string {
 // This disk has 130 empty layers, of which the sixth has been deleted and is a
 // vacant entry, and two imported ones with trailers.
 func TestVersion1ExtensionsOpen(t *testing.T) {
+	t.Parallel()
 	disk := storedDisk(t, "v1-extended")
 	RunTool(t, "store", "verify", disk).Want(t, 0, "ok: 131 layers")
 	for layer, want := range map[string]string{"one": "first image", "two": "other image!"} {
@@ -219,6 +227,7 @@ func TestVersion1ExtensionsOpen(t *testing.T) {
 }
 
 func TestVersion1StoreOpens(t *testing.T) {
+	t.Parallel()
 	disk := storedDisk(t, "v1")
 	RunTool(t, "store", "verify", disk).Want(t, 0, "ok: 3 layers and a checkpoint")
 	RunTool(t, "store", "list", disk).Want(t, 0, "base (replaced)", "└─ diff", "checkpoint of a scenario")

@@ -16,6 +16,7 @@ import (
 // firecracker issue 2802, on the host's side: a page that became zero is zero in
 // an export too. The image also goes in, through the kernel, and out again.
 func TestFieldReportZeroedPageInExport(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	disk, in, out := filepath.Join(dir, "a disk, new"), filepath.Join(dir, "in"), filepath.Join(dir, "out")
 	want := make([]byte, 3<<20+5)
@@ -46,6 +47,7 @@ func TestFieldReportZeroedPageInExport(t *testing.T) {
 }
 
 func TestStoreCommands(t *testing.T) {
+	t.Parallel()
 	disk := newDisk(t, 1<<20)
 	MustPass(t, "segment a\nfill a 0 40K 1\nsave a base\nsnapshot a b\nwrite a 0 2\nsave a left\nwrite b 0 0\nsave b right\nsave a leaf\n", "-disk", disk)
 	RunTool(t, "store", "list", disk).Want(t, 0, `LAYER        SEGMENT   PAGES   ZEROED   OWN      TOTAL
@@ -89,6 +91,7 @@ base         1 GiB     10      0        44 KiB   44 KiB
 }
 
 func TestOtherFilesAreRefusedUntouched(t *testing.T) {
+	t.Parallel()
 	newer := newDisk(t, 1<<20)
 	image := WriteFile(t, newer+".raw", "image")
 	RunTool(t, "store", "import", newer, "a", image).Want(t, 0)

@@ -11,6 +11,7 @@ import (
 )
 
 func TestRandomScenariosAgreeWithTheModel(t *testing.T) {
+	t.Parallel()
 	const scenarios, steps = 12, 150
 	for _, cpus := range []int{1, 2, 4, 8} {
 		t.Run(fmt.Sprint(cpus, " CPUs"), func(t *testing.T) {
@@ -28,6 +29,7 @@ func TestRandomScenariosAgreeWithTheModel(t *testing.T) {
 
 // mit-pdos/biscuit 878d28f8c9. The CPU that started last is the first to be interrupted.
 func TestReportCrossCPUSnapshotAsTheFirstActAfterBoot(t *testing.T) {
+	t.Parallel()
 	MustPass(t, `segment live
 		churn live 0 8K cpu=7
 		snapshot live snap
@@ -36,6 +38,7 @@ func TestReportCrossCPUSnapshotAsTheFirstActAfterBoot(t *testing.T) {
 }
 
 func TestRAMRunsOutForReal(t *testing.T) {
+	t.Parallel()
 	MustPass(t, `segment kept
 		fill kept 0 4M 1 step=1
 		snapshot kept snap
@@ -78,6 +81,7 @@ func TestRAMRunsOutForReal(t *testing.T) {
 }
 
 func TestTenThousandLiveSnapshots(t *testing.T) {
+	t.Parallel()
 	const n = 10_000
 	var script strings.Builder
 	script.WriteString("segment s0\nfill s0 0 1G 7 stride=2M\n")

@@ -24,11 +24,13 @@ func wantEachPassed(t *testing.T, r Result, pattern string, shown func(path stri
 }
 
 func TestScenarios(t *testing.T) {
+	t.Parallel()
 	r := RunTool(t, "run", "scenarios", "-disk", filepath.Join(t.TempDir(), "disk"))
 	wantEachPassed(t, r, "scenarios/*.cow", filepath.Clean)
 }
 
 func TestTour(t *testing.T) {
+	t.Parallel()
 	cmd := Command(t, ToolPath, "run")
 	cmd.Dir = t.TempDir() // the tour is in the tool, not in the working directory
 	wantEachPassed(t, Capture(t, cmd), RepoRoot+"/examples/*.cow", func(path string) string {
