@@ -23,6 +23,8 @@ func TestCallsBehaveAsOnLinux(t *testing.T) {
 		{"futexes", Glibc, "4"},
 		{"futexes", Musl, "1"},
 		{"clocks", Glibc, "2"},
+		{"timers", Glibc, "2"},
+		{"reports", Glibc, "2"},
 		{"process-edges", Glibc, "2"},
 		{"transfers", Glibc, "2"},
 		{"threads", Glibc, "4"},

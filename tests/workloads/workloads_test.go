@@ -16,7 +16,7 @@ import (
 
 func TestShellScriptsRunAsOnLinux(t *testing.T) {
 	t.Parallel()
-	for name, ending := range map[string]string{"coreutils": "script\nupper\n", "sqlite": "ok\ndb\n", "gcc": "triple.c\n"} {
+	for name, ending := range map[string]string{"coreutils": "script\nupper\n", "sqlite": "ok\ndb\n", "gcc": "triple.c\n", "essential": "finished\n"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			WantAsOnHost(t, MachineWith(), "bash", "-c", Workload(t, name+".sh")).Want(t, 0, ending)

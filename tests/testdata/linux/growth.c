@@ -94,6 +94,34 @@ static void mappings(void)
 	CHECK(remap(heap, size, size + PAGE, MREMAP_MAYMOVE, 0) != MAP_FAILED);
 }
 
+static void *sleep_for_ever(void *unused)
+{
+	for (;;)
+		pause();
+	return 0;
+}
+
+static void add_threads(void)
+{
+	pthread_attr_t small;
+	pthread_t thread;
+
+	pthread_attr_init(&small), pthread_attr_setstacksize(&small, 16 * PAGE);
+	for (int i = 0; i < PROCESSES; i++)
+		CHECK(pthread_create(&thread, &small, sleep_for_ever, 0) == 0);
+}
+
+static void move_the_break(void)
+{
+	CHECK(sbrk(PAGE) != (void *)-1 && sbrk(-PAGE) != (void *)-1);
+}
+
+static void threads(void)
+{
+	middle = map(PAGE, PRIVATE);
+	COMPARE(add_threads, PART(map_anywhere), PART(touch_and_discard), PART(move_the_break));
+}
+
 static int *words;
 static pid_t oldest, newest;
 
@@ -235,6 +263,6 @@ static void many_small_objects(void)
 
 int main(int argc, char **argv)
 {
-	return RUN_PARTS(PART(mappings), PART(processes), PART(snapshots), PART(sparse_heap_with_children),
+	return RUN_PARTS(PART(mappings), PART(threads), PART(processes), PART(snapshots), PART(sparse_heap_with_children),
 			 PART(sparse_heap_with_snapshots), PART(many_small_objects));
 }

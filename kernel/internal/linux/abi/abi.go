@@ -80,13 +80,45 @@ const (
 
 // Operations of prctl.
 const (
-	PrctlSetDeathSignal = 1
-	PrctlGetDeathSignal = 2
-	PrctlSetKeepCaps    = 8
-	PrctlSetName        = 15
-	PrctlGetName        = 16
-	PrctlSetNoHugePages = 41
+	PrctlSetDeathSignal     = 1
+	PrctlGetDeathSignal     = 2
+	PrctlGetDumpable        = 3
+	PrctlSetDumpable        = 4
+	PrctlSetKeepCaps        = 8
+	PrctlSetName            = 15
+	PrctlGetName            = 16
+	PrctlReadBoundingSet    = 23
+	PrctlGetSecureBits      = 27
+	PrctlSetNoNewPrivileges = 38
+	PrctlGetNoNewPrivileges = 39
+	PrctlSetNoHugePages     = 41
+	PrctlAmbient            = 47
 )
+
+// Capabilities is a set, in which capability N is bit N.
+type Capabilities uint64
+
+// LastCapability is the highest that Linux 6.12 has.
+const LastCapability = 40
+
+// CapabilityHeader is struct __user_cap_header_struct.
+type CapabilityHeader struct {
+	Version uint32
+	PID     PID
+}
+
+// The values of CapabilityHeader.Version. The first has one CapabilityData, and the others two.
+const (
+	CapabilityVersion1 = 0x19980330
+	CapabilityVersion2 = 0x20071026
+	CapabilityVersion3 = 0x20080522
+)
+
+// CapabilityData is struct __user_cap_data_struct: 32 capabilities of each set.
+type CapabilityData struct{ Effective, Permitted, Inheritable uint32 }
+
+// NoRandomAddresses is ADDR_NO_RANDOMIZE, a flag of personality.
+const NoRandomAddresses = 0x40000
 
 // Operations and flags of futex.
 const (
@@ -116,9 +148,13 @@ const (
 	LimitFileSize  = 1
 	LimitStack     = 3
 	LimitCore      = 4
+	LimitResident  = 5
 	LimitProcesses = 6
 	LimitFiles     = 7
+	LimitLocked    = 8
 	LimitSignals   = 11
+	LimitNice      = 13
+	LimitRealTime  = 14
 	LimitCount     = 16
 	Unlimited      = 1<<64 - 1
 )

@@ -54,6 +54,13 @@ const (
 	SyncNow        = 4
 )
 
+// Flags of mlockall.
+const (
+	LockCurrent = 1
+	LockFuture  = 2
+	LockOnFault = 4
+)
+
 // Advice is the last argument of madvise.
 type Advice int32
 

@@ -146,9 +146,20 @@ type SignalInfo struct {
 	Errno  int32
 	Cause  Cause
 	_      int32
-	Origin uint64    // si_addr; or si_pid, with si_uid above it
+	Origin uint64    // si_addr; si_pid, with si_uid above it; or si_timerid, with si_overrun above it
 	Value  uint64    // si_status or si_value
 	More   [2]uint64 // si_utime and si_stime
+}
+
+// Timer returns si_timerid.
+func (i *SignalInfo) Timer() TimerID { return TimerID(i.Origin) }
+
+// Overrun returns si_overrun.
+func (i *SignalInfo) Overrun() int32 { return int32(i.Origin >> 32) }
+
+// AddOverrun adds to it, up to DELAYTIMER_MAX.
+func (i *SignalInfo) AddOverrun(count int64) {
+	i.Origin = uint64(min(int64(i.Overrun())+count, 1<<31-1))<<32 | uint64(uint32(i.Origin))
 }
 
 // Siginfo is siginfo_t.

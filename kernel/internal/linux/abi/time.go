@@ -53,6 +53,26 @@ const (
 // Itimerspec is struct itimerspec.
 type Itimerspec struct{ Interval, Value Timespec }
 
+// A TimerID names a POSIX timer of a process.
+type TimerID int32
+
+// Sigevent is struct sigevent: how a POSIX timer tells of its expiry.
+type Sigevent struct {
+	Value  uint64
+	Signal Signal
+	Notify int32
+	Thread PID
+	_      [44]byte
+}
+
+// The values of Sigevent.Notify.
+const (
+	NotifySignal   = 0
+	NotifyNone     = 1
+	NotifyThread   = 2 // a C library's affair; to the kernel it is NotifySignal
+	NotifyThreadID = 4
+)
+
 // Timespec is struct timespec.
 type Timespec struct{ Sec, Nsec int64 }
 

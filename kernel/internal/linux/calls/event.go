@@ -97,7 +97,10 @@ func sysEventfd2(t *task.Task, a *args) result {
 
 func sysTimerfdCreate(t *task.Task, a *args) result {
 	id, flags := abi.Clock(a[0]), abi.OpenFlags(a[1])
-	if flags&^(abi.CloseOnExec|abi.NonBlock) != 0 || id != abi.ClockRealtime && id != abi.ClockMonotonic && id != abi.ClockBoot {
+	switch {
+	case id == abi.ClockRealtimeAlarm || id == abi.ClockBootAlarm:
+		return t.Refuse("clock", uint64(id), abi.EINVAL)
+	case flags&^(abi.CloseOnExec|abi.NonBlock) != 0 || id != abi.ClockRealtime && id != abi.ClockMonotonic && id != abi.ClockBoot:
 		return fail(abi.EINVAL)
 	}
 	f := newFile(t, abi.ReadWrite, flags)

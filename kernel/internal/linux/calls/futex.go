@@ -144,5 +144,10 @@ func sysGetRobustList(t *task.Task, a *args) result {
 	if target == nil {
 		return fail(abi.ESRCH)
 	}
+	who := t.Identity
+	who.UID, who.GID = t.RealUID, t.RealGID
+	if !target.Process.MayInspect(&who) {
+		return fail(abi.EPERM)
+	}
 	return fail(vm.Put(mem, a[2].address(), uint64(robustListSize)).Or(vm.Put(mem, a[1].address(), target.Robust)))
 }

@@ -1,13 +1,15 @@
 package calls
 
 import (
+	"slices"
+
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/kernel/internal/linux/task"
 	"pathcopy/kernel/internal/linux/vm"
 )
 
-// This file has the calls about the numbers that a task goes by.
+// This file has the calls about the numbers that a task goes by, and the capabilities that follow from them.
 
 func sysGetpid(t *task.Task, _ *args) result  { return result(t.Process.PID()) }
 func sysGettid(t *task.Task, _ *args) result  { return result(t.TID()) }
@@ -50,6 +52,8 @@ func sysSetpgid(t *task.Task, a *args) result {
 	switch {
 	case number < 0 || number == 0 && a[0].pid() < 0:
 		return fail(abi.EINVAL)
+	case target != nil && a[0].pid() != 0 && target.PID() != a[0].pid(): // a thread
+		return fail(abi.EINVAL)
 	case target == nil || target != own && target.Parent != own:
 		return fail(abi.ESRCH)
 	case target.Session != own.Session:
@@ -85,17 +89,18 @@ func sysGetegid(t *task.Task, _ *args) result { return result(t.GID) }
 type ids[T ~uint32] struct {
 	real, effective, saved *T
 	privileged             bool
+	task                   *task.Task
 }
 
 func users(t *task.Task) ids[abi.UID] {
-	return ids[abi.UID]{&t.RealUID, &t.UID, &t.SavedUID, t.UID == 0}
+	return ids[abi.UID]{&t.RealUID, &t.UID, &t.SavedUID, t.UID == 0, t}
 }
 func groups(t *task.Task) ids[abi.GID] {
-	return ids[abi.GID]{&t.RealGID, &t.GID, &t.SavedGID, t.UID == 0}
+	return ids[abi.GID]{&t.RealGID, &t.GID, &t.SavedGID, t.UID == 0, t}
 }
 
-func (s ids[T]) get(t *task.Task, a *args) result {
-	mem := t.Process.Memory
+func (s ids[T]) get(a *args) result {
+	mem := s.task.Process.Memory
 	return fail(vm.Put(mem, a[0].address(), *s.real).Or(vm.Put(mem, a[1].address(), *s.effective)).Or(vm.Put(mem, a[2].address(), *s.saved)))
 }
 
@@ -106,6 +111,9 @@ func (s ids[T]) setAll(real, effective, saved T) result {
 		if !s.privileged && id != abi.NoID && id != *s.real && id != *s.effective && id != *s.saved {
 			return fail(abi.EPERM)
 		}
+	}
+	if effective != abi.NoID && effective != *s.effective {
+		s.task.ChangedUser()
 	}
 	for i, p := range [...]*T{s.real, s.effective, s.saved} {
 		if next[i] != abi.NoID {
@@ -141,8 +149,8 @@ func (s ids[T]) setTwo(real, effective T) result {
 	return r
 }
 
-func sysGetresuid(t *task.Task, a *args) result { return users(t).get(t, a) }
-func sysGetresgid(t *task.Task, a *args) result { return groups(t).get(t, a) }
+func sysGetresuid(t *task.Task, a *args) result { return users(t).get(a) }
+func sysGetresgid(t *task.Task, a *args) result { return groups(t).get(a) }
 func sysSetuid(t *task.Task, a *args) result    { return users(t).setOne(abi.UID(a[0])) }
 func sysSetgid(t *task.Task, a *args) result    { return groups(t).setOne(abi.GID(a[0])) }
 func sysSetreuid(t *task.Task, a *args) result  { return users(t).setTwo(abi.UID(a[0]), abi.UID(a[1])) }
@@ -155,6 +163,17 @@ func sysSetresuid(t *task.Task, a *args) result {
 func sysSetresgid(t *task.Task, a *args) result {
 	return groups(t).setAll(abi.GID(a[0]), abi.GID(a[1]), abi.GID(a[2]))
 }
+
+// setForFiles is setfsuid, which has no errors: Linux too refuses by changing nothing.
+func (s ids[T]) setForFiles(id T) result {
+	if id != abi.NoID && id != *s.effective {
+		s.task.Refuse("id", uint64(id), abi.EPERM)
+	}
+	return result(*s.effective)
+}
+
+func sysSetfsuid(t *task.Task, a *args) result { return users(t).setForFiles(abi.UID(a[0])) }
+func sysSetfsgid(t *task.Task, a *args) result { return groups(t).setForFiles(abi.GID(a[0])) }
 
 const gidSize = 4
 
@@ -171,20 +190,81 @@ func sysGetgroups(t *task.Task, a *args) result {
 }
 
 func sysSetgroups(t *task.Task, a *args) result {
-	h, size := &t.System.Heap, int(uint32(a[0]))*gidSize
+	var room [heap.MaxText / gidSize]abi.GID
+	h, count := &t.System.Heap, int(uint32(a[0]))
 	switch {
 	case t.UID != 0:
 		return fail(abi.EPERM)
-	case size > heap.MaxText:
+	case count > len(room):
 		return fail(abi.EINVAL)
-	case t.Process.Memory.CopyIn(t.System.Bounce[:size], a[1].address()) != 0:
-		return fail(abi.EFAULT)
 	}
-	list := h.NewText(t.System.Bounce[:size])
+	raw := heap.Bytes(&room)[:count*gidSize]
+	switch {
+	case t.Process.Memory.CopyIn(raw, a[1].address()) != 0:
+		return fail(abi.EFAULT)
+	case slices.Contains(room[:count], abi.NoID):
+		return fail(abi.EINVAL)
+	}
+	slices.Sort(room[:count])
+	list := h.NewText(raw)
 	if list == nil {
 		return fail(abi.ENOMEM)
 	}
 	t.Groups.Release(h)
 	t.Groups = list
+	return 0
+}
+
+// loadCapabilityHeader returns the thread that a header names, and how many bytes of data go with it.
+// If the version is not known, it stores one that is.
+func loadCapabilityHeader(t *task.Task, va argument) (tid abi.PID, size int, e abi.Errno) {
+	const dataSize = 12
+	var header abi.CapabilityHeader
+	if vm.Get(t.Process.Memory, va.address(), &header) != 0 {
+		return 0, 0, abi.EFAULT
+	}
+	switch header.Version {
+	case abi.CapabilityVersion1:
+		return header.PID, dataSize, 0
+	case abi.CapabilityVersion2, abi.CapabilityVersion3:
+		return header.PID, 2 * dataSize, 0
+	}
+	return 0, 0, vm.Put(t.Process.Memory, va.address(), uint32(abi.CapabilityVersion3)).Or(abi.EINVAL)
+}
+
+func capabilitiesOf(t *task.Task) [2]abi.CapabilityData {
+	effective, permitted := t.Capabilities()
+	return [2]abi.CapabilityData{
+		{Effective: uint32(effective), Permitted: uint32(permitted)},
+		{Effective: uint32(effective >> 32), Permitted: uint32(permitted >> 32)},
+	}
+}
+
+func sysCapget(t *task.Task, a *args) result {
+	tid, size, e := loadCapabilityHeader(t, a[0])
+	switch target := taskOr(t, tid); {
+	case a[1] == 0 && e != abi.EFAULT: // the caller asks for the version
+		return 0
+	case e != 0 || tid < 0:
+		return fail(e.Or(abi.EINVAL))
+	case target == nil:
+		return fail(abi.ESRCH)
+	default:
+		data := capabilitiesOf(target)
+		return fail(t.Process.Memory.CopyOut(a[1].address(), heap.Bytes(&data)[:size]))
+	}
+}
+
+// sysCapset changes nothing, and so succeeds only if it is asked for what the thread has.
+func sysCapset(t *task.Task, a *args) result {
+	var data [2]abi.CapabilityData
+	switch tid, size, e := loadCapabilityHeader(t, a[0]); {
+	case e != 0 || tid != 0 && tid != t.TID():
+		return fail(e.Or(abi.EPERM))
+	case t.Process.Memory.CopyIn(heap.Bytes(&data)[:size], a[1].address()) != 0:
+		return fail(abi.EFAULT)
+	case data != capabilitiesOf(t):
+		return t.Refuse("change to the set", uint64(data[0].Effective), abi.EPERM)
+	}
 	return 0
 }

@@ -2,8 +2,6 @@ package calls
 
 import (
 	"pathcopy/kernel/internal/linux/abi"
-	"pathcopy/kernel/internal/linux/heap"
-	"pathcopy/kernel/internal/linux/sched"
 	"pathcopy/kernel/internal/linux/task"
 	"pathcopy/kernel/internal/linux/vm"
 	"pathcopy/mmu"
@@ -58,7 +56,7 @@ func sysPrlimit64(t *task.Task, a *args) result {
 		return fail(abi.EFAULT)
 	case p == nil:
 		return fail(abi.ESRCH)
-	case !maySignal(t, p, 0):
+	case !mayLimit(t, p):
 		return fail(abi.EPERM)
 	case resource >= abi.LimitCount || next.Current > next.Max:
 		return fail(abi.EINVAL)
@@ -73,6 +71,12 @@ func sysPrlimit64(t *task.Task, a *args) result {
 		}
 	}
 	return fail(vm.PutIfAsked(mem, a[3].address(), was))
+}
+
+// mayLimit is the rule of prlimit(2).
+func mayLimit(t *task.Task, p *task.Process) bool {
+	target := p.Credentials()
+	return p == t.Process || t.UID == 0 || target.Are(t.RealUID, t.RealGID)
 }
 
 func sysUname(t *task.Task, a *args) result {
@@ -91,45 +95,6 @@ func sysSysinfo(t *task.Task, a *args) result {
 		Uptime: int64(s.Clock.Now() / abi.Second), Processes: uint16(s.Count),
 		Total: uint64(frames.Total) * mmu.PageSize, Free: uint64(frames.Free) * mmu.PageSize, Unit: 1,
 	}))
-}
-
-func sysSchedYield(t *task.Task, _ *args) result {
-	t.Yield()
-	return 0
-}
-
-const cpuSetSize = 8
-
-func sysSchedGetaffinity(t *task.Task, a *args) result {
-	switch target, size := taskOr(t, a[0].pid()), uint32(a[1]); {
-	case size == 0 || size%cpuSetSize != 0:
-		return fail(abi.EINVAL)
-	case target == nil:
-		return fail(abi.ESRCH)
-	default:
-		return orResult(vm.Put(t.Process.Memory, a[2].address(), t.System.Scheduler.All()&^target.ExcludedCPUs), cpuSetSize)
-	}
-}
-
-func sysSchedSetaffinity(t *task.Task, a *args) result {
-	var set sched.CPUSet
-	target, all := taskOr(t, a[0].pid()), t.System.Scheduler.All()
-	switch {
-	case t.Process.Memory.CopyIn(heap.Bytes(&set)[:min(uint32(a[1]), cpuSetSize)], a[2].address()) != 0:
-		return fail(abi.EFAULT)
-	case target == nil:
-		return fail(abi.ESRCH)
-	case set&all == 0:
-		return fail(abi.EINVAL)
-	}
-	target.ExcludedCPUs = all &^ set
-	target.Yield()
-	return 0
-}
-
-func sysGetcpu(t *task.Task, a *args) result {
-	mem := t.Process.Memory
-	return fail(vm.PutIfAsked(mem, a[0].address(), uint32(t.Worker.Number)).Or(vm.PutIfAsked(mem, a[1].address(), uint32(0))))
 }
 
 func sysGetrandom(t *task.Task, a *args) result {

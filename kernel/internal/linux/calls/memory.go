@@ -34,7 +34,11 @@ func sysBrk(t *task.Task, a *args) result {
 	case !mem.Free(vm.Range{Start: was, End: want + mmu.PageSize}) || grown.Size() > maxPromise:
 		e = abi.ENOMEM
 	default:
-		e = mem.Map(grown, vm.Mapping{Prot: abi.ProtRead | abi.ProtWrite})
+		more := vm.Region{Range: grown, Mapping: vm.Mapping{Prot: abi.ProtRead | abi.ProtWrite, Flags: futureFlags(t)}}
+		e = mem.Map(grown, more.Mapping)
+		if e == 0 && populatesFuture(t) {
+			populate(mem, more)
+		}
 	}
 	if e == 0 {
 		mem.Heap.End = end
@@ -44,7 +48,7 @@ func sysBrk(t *task.Task, a *args) result {
 
 func sysMmap(t *task.Task, a *args) result {
 	mem, size, flags, offset := t.Process.Memory, a[1].size().Pages(), a[3], fs.Offset(a[5])
-	mapping := vm.Mapping{Prot: abi.Prot(a[2]) & abi.ProtAll, Flags: mappingFlags(flags)}
+	mapping := vm.Mapping{Prot: abi.Prot(a[2]) & abi.ProtAll, Flags: mappingFlags(flags) | futureFlags(t)}
 	var f *file.File
 	if flags&abi.MapAnonymous == 0 {
 		f = fileOf(t, a[4].fd())
@@ -75,7 +79,7 @@ func sysMmap(t *task.Task, a *args) result {
 	default:
 		e = mem.Map(r, mapping)
 	}
-	if e == 0 && (flags&(abi.MapPopulate|abi.MapNonBlock) == abi.MapPopulate || mapping.Is(vm.Locked)) {
+	if e == 0 && (flags&(abi.MapPopulate|abi.MapNonBlock) == abi.MapPopulate || flags&abi.MapLocked != 0 || populatesFuture(t)) {
 		populate(mem, vm.Region{Range: r, Mapping: mapping})
 	}
 	return orResult(e, r.Start)
@@ -142,7 +146,8 @@ func place(mem *vm.Memory, hint mmu.Virt, size vm.Size, flags argument, shared b
 		}
 		return r, 0
 	}
-	if r = vm.Span(vm.RoundDown(hint), size); mem.FreeFor(r, shared) {
+	r = vm.Span(vm.RoundDown(hint), size)
+	if mem.FreeFor(r, shared) && (flags&abi.Map32Bit == 0 || r.End <= 2*cow.GiB) {
 		return r, 0
 	}
 	var ok bool

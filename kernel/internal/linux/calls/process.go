@@ -104,8 +104,9 @@ func sysExecveat(t *task.Task, a *args) result {
 	case p.Threads > 1 && !t.HaltOthers():
 		return task.Blocked
 	}
-	path, e := nameForScript(t, a, &room)
+	path, byDescriptor, e := nameForScript(t, a, &room)
 	arguments := loader.NewArguments(&t.System.Heap, p.Limits[abi.LimitStack].Current)
+	arguments.PathCloses = byDescriptor && p.Files.CloseOnExec(a[0].fd())
 	if e = e.Or(arguments.AddAll(p.Memory, a[2].address(), false)); e == 0 {
 		e = arguments.AddAll(p.Memory, a[3].address(), true)
 	}
@@ -119,15 +120,16 @@ func sysExecveat(t *task.Task, a *args) result {
 	return task.NoResult
 }
 
-// nameForScript returns a path by which an interpreter can open the file that execveat names.
-func nameForScript(t *task.Task, a *args, room *pathRoom) ([]byte, abi.Errno) {
+// nameForScript returns a path by which an interpreter can open the file that execveat names,
+// and whether that goes by way of its descriptor.
+func nameForScript(t *task.Task, a *args, room *pathRoom) ([]byte, bool, abi.Errno) {
 	const prefix, longest = "/dev/fd/", len("/dev/fd/65535/")
 	path, e := t.Process.Memory.Text(room[:], a[1].address())
 	if e != 0 || a[0].fd() == abi.AtWorkingDir || len(path) > 0 && path[0] == '/' {
-		return path, e
+		return path, false, e
 	}
 	if len(path)+longest > len(room) {
-		return nil, abi.ENAMETOOLONG
+		return nil, false, abi.ENAMETOOLONG
 	}
 	start, end := longest-1, longest+copy(room[longest:], path)
 	room[start] = '/'
@@ -140,7 +142,7 @@ func nameForScript(t *task.Task, a *args, room *pathRoom) ([]byte, abi.Errno) {
 	}
 	start -= len(prefix)
 	copy(room[start:], prefix)
-	return room[start:end], 0
+	return room[start:end], true, 0
 }
 
 func sysExit(t *task.Task, a *args) result {
@@ -265,6 +267,31 @@ func sysPrctl(t *task.Task, a *args) result {
 		p.DeathSignal = a[1].signal()
 	case abi.PrctlGetDeathSignal:
 		return fail(vm.Put(p.Memory, a[1].address(), p.DeathSignal))
+	case abi.PrctlSetDumpable:
+		if a[1] > 1 {
+			return fail(abi.EINVAL)
+		}
+		p.Undumpable = a[1] == 0
+	case abi.PrctlGetDumpable:
+		return truth(!p.Undumpable)
+	case abi.PrctlReadBoundingSet:
+		if a[1] > abi.LastCapability {
+			return fail(abi.EINVAL)
+		}
+		return result(task.RootCapabilities >> a[1] & 1)
+	case abi.PrctlSetNoNewPrivileges:
+		if a[1] != 1 || a[2]|a[3]|a[4] != 0 {
+			return fail(abi.EINVAL)
+		}
+		t.NoNewPrivileges = true
+	case abi.PrctlGetNoNewPrivileges:
+		if a[1]|a[2]|a[3]|a[4] != 0 {
+			return fail(abi.EINVAL)
+		}
+		return truth(t.NoNewPrivileges)
+	case abi.PrctlGetSecureBits: // none can be set
+	case abi.PrctlAmbient:
+		return ambientCapabilities(t, a)
 	case abi.PrctlSetName:
 		var room task.Name
 		name, e := p.Memory.Text(room[:len(room)-1], a[1].address())
@@ -283,4 +310,40 @@ func sysPrctl(t *task.Task, a *args) result {
 		return t.Refuse("operation", uint64(uint32(a[0])), abi.EINVAL)
 	}
 	return 0
+}
+
+func truth(value bool) result {
+	if value {
+		return 1
+	}
+	return 0
+}
+
+// ambientCapabilities is PR_CAP_AMBIENT. The set is empty, and stays so because no capability is inheritable.
+func ambientCapabilities(t *task.Task, a *args) result {
+	const isSet, raise, clearAll = 1, 2, 4
+	switch operation := a[1]; {
+	case operation < isSet || operation > clearAll || a[2] > abi.LastCapability || a[3]|a[4] != 0:
+		return fail(abi.EINVAL)
+	case operation == raise:
+		return t.Refuse("ambient capability", uint64(a[2]), abi.EPERM)
+	}
+	return 0
+}
+
+func sysPersonality(t *task.Task, a *args) result {
+	const query = 1<<32 - 1
+	var was result
+	p, next := t.Process, uint32(a[0])
+	if p.NoRandomAddresses {
+		was = abi.NoRandomAddresses
+	}
+	switch {
+	case next == query:
+	case next&^abi.NoRandomAddresses != 0:
+		return t.Refuse("value", uint64(next), abi.EINVAL)
+	default:
+		p.NoRandomAddresses = next != 0
+	}
+	return was
 }

@@ -169,6 +169,9 @@ func sysKill(t *task.Task, a *args) result {
 			}
 		}
 	}
+	if pid == -1 && outcome == fail(abi.EPERM) { // Linux passes over the processes of others in silence
+		return 0
+	}
 	return outcome
 }
 
@@ -198,22 +201,20 @@ func signalThread(t *task.Task, pid, tid abi.PID, info *abi.SignalInfo) result {
 
 // deliver sends a signal that a program has chosen to p, or to one of its threads. Signal 0 sends nothing.
 func deliver(t *task.Task, p *task.Process, thread *task.Task, info *abi.SignalInfo) result {
+	target := p.Credentials()
+	if thread != nil {
+		target = thread.Credentials
+	}
 	switch {
 	case info.Signal != 0 && !info.Signal.Valid():
 		return fail(abi.EINVAL)
-	case !maySignal(t, p, info.Signal):
+	case !t.MaySignal(p, &target, info.Signal):
 		return fail(abi.EPERM)
 	case info.Signal == 0:
 	case thread != nil && !thread.Send(*info) || thread == nil && !p.Send(*info):
 		return fail(abi.EAGAIN)
 	}
 	return 0
-}
-
-func maySignal(t *task.Task, p *task.Process, s abi.Signal) bool {
-	target := p.Tasks.Front()
-	return t.UID == 0 || target == nil || s == abi.SIGCONT && p.Session == t.Process.Session ||
-		t.UID == target.RealUID || t.UID == target.SavedUID || t.RealUID == target.RealUID || t.RealUID == target.SavedUID
 }
 
 func sysTkill(t *task.Task, a *args) result {

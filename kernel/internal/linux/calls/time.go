@@ -9,14 +9,6 @@ import (
 
 // This file has the calls about clocks, sleeps and interval timers.
 
-// A negative clock counts CPU time. Its bits name whose, and what kind.
-const (
-	cpuKindMask  = 3
-	cpuUserOnly  = 1
-	cpuOfThread  = 4
-	cpuOwnerBits = 3
-)
-
 // readClock returns the time on a clock, and whether there is such a clock.
 func readClock(t *task.Task, id abi.Clock) (abi.Nanos, bool) {
 	switch clock := &t.System.Clock; id {
@@ -24,27 +16,11 @@ func readClock(t *task.Task, id abi.Clock) (abi.Nanos, bool) {
 		return clock.Real(), true
 	case abi.ClockMonotonic, abi.ClockMonotonicRaw, abi.ClockMonotonicCoarse, abi.ClockBoot, abi.ClockBootAlarm:
 		return clock.Now(), true
-	case abi.ClockProcess:
-		id = ^0 << cpuOwnerBits
-	case abi.ClockThread:
-		id = ^0<<cpuOwnerBits | cpuOfThread
 	}
-	var usage sched.Usage
-	owner := abi.PID(^(id >> cpuOwnerBits))
-	switch thread, p := taskOr(t, owner), selfOr(t, owner); {
-	case id >= 0 || id&cpuKindMask == cpuKindMask:
-		return 0, false
-	case id&cpuOfThread != 0 && thread != nil && thread.Process == t.Process:
-		usage = thread.Usage
-	case id&cpuOfThread == 0 && p != nil && (owner == 0 || p.PID() == owner || thread == t):
-		usage = p.Usage()
-	default:
-		return 0, false
+	if clock, ok := t.CPUClock(id); ok {
+		return clock.Read(t.System)
 	}
-	if id&cpuKindMask == cpuUserOnly {
-		return usage.User, true
-	}
-	return usage.User + usage.System, true
+	return 0, false
 }
 
 func loadTime(t *task.Task, va argument) (abi.Nanos, abi.Errno) {
@@ -87,8 +63,8 @@ func sysNanosleep(t *task.Task, a *args) result {
 func sysClockNanosleep(t *task.Task, a *args) result {
 	id, absolute := abi.Clock(a[0]), a[1]&abi.TimerAbsolute != 0
 	now, ok := readClock(t, id)
-	switch {
-	case !ok || id < 0 && id&cpuOfThread != 0:
+	switch cpuClock, _ := t.CPUClock(id); {
+	case !ok || id < 0 && cpuClock.OfThread:
 		return fail(abi.EINVAL)
 	case id >= abi.ClockThread && id <= abi.ClockMonotonicCoarse:
 		return fail(abi.EOPNOTSUPP)

@@ -46,16 +46,8 @@ func (t *Timer) Close(f *file.File) {
 func (t *Timer) Wake() { t.watchers.Notify(abi.PollIn) }
 
 // expiries returns how many have come, and when the next one will, or 0.
-func (t *Timer) expiries() (count, next abi.Nanos) {
-	switch now := t.clock.Now(); {
-	case t.at == 0 || now < t.at:
-		return 0, t.at
-	case t.period == 0:
-		return 1, 0
-	default:
-		count = (now-t.at)/t.period + 1
-		return count, min(t.at+count*t.period, abi.Forever)
-	}
+func (t *Timer) expiries() (count int64, next abi.Nanos) {
+	return wait.Expiries(t.at, t.period, t.clock.Now())
 }
 
 // Events implements file.Object.

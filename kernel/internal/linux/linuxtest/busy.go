@@ -34,6 +34,8 @@ func (m *Harness) Busy() func(*Thread) {
 		b.events()
 		b.sockets()
 		b.signals()
+		b.timers()
+		b.settings()
 		b.children()
 		if t.Call("snapshot", b.scratch+page/2) == 0 {
 			t.Store(b.scratch+page/2+8, 1)
@@ -219,6 +221,49 @@ func (b *busy) signals() {
 		b.Call("write", writer, "x", 1)
 		b.Want("the signal of a file with O_ASYNC", b.Call("rt_sigtimedwait", io, 0, []int64{0, 0}, 8), int64(abi.SIGIO))
 		b.Call("close", reader)
+	})
+}
+
+func (b *busy) timers() {
+	const expiring, onCPUTime, block = 41, 42, 0
+	set := []int64{1 << (expiring - 1)}
+	b.Call("rt_sigprocmask", block, set, 0, 8)
+	create := func(clock abi.Clock, signal, notify int64) int64 {
+		b.Store(b.scratch, 0)
+		b.Call("timer_create", clock, []int64{letters, notify<<32 | signal, int64(task.FirstPID), 0, 0, 0, 0, 0}, b.scratch)
+		return b.Load(b.scratch)
+	}
+	b.Call("timer_delete", create(abi.ClockMonotonic, expiring, abi.NotifyNone))
+	periodic, slow := create(abi.ClockRealtime, expiring, abi.NotifyThreadID), create(abi.ClockThread, onCPUTime, abi.NotifySignal)
+	b.Call("timer_settime", periodic, 0, []int64{60, 0, 30, 0}, 0)
+	b.Call("timer_settime", slow, 0, []int64{7, 0, 5000, 0}, 0)
+	b.later(func() {
+		b.Want("a timer's signal", b.Call("rt_sigtimedwait", set, b.scratch, []int64{0, 0}, 8), expiring)
+		b.Want("its value", b.Load(b.scratch+24), letters)
+		b.Want("whether it has overrun", min(b.Call("timer_getoverrun", periodic), 1), 1)
+		b.Call("timer_gettime", slow, b.scratch)
+		b.Want("the period of a timer on CPU time", b.Load(b.scratch), 7)
+		b.Want("the next timer", create(abi.ClockMonotonic, 0, abi.NotifyNone), slow+1)
+	})
+}
+
+func (b *busy) settings() {
+	const nice, idleIO, query = 3, abi.IOClassIdle << 13, -1
+	b.Call("setpriority", abi.PriorityOfThread, 0, nice)
+	b.Call("sched_setscheduler", 0, abi.PolicyBatch|abi.PolicyResetOnFork, []int64{0})
+	b.Call("ioprio_set", abi.PriorityOfThread+1, 0, idleIO)
+	b.Call("prctl", abi.PrctlSetDumpable, 0)
+	b.Call("prctl", abi.PrctlSetNoNewPrivileges, 1, 0, 0, 0)
+	b.Call("personality", abi.NoRandomAddresses)
+	b.Call("mlockall", abi.LockFuture|abi.LockOnFault)
+	b.later(func() {
+		b.Want("20 less the nice value", b.Call("getpriority", abi.PriorityOfThread, 0), 20-nice)
+		b.Want("the policy", b.Call("sched_getscheduler", 0), int64(abi.PolicyBatch|abi.PolicyResetOnFork))
+		b.Want("the priority for I/O", b.Call("ioprio_get", abi.PriorityOfThread+1, 0), idleIO)
+		b.Want("dumpable", b.Call("prctl", abi.PrctlGetDumpable), 0)
+		b.Want("no new privileges", b.Call("prctl", abi.PrctlGetNoNewPrivileges, 0, 0, 0, 0), 1)
+		b.Want("the personality", b.Call("personality", query), abi.NoRandomAddresses)
+		b.Want("discarding a new page, which is locked", b.Try("madvise", b.Map(1, abi.MapPrivate), page, abi.AdviseDontNeed), -int64(abi.EINVAL))
 	})
 }
 

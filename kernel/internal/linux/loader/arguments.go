@@ -18,6 +18,10 @@ const (
 
 // Arguments are a program's, and then its environment, on their way to its stack.
 type Arguments struct {
+	// PathCloses says that the program's path goes by a descriptor which execve
+	// closes, so that no interpreter could open a script there.
+	PathCloses bool
+
 	heap             *heap.Heap
 	texts            buffer.Queue // each ends in a NUL
 	count, variables int
@@ -89,6 +93,9 @@ func (a *Arguments) addFrom(mem *vm.Memory, va mmu.Virt, variable bool) abi.Errn
 
 // replaceName puts some texts in the place of the first argument. An empty one is left out.
 func (a *Arguments) replaceName(texts ...[]byte) (e abi.Errno) {
+	if a.PathCloses {
+		return abi.ENOENT
+	}
 	for done := false; !done; {
 		done = a.texts.First.Bytes()[0] == 0
 		a.texts.Drop(a.heap, 1)

@@ -49,6 +49,11 @@ func (l *loader) makeStack(program *binary, linkerBase mmu.Virt, path []byte, a 
 	t.System.Random.Read(fixed.random[:])
 	copy(fixed.platform[:], platform)
 
+	var secure uint64 // tells the C library not to trust the environment
+	if t.Elevated() {
+		secure = 1
+	}
+
 	pathAt := vm.End - pointerSize - mmu.Virt(len(path)+1)
 	textsAt := pathAt - mmu.Virt(a.texts.Len)
 	fixedAt := (textsAt - mmu.Virt(len(heap.Bytes(&fixed)))) &^ 15
@@ -58,7 +63,7 @@ func (l *loader) makeStack(program *binary, linkerBase mmu.Virt, path []byte, a 
 		{abi.AuxHeaders, uint64(program.headers)}, {abi.AuxHeaderSize, elfexe.HeaderSize}, {abi.AuxCount, uint64(program.count)},
 		{abi.AuxBase, uint64(linkerBase)}, {abi.AuxFlags, 0}, {abi.AuxEntry, uint64(program.entry)},
 		{abi.AuxUID, uint64(t.RealUID)}, {abi.AuxEUID, uint64(t.UID)}, {abi.AuxGID, uint64(t.RealGID)}, {abi.AuxEGID, uint64(t.GID)},
-		{abi.AuxSecure, 0}, {abi.AuxRandom, uint64(fixedAt)}, {abi.AuxFileName, uint64(pathAt)},
+		{abi.AuxSecure, secure}, {abi.AuxRandom, uint64(fixedAt)}, {abi.AuxFileName, uint64(pathAt)},
 		{abi.AuxPlatform, uint64(fixedAt) + uint64(len(fixed.random))}, {abi.AuxVDSO, uint64(vdso)}, {abi.AuxNull, 0},
 	}
 	l.Stack = (fixedAt - mmu.Virt(pointerSize*(1+a.count+1+a.variables+1+2*len(auxiliary)))) &^ 15

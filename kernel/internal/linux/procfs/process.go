@@ -1,10 +1,10 @@
 package procfs
 
 import (
+	"encoding/binary"
 	"math/bits"
 
 	"pathcopy/kernel/internal/linux/abi"
-	"pathcopy/kernel/internal/linux/fs"
 	"pathcopy/kernel/internal/linux/sched"
 	"pathcopy/kernel/internal/linux/task"
 	"pathcopy/kernel/internal/linux/vm"
@@ -13,7 +13,15 @@ import (
 
 // This file writes what is under /proc/PID, in the formats of proc(5).
 
-func (f *FS) copyOut(p *task.Process, r vm.Range) {
+// A subject is what such a file is about.
+type subject struct {
+	*task.Process
+	thread    *task.Task // nil if that has ended
+	tid       abi.PID
+	oneThread bool // the costs of the other threads are left out
+}
+
+func (f *FS) copyOut(p subject, r vm.Range) {
 	var piece [256]byte
 	for va := r.Start; va < r.End; va += mmu.Virt(len(piece)) {
 		some := piece[:min(vm.Size(len(piece)), vm.Size(r.End-va))]
@@ -24,29 +32,39 @@ func (f *FS) copyOut(p *task.Process, r vm.Range) {
 	}
 }
 
-func (f *FS) commandLine(p *task.Process) {
-	if !p.Zombie() {
-		f.copyOut(p, p.Memory.Arguments)
+// commandLine takes a program that has overwritten the last NUL of its arguments to have set a
+// title. That is one text, which may run on into the environment, and shows for up to a page.
+func (f *FS) commandLine(p subject) {
+	if p.Zombie() {
+		return
 	}
+	var last byte
+	mem, shown := p.Memory, p.Memory.Arguments
+	if shown.Size() > 0 && vm.Get(mem, shown.End-1, &last) == 0 && last != 0 {
+		room := f.answer[:min(mmu.PageSize, max(shown.End, mem.Environment.End)-shown.Start)]
+		title, _ := mem.Text(room, shown.Start)
+		shown = vm.Span(shown.Start, vm.Size(min(len(title)+1, len(room))))
+	}
+	f.copyOut(p, shown)
 }
 
-func (f *FS) environment(p *task.Process) {
+func (f *FS) environment(p subject) {
 	if !p.Zombie() {
 		f.copyOut(p, p.Memory.Environment)
 	}
 }
 
-func nameOfProcess(p *task.Process) []byte {
-	if t := p.ID.Task; t != nil {
-		return t.Name.Bytes()
+func (p subject) name() []byte {
+	if p.thread != nil {
+		return p.thread.Name.Bytes()
 	}
 	return p.Name.Bytes()
 }
 
-func (f *FS) name(p *task.Process) { f.out.Printf("%s\n", nameOfProcess(p)) }
+func (f *FS) name(p subject) { f.out.Printf("%s\n", p.name()) }
 
-func stateOf(p *task.Process) string {
-	switch t := p.ID.Task; {
+func (p subject) state() string {
+	switch t := p.thread; {
 	case t == nil:
 		return "Z (zombie)"
 	case p.Stopped():
@@ -58,64 +76,118 @@ func stateOf(p *task.Process) string {
 }
 
 // sizes returns how much p has mapped, and how much of that has frames.
-func sizes(p *task.Process) (mapped, resident uint64) {
+func (p subject) sizes() (mapped, resident uint64) {
 	if p.Zombie() {
 		return 0, 0
 	}
-	p.Memory.Regions(vm.Everything(), func(r vm.Region) bool {
-		mapped += uint64(r.Size())
-		return true
-	})
-	return mapped, uint64(p.Memory.Resident())
+	return uint64(p.Mapped()), uint64(p.Memory.Resident())
+}
+
+// signalSets are what stat and status say of signals.
+type signalSets struct{ pending, blocked, ignored, caught abi.SignalSet }
+
+func (p subject) signals() (sets signalSets) {
+	if p.thread != nil {
+		sets.pending, sets.blocked = p.thread.Pending.Set, p.thread.Mask
+	}
+	for s := abi.Signal(1); s <= abi.SignalMax && !p.Zombie(); s++ {
+		if p.Actions.Catches(s) {
+			sets.caught |= s.Set()
+		} else if p.Actions.Get(s).Handler == abi.HandlerIgnore {
+			sets.ignored |= s.Set()
+		}
+	}
+	return sets
 }
 
 func ticks(n abi.Nanos) int { return int(n / abi.Tick) }
 
-func (f *FS) stat(p *task.Process) {
+func (f *FS) stat(p subject) {
+	const defaultPriority, oldSignals = 20, 1<<31 - 1
 	var marks vm.Landmarks
-	if !p.Zombie() {
+	var priority sched.Priority
+	var status task.Status
+	usage, children, exitSignal, sets := p.Usage(), &p.Children, p.ExitSignal, p.signals()
+	mapped, resident := p.sizes()
+	if p.Zombie() {
+		status = p.Status
+	} else {
 		marks = p.Memory.Landmarks
 	}
-	mapped, resident := sizes(p)
-	u, children := p.Usage(), &p.Children
-	f.out.Printf("%d (%s) %s %d %d %d 0 -1 0 ", int(p.PID()), nameOfProcess(p), stateOf(p)[:1],
+	if p.thread != nil {
+		priority = p.thread.Priority
+	}
+	if p.thread != nil && p.oneThread {
+		usage = p.thread.Usage
+	}
+	if p.tid != p.PID() {
+		exitSignal = -1
+	}
+	f.out.Printf("%d (%s) %s %d %d %d 0 -1 0 ", int(p.tid), p.name(), p.state()[:1],
 		int(p.ParentPID()), int(p.Group.Number), int(p.Session.Number))
-	f.out.Printf("%d %d 0 0 %d %d %d %d 20 0 %d 0 %d ", int(u.Faults), int(children.Faults),
-		ticks(u.User), ticks(u.System), ticks(children.User), ticks(children.System), max(1, p.Threads), ticks(p.StartedAt))
-	f.out.Printf("%d %d %d 0 0 %d 0 0 0 0 0 0 0 0 0 %d 0 0 0 0 0 0 0 0 ", mapped, resident/mmu.PageSize, uint64(abi.Unlimited),
-		uint64(marks.Arguments.Start), int(p.ExitSignal))
-	f.out.Printf("%d %d %d %d %d 0\n", uint64(marks.Heap.Start), uint64(marks.Arguments.Start), uint64(marks.Arguments.End),
-		uint64(marks.Environment.Start), uint64(marks.Environment.End))
+	f.out.Printf("%d %d 0 0 %d %d %d %d ", int(usage.Faults), int(children.Faults),
+		ticks(usage.User), ticks(usage.System), ticks(children.User), ticks(children.System))
+	f.out.Printf("%d %d %d 0 %d ", int(defaultPriority+priority.Nice), int(priority.Nice), max(1, p.Threads), ticks(p.StartedAt))
+	f.out.Printf("%d %d %d 0 0 %d 0 0 ", mapped, resident/mmu.PageSize, p.Limits[abi.LimitResident].Current, uint64(marks.Arguments.Start))
+	f.out.Printf("%d %d %d %d ", uint64(sets.pending&oldSignals), uint64(sets.blocked&oldSignals),
+		uint64(sets.ignored&oldSignals), uint64(sets.caught&oldSignals))
+	f.out.Printf("0 0 0 %d 0 0 %d 0 0 0 0 0 ", int(exitSignal), int(priority.Policy))
+	f.out.Printf("%d %d %d %d %d %d\n", uint64(marks.Heap.Start), uint64(marks.Arguments.Start), uint64(marks.Arguments.End),
+		uint64(marks.Environment.Start), uint64(marks.Environment.End), int(status))
 }
 
-func (f *FS) statm(p *task.Process) {
-	mapped, resident := sizes(p)
+func (f *FS) statm(p subject) {
+	mapped, resident := p.sizes()
 	f.out.Printf("%d %d 0 0 0 0 0\n", mapped/mmu.PageSize, resident/mmu.PageSize)
 }
 
-func (f *FS) status(p *task.Process) {
-	f.out.Printf("Name:\t%s\nState:\t%s\nTgid:\t%d\nPid:\t%d\nPPid:\t%d\nTracerPid:\t0\n",
-		nameOfProcess(p), stateOf(p), int(p.PID()), int(p.PID()), int(p.ParentPID()))
-	t := p.Tasks.Front()
-	if t == nil {
-		return
+func (f *FS) status(p subject) {
+	who, sets := p.Credentials(), p.signals()
+	if p.thread != nil {
+		who = p.thread.Credentials
 	}
-	mapped, resident := sizes(p)
-	p.Peak = max(p.Peak, vm.Size(resident))
-	f.out.Printf("Uid:\t%d\t%d\t%d\t%d\nGid:\t%d\t%d\t%d\t%d\n", uint64(t.RealUID), uint64(t.UID), uint64(t.SavedUID), uint64(t.UID),
-		uint64(t.RealGID), uint64(t.GID), uint64(t.SavedGID), uint64(t.GID))
-	f.out.Printf("VmSize:\t%8d kB\nVmHWM:\t%8d kB\nVmRSS:\t%8d kB\nThreads:\t%d\n", mapped>>10, uint64(p.Peak>>10), resident>>10, p.Threads)
-	var ignored, caught abi.SignalSet
-	for s := abi.Signal(1); s <= abi.SignalMax; s++ {
-		if p.Actions.Catches(s) {
-			caught |= s.Set()
-		} else if p.Actions.Get(s).Handler == abi.HandlerIgnore {
-			ignored |= s.Set()
+	f.out.Printf("Name:\t%s\n", p.name())
+	if !p.Zombie() {
+		mask := int(p.Home.Umask)
+		f.out.Printf("Umask:\t0%d%d%d\n", mask>>6&7, mask>>3&7, mask&7)
+	}
+	f.out.Printf("State:\t%s\nTgid:\t%d\nPid:\t%d\nPPid:\t%d\nTracerPid:\t0\n", p.state(), int(p.PID()), int(p.tid), int(p.ParentPID()))
+	f.credentials(&who)
+	if !p.Zombie() {
+		f.memoryStatus(p)
+	}
+	f.out.Printf("Threads:\t%d\nSigPnd:\t%016x\nShdPnd:\t%016x\n", max(1, p.Threads), uint64(sets.pending), uint64(p.Pending.Set))
+	f.out.Printf("SigBlk:\t%016x\nSigIgn:\t%016x\nSigCgt:\t%016x\n", uint64(sets.blocked), uint64(sets.ignored), uint64(sets.caught))
+	effective, permitted := who.Capabilities()
+	f.out.Printf("CapInh:\t%016x\nCapPrm:\t%016x\nCapEff:\t%016x\nCapBnd:\t%016x\nCapAmb:\t%016x\nNoNewPrivs:\t%s\n",
+		0, uint64(permitted), uint64(effective), uint64(task.RootCapabilities), 0, letter(who.NoNewPrivileges, "1", "0"))
+	if t := p.thread; t != nil {
+		f.out.Printf("Cpus_allowed_list:\t")
+		f.cpuList(f.System.Scheduler.All() &^ t.ExcludedCPUs)
+		f.out.Printf("voluntary_ctxt_switches:\t%d\nnonvoluntary_ctxt_switches:\t%d\n", int(t.Usage.Yields), int(t.Usage.Preemptions))
+	}
+}
+
+func (f *FS) credentials(who *task.Credentials) {
+	const gidSize = 4
+	f.out.Printf("Uid:\t%d\t%d\t%d\t%d\n", uint64(who.RealUID), uint64(who.UID), uint64(who.SavedUID), uint64(who.UID))
+	f.out.Printf("Gid:\t%d\t%d\t%d\t%d\nGroups:\t", uint64(who.RealGID), uint64(who.GID), uint64(who.SavedGID), uint64(who.GID))
+	for groups := who.Groups.Bytes(); len(groups) >= gidSize; groups = groups[gidSize:] {
+		f.out.Printf("%d%s", uint64(binary.LittleEndian.Uint32(groups)), letter(len(groups) > gidSize, " ", ""))
+	}
+	f.out.Printf(" \n")
+}
+
+func (f *FS) memoryStatus(p subject) {
+	var locked vm.Size
+	eachRegion(p, func(r vm.Region) {
+		if r.Is(vm.Locked) {
+			locked += r.Size()
 		}
-	}
-	f.out.Printf("SigPnd:\t%016x\nShdPnd:\t%016x\nSigBlk:\t%016x\nSigIgn:\t%016x\nSigCgt:\t%016x\nCpus_allowed_list:\t",
-		uint64(t.Pending.Set), uint64(p.Pending.Set), uint64(t.Mask), uint64(ignored), uint64(caught))
-	f.cpuList(f.System.Scheduler.All() &^ t.ExcludedCPUs)
+	})
+	mapped, resident := p.sizes()
+	p.Peak = max(p.Peak, vm.Size(resident))
+	f.out.Printf("VmSize:\t%8d kB\nVmLck:\t%8d kB\nVmHWM:\t%8d kB\nVmRSS:\t%8d kB\n", mapped>>10, uint64(locked>>10), uint64(p.Peak>>10), resident>>10)
 }
 
 func (f *FS) cpuList(set sched.CPUSet) {
@@ -134,69 +206,27 @@ func (f *FS) cpuList(set sched.CPUSet) {
 	f.out.Byte('\n')
 }
 
-func letter(on bool, yes, no string) string {
-	if on {
-		return yes
+var resources = [abi.LimitCount]struct{ title, unit string }{
+	{"cpu time", "seconds"}, {"file size", "bytes"}, {"data size", "bytes"}, {"stack size", "bytes"},
+	{"core file size", "bytes"}, {"resident set", "bytes"}, {"processes", "processes"}, {"open files", "files"},
+	{"locked memory", "bytes"}, {"address space", "bytes"}, {"file locks", "locks"}, {"pending signals", "signals"},
+	{"msgqueue size", "bytes"}, {"nice priority", ""}, {"realtime priority", ""}, {"realtime timeout", "us"},
+}
+
+func (f *FS) limits(p subject) {
+	f.out.Printf("%-25s %-20s %-20s %-10s\n", "Limit", "Soft Limit", "Hard Limit", "Units")
+	for i := range resources {
+		f.out.Printf("Max %-21s ", resources[i].title)
+		for _, value := range [...]uint64{p.Limits[i].Current, p.Limits[i].Max} {
+			if value == abi.Unlimited {
+				f.out.Printf("%-20s ", "unlimited")
+			} else {
+				f.out.Printf("%-20d ", value)
+			}
+		}
+		if unit := resources[i].unit; unit != "" {
+			f.out.Printf("%-10s", unit)
+		}
+		f.out.Byte('\n')
 	}
-	return no
-}
-
-func (f *FS) region(mem *vm.Memory, r vm.Region) {
-	var offset fs.Offset
-	var ino fs.Ino
-	if r.Node != nil {
-		offset, ino = r.Offset(r.Start), r.Node.Ino
-	}
-	f.out.Printf("%08x-%08x %s%s%s%s %08x 00:%02d %d ", uint64(r.Start), uint64(r.End),
-		letter(r.Prot&abi.ProtRead != 0, "r", "-"), letter(r.Prot&abi.ProtWrite != 0, "w", "-"),
-		letter(r.Prot&abi.ProtExec != 0, "x", "-"), letter(r.Is(vm.Shared), "s", "p"), uint64(offset), int(min(ino, 1)), uint64(ino))
-	switch {
-	case r.Node != nil:
-		f.out.Printf("%s", f.pathOf(r.Node))
-	case r.Overlaps(mem.Heap):
-		f.out.Printf("[heap]")
-	case r.End == vm.End:
-		f.out.Printf("[stack]")
-	}
-	f.out.Byte('\n')
-}
-
-func eachRegion(p *task.Process, do func(vm.Region)) {
-	if !p.Zombie() {
-		p.Memory.Regions(vm.Everything(), func(r vm.Region) bool {
-			do(r)
-			return true
-		})
-	}
-}
-
-func (f *FS) maps(p *task.Process) { eachRegion(p, func(r vm.Region) { f.region(p.Memory, r) }) }
-
-func (f *FS) smaps(p *task.Process) {
-	eachRegion(p, func(r vm.Region) {
-		var c vm.Census
-		f.surveyed.Count(p.Memory, &c, r)
-		f.region(p.Memory, r)
-		f.size("Size:", r.Size())
-		f.census(&c)
-	})
-}
-
-func (f *FS) rollup(p *task.Process) {
-	var c vm.Census
-	eachRegion(p, func(r vm.Region) { f.surveyed.Count(p.Memory, &c, r) })
-	f.out.Printf("%08x-%08x ---p 00000000 00:00 0 [rollup]\n", uint64(vm.MinAddress), uint64(vm.End))
-	f.census(&c)
-}
-
-func (f *FS) size(label string, n vm.Size) { f.out.Printf("%-16s%8d kB\n", label, uint64(n>>10)) }
-
-func (f *FS) census(c *vm.Census) {
-	f.size("Rss:", c.Resident())
-	f.size("Pss:", c.Proportional)
-	f.size("Shared_Clean:", c.SharedClean)
-	f.size("Shared_Dirty:", c.SharedDirty)
-	f.size("Private_Clean:", c.PrivateClean)
-	f.size("Private_Dirty:", c.PrivateDirty)
-	f.size("Anonymous:", c.Anonymous)
 }

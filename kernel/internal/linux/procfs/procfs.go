@@ -47,7 +47,7 @@ var files = [...]struct {
 	name   string
 	mode   abi.Mode
 	fixed  string
-	write  func(*FS, *task.Process)
+	write  func(*FS, subject)
 }{
 	top:         {mode: dir},
 	process:     {parent: top, mode: dir},
@@ -85,6 +85,8 @@ var files = [...]struct {
 	{sysKernel, "core_pattern", regular, "core\n", nil},
 	{sysKernel, "pid_max", regular, "4194304\n", nil},
 	{sysNetCore, "somaxconn", regular, "4096\n", nil},
+	{process, "limits", regular, "", (*FS).limits},
+	{sysKernel, "cap_last_cap", regular, "40\n", nil},
 }
 
 const mounts = "pathcopy / tmpfs rw,noatime 0 0\nproc /proc proc rw 0 0\n"
@@ -94,14 +96,32 @@ const Root = fs.FirstSynthetic
 
 // A name is what an Ino says of a file.
 type name struct {
-	kind kind
-	pid  abi.PID
-	fd   abi.FD
+	kind   kind
+	pid    abi.PID
+	fd     abi.FD
+	thread bool // it lies below a directory "task", and so is about one thread
 }
 
-func (n name) ino() fs.Ino { return Root | fs.Ino(n.kind)<<48 | fs.Ino(n.pid)<<16 | fs.Ino(n.fd) }
+const threadBit fs.Ino = 1 << 56
 
-func nameOf(ino fs.Ino) name { return name{kind(ino >> 48), abi.PID(ino >> 16), abi.FD(uint16(ino))} }
+func (n name) ino() fs.Ino {
+	ino := Root | fs.Ino(n.kind)<<48 | fs.Ino(n.pid)<<16 | fs.Ino(n.fd)
+	if n.thread {
+		ino |= threadBit
+	}
+	return ino
+}
+
+func nameOf(ino fs.Ino) name {
+	return name{kind(ino >> 48), abi.PID(ino >> 16), abi.FD(uint16(ino)), ino&threadBit != 0}
+}
+
+// holds reports whether the directory n has a named file of some kind.
+func (n name) holds(k kind) bool {
+	return files[k].parent == n.kind && files[k].name != "" && !(n.thread && k == threads)
+}
+
+func (n name) child(k kind) name { return name{kind: k, pid: n.pid, thread: n.thread} }
 
 // An FS is the /proc of one system.
 type FS struct {
@@ -122,6 +142,21 @@ type Room struct {
 
 // owner returns the process that n is about, or nil.
 func (f *FS) owner(n name) *task.Process { return f.System.ProcessOf(n.pid) }
+
+// parent returns the directory that holds n.
+func (f *FS) parent(n name) name {
+	switch p := f.owner(n); {
+	case n.kind == process && n.thread && p != nil:
+		return name{kind: threads, pid: p.PID()}
+	case files[n.kind].parent == top:
+		return name{}
+	}
+	n.kind = files[n.kind].parent
+	if n.kind != descriptor {
+		n.fd = 0
+	}
+	return n
+}
 
 func (f *FS) file(n name) *file.File {
 	if p := f.owner(n); p != nil && !p.Zombie() {
@@ -152,7 +187,7 @@ func (f *FS) File(ino fs.Ino) *file.File {
 }
 
 // InoOf implements task.Proc.
-func (*FS) InoOf(pid abi.PID, fd abi.FD) fs.Ino { return name{openFile, pid, fd}.ino() }
+func (*FS) InoOf(pid abi.PID, fd abi.FD) fs.Ino { return name{kind: openFile, pid: pid, fd: fd}.ino() }
 
 func parseNumber(text []byte) (n int32, ok bool) {
 	for _, b := range text {
@@ -172,18 +207,15 @@ func (f *FS) Lookup(_ abi.PID, dir fs.Ino, text []byte) fs.Ino {
 	case string(text) == ".." && n.kind == top:
 		return fs.Root
 	case string(text) == "..":
-		n.kind = files[n.kind].parent
-		if n.kind == top {
-			n.pid = 0
-		}
+		n = f.parent(n)
 	case numbered && number > 0 && (n.kind == top || n.kind == threads && f.System.ProcessOf(abi.PID(number)) == f.owner(n)):
-		n = name{kind: process, pid: abi.PID(number)}
+		n = name{kind: process, pid: abi.PID(number), thread: n.kind == threads}
 	case numbered && n.kind == descriptors && number < file.MaxDescriptors:
 		n.kind, n.fd = descriptor, abi.FD(number)
 	default:
 		for k := range files {
-			if files[k].parent == n.kind && files[k].name == string(text) {
-				return name{kind: kind(k), pid: n.pid}.ino()
+			if n.holds(kind(k)) && files[k].name == string(text) {
+				return n.child(kind(k)).ino()
 			}
 		}
 		return 0
@@ -206,8 +238,8 @@ func (f *FS) say(format string, args ...any) []byte {
 func (f *FS) Next(dir fs.Ino, position uint64) fs.Entry {
 	n, p := nameOf(dir), f.owner(nameOf(dir))
 	for ; position < uint64(len(files)); position++ {
-		if row := &files[position]; row.parent == n.kind && row.name != "" {
-			return fs.Entry{Ino: name{kind: kind(position), pid: n.pid}.ino(), Name: f.say("%s", row.name), Next: position + 1}
+		if k := kind(position); n.holds(k) {
+			return fs.Entry{Ino: n.child(k).ino(), Name: f.say("%s", files[k].name), Next: position + 1}
 		}
 	}
 	number := int32(min(position-uint64(len(files)), 1<<30))
@@ -222,7 +254,7 @@ func (f *FS) Next(dir fs.Ino, position uint64) fs.Entry {
 		}
 		number = -1
 		if id != nil {
-			n, number = name{kind: process, pid: id.Number}, int32(id.Number)
+			n, number = name{kind: process, pid: id.Number, thread: n.kind == threads}, int32(id.Number)
 		}
 	default:
 		number = -1
@@ -244,7 +276,7 @@ func (f *FS) Path(ino fs.Ino) []byte {
 
 func (f *FS) spell(n name) {
 	if n.kind != top {
-		f.spell(name{files[n.kind].parent, n.pid, n.fd})
+		f.spell(f.parent(n))
 	}
 	switch n.kind {
 	case top:
@@ -265,7 +297,7 @@ func (f *FS) Follow(who abi.PID, ino fs.Ino) (text []byte, leadsTo fs.Ino) {
 	case n.kind == self:
 		return f.say("%d", int(who)), 0
 	case n.kind == threadSelf:
-		return f.say("%d/task/%d", int(who), int(who)), 0
+		return f.say("%d/task/%d", int(who), int(f.callingThread(who))), 0
 	case p == nil || p.Zombie():
 		return nil, 0
 	case n.kind == program:
@@ -295,6 +327,14 @@ func (f *FS) Follow(who abi.PID, ino fs.Ino) (text []byte, leadsTo fs.Ino) {
 		text = f.say("anon_inode:[timerfd]")
 	}
 	return text, n.ino()
+}
+
+// callingThread returns the thread of a process whose call is being made.
+func (f *FS) callingThread(of abi.PID) abi.PID {
+	if thread := f.System.Scheduler.Current(); thread != nil && task.Of(thread).Process == f.System.Process(of) {
+		return task.Of(thread).TID()
+	}
+	return of
 }
 
 func (f *FS) pathOf(n *fs.Node) []byte {
@@ -370,7 +410,7 @@ func (f *FS) contents(who *fs.Identity, ino fs.Ino) (*fs.Node, abi.Errno) {
 	f.out.Reset()
 	f.out.Sink = &f.spool
 	if row := &files[n.kind]; row.write != nil {
-		row.write(f, f.owner(n))
+		row.write(f, subject{f.owner(n), f.System.Task(n.pid), n.pid, n.thread})
 	} else {
 		f.out.Printf("%s", row.fixed)
 	}

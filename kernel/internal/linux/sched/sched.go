@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// Slice is how long a thread runs while another is ready.
+	// Slice is how long a thread of the usual Priority runs while another is ready.
 	Slice = 4 * abi.Millisecond
 
 	// longSlice is for a thread that has used up a slice and has the machine to itself.
@@ -117,7 +117,7 @@ func (s *Scheduler) Begin(w *Worker, t *Thread) {
 	t.phase, t.Worker, w.Thread = running, w, t
 	s.Busy++
 	w.since, w.faults = s.Timebase.Now(), w.allFaults()
-	w.sliceAt = w.since + Slice
+	w.sliceAt = w.since + t.Slice()
 	t.Registers = w.CPU.Registers()
 	*t.Registers = t.saved
 	w.RestoreFPU(&t.fpu)
@@ -180,9 +180,11 @@ func (w *Worker) charge(account *abi.Nanos, now abi.Nanos) abi.Nanos {
 func (w *Worker) allFaults() uint64 { return w.paging.Counters.Faults + w.paging.Counters.Spared }
 
 func (w *Worker) countFaults() {
-	faults := w.allFaults()
-	w.Thread.Usage.Faults += int64(faults - w.faults)
-	w.faults = faults
+	if more := w.allFaults() - w.faults; more != 0 {
+		w.Thread.Usage.Faults += int64(more)
+		*w.Thread.GroupFaults += int64(more)
+		w.faults += more
+	}
 }
 
 // MustYield reports whether w's thread has to give way, and else renews its slice.
@@ -199,7 +201,7 @@ func (s *Scheduler) mustYield(w *Worker) bool {
 		}
 		return false
 	}
-	w.sliceAt = now + Slice
+	w.sliceAt = now + w.Thread.Slice()
 	if s.Busy == 1 && !s.AnyReady() {
 		w.sliceAt, s.alone = now+longSlice, w
 	}

@@ -70,7 +70,7 @@ func (b *bench) worker(cpu int) *sched.Worker { return &b.Workers()[cpu] }
 // ready returns a new thread that waits for a CPU.
 func (b *bench) ready(name string) *sched.Thread {
 	t := new(sched.Thread)
-	t.Init(&b.Scheduler, name)
+	t.Init(&b.Scheduler, name, new(int64))
 	t.Wake()
 	return t
 }

@@ -12,8 +12,10 @@ type Thread struct {
 	Registers    *arch.Registers // the CPU's while it has one
 	Worker       *Worker         // or nil
 	ExcludedCPUs CPUSet          // the CPUs that it may not use
-	Usage        Usage
-	WakePending  bool // it has been woken while it was running; the owner clears this
+	Priority
+	Usage       Usage
+	GroupFaults *int64 // the owner's sum over several threads, which grows with Usage.Faults
+	WakePending bool   // it has been woken while it was running; the owner clears this
 
 	scheduler *Scheduler
 	phase     phase
@@ -21,6 +23,22 @@ type Thread struct {
 	readyAt   abi.Nanos
 	saved     arch.Registers
 	fpu       arch.FPU
+}
+
+// A Priority decides the length of a thread's turns. Every ready thread still gets one in each round.
+type Priority struct {
+	Nice        abi.Nice
+	Policy      abi.Policy // a fair one
+	ResetOnFork bool       // a child does not inherit a negative nice value
+}
+
+// Slice returns how long such a thread runs while another is ready.
+func (p *Priority) Slice() abi.Nanos {
+	const shortest = Slice / 10 // under emulation, a shorter one would be mostly its own interrupt
+	if p.Policy == abi.PolicyIdle {
+		return shortest
+	}
+	return max(shortest, Slice-abi.Nanos(p.Nice)*(Slice/20))
 }
 
 type phase uint8
@@ -47,8 +65,8 @@ func (u *Usage) Add(other *Usage) {
 }
 
 // Init makes t, which is zeroed, a parked thread of s.
-func (t *Thread) Init(s *Scheduler, owner any) {
-	t.scheduler, t.Owner, t.Registers = s, owner, &t.saved
+func (t *Thread) Init(s *Scheduler, owner any, groupFaults *int64) {
+	t.scheduler, t.Owner, t.GroupFaults, t.Registers = s, owner, groupFaults, &t.saved
 }
 
 // FPU returns t's floating-point state. After changing it, call LoadFPU.

@@ -188,6 +188,49 @@ func (p *Pending) Add(h *heap.Heap, info *abi.SignalInfo, room bool) bool {
 	return true
 }
 
+// AddFromTimer makes a POSIX timer's signal pending, and reports whether there was memory for that.
+// It is queued even if the signal is pending already, so that no timer hides another.
+func (p *Pending) AddFromTimer(h *heap.Heap, info *abi.SignalInfo) bool {
+	d := heap.New[details](h)
+	if d != nil {
+		d.info = *info
+		p.add(d)
+		p.Set |= info.Signal.Set()
+	}
+	return d != nil
+}
+
+func (p *Pending) fromTimer(id abi.TimerID) *details {
+	for d := range p.queue.All {
+		if d.info.Cause == abi.CauseTimer && d.info.Timer() == id {
+			return d
+		}
+	}
+	return nil
+}
+
+// FromTimer returns the details of a timer's signal, or nil if none is pending.
+func (p *Pending) FromTimer(id abi.TimerID) *abi.SignalInfo {
+	if d := p.fromTimer(id); d != nil {
+		return &d.info
+	}
+	return nil
+}
+
+// DiscardFromTimer removes that signal.
+func (p *Pending) DiscardFromTimer(h *heap.Heap, id abi.TimerID) {
+	d := p.fromTimer(id)
+	if d == nil {
+		return
+	}
+	s := d.info.Signal
+	p.remove(h, d)
+	p.Set &^= s.Set()
+	for other := range p.queue.All {
+		p.Set |= other.info.Signal.Set()
+	}
+}
+
 func (p *Pending) add(d *details) {
 	p.queue.Add(&d.node, d)
 	p.Queued++

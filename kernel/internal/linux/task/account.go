@@ -22,7 +22,8 @@ type Accounts struct {
 	Ended      sched.Usage // by the threads that have gone
 	Children   Cost        // by those that it has collected
 	Peak       vm.Size
-	measuredAt int64 // its faults, when the peak was last updated
+	faults     int64 // of all its threads, so that munmap need not visit each
+	measuredAt int64 // those, when the peak was last updated
 }
 
 // Usage returns what all of p's threads have cost.
@@ -49,11 +50,20 @@ func (c Cost) Rusage() abi.Rusage {
 	}
 }
 
+// Mapped returns the size of all p's mappings.
+func (p *Process) Mapped() (size vm.Size) {
+	p.Memory.Regions(vm.Everything(), func(r vm.Region) bool {
+		size += r.Size()
+		return true
+	})
+	return size
+}
+
 // Measure updates p's peak. Nothing counts pages when a fork shares them, so that
 // takes a walk, which waits until enough faults have come to pay for it.
 func (p *Process) Measure(leastFaults int64) {
 	const pagesPerFault = 256
-	faults := p.Usage().Faults
+	faults := p.faults
 	if faults >= leastFaults && faults-p.measuredAt >= leastFaults+int64(p.Peak/mmu.PageSize/pagesPerFault) {
 		p.Peak, p.measuredAt = max(p.Peak, p.Memory.Resident()), faults
 	}
@@ -77,12 +87,40 @@ func (p *Process) setDefaultLimits() {
 	for resource := range p.Limits {
 		set(resource, abi.Unlimited, abi.Unlimited)
 	}
-	tasks := uint64(min(maxTasks, p.System.Heap.Usage().Total/framesPerTask))
+	tasks := uint64(p.System.taskLimit())
 	set(abi.LimitStack, StackSize, abi.Unlimited)
 	set(abi.LimitCore, 0, abi.Unlimited)
 	set(abi.LimitProcesses, tasks, tasks)
 	set(abi.LimitFiles, descriptors, file.MaxDescriptors)
 	set(abi.LimitSignals, queuedSignals, queuedSignals)
+	set(abi.LimitNice, 0, 0)
+	set(abi.LimitRealTime, 0, 0)
+}
+
+// taskLimit returns how many tasks a system may have, whoever asks.
+func (m *Kernel) taskLimit() int {
+	if m.mostTasks == 0 {
+		m.mostTasks = int(min(maxTasks, m.Heap.Usage().Total/framesPerTask))
+	}
+	return m.mostTasks
+}
+
+// mayClone applies that limit, and RLIMIT_NPROC, which counts the tasks of t's real user and does not bind root.
+func (t *Task) mayClone() bool {
+	s, limit := t.System, t.Process.Limits[abi.LimitProcesses].Current
+	if s.Count >= s.taskLimit() {
+		return false
+	}
+	if uint64(s.Count) < limit || t.UID == 0 || t.RealUID == 0 {
+		return true
+	}
+	var count uint64
+	for p := range s.Processes.All {
+		if p.Credentials().RealUID == t.RealUID {
+			count += uint64(max(1, p.Threads))
+		}
+	}
+	return count < limit
 }
 
 // DescriptorLimit returns the least descriptor that p may not open.
@@ -152,7 +190,7 @@ func (p *Process) Spend(kernel, program abi.Nanos) {
 
 // HasCPUTimer reports whether one of p's timers counts the time that p runs.
 func (p *Process) HasCPUTimer() bool {
-	return p.Timers[abi.TimerProfile].left|p.Timers[abi.TimerVirtual].left != 0
+	return p.Timers[abi.TimerProfile].left|p.Timers[abi.TimerVirtual].left != 0 || p.onCPUTime.First != nil
 }
 
 func (p *Process) spend(kernel, program abi.Nanos) {
@@ -161,6 +199,9 @@ func (p *Process) spend(kernel, program abi.Nanos) {
 	}
 	if t := &p.Timers[abi.TimerVirtual]; t.left != 0 && t.spend(program) {
 		p.Raise(abi.SIGVTALRM)
+	}
+	for t := range p.onCPUTime.All {
+		t.Wake()
 	}
 }
 

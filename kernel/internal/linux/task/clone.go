@@ -11,7 +11,7 @@ import (
 // Clone makes a thread or a process that goes on from where t is. The flags have been checked.
 func (t *Task) Clone(a *abi.CloneArgs) (*Task, abi.Errno) {
 	s, p := t.System, t.Process
-	if uint64(s.Count) >= min(p.Limits[abi.LimitProcesses].Current, maxTasks) {
+	if !t.mayClone() {
 		return nil, abi.EAGAIN
 	}
 	var child *Task
@@ -24,8 +24,11 @@ func (t *Task) Clone(a *abi.CloneArgs) (*Task, abi.Errno) {
 		return nil, abi.ENOMEM
 	}
 	child.inherit(t)
+	if child.ResetOnFork {
+		child.Nice, child.ResetOnFork = max(child.Nice, 0), false
+	}
 	*child.Registers, *child.FPU() = *t.Registers, *t.FPU()
-	child.Registers.RAX, child.Mask, child.Name = 0, t.Mask, t.Name
+	child.Registers.RAX, child.Mask, child.Name, child.Fault = 0, t.Mask, t.Name, t.Fault
 	if a.Flags&(abi.CloneVM|abi.CloneVfork) != abi.CloneVM {
 		child.AltStack = t.AltStack
 	}
@@ -62,7 +65,8 @@ func (p *Process) spawn(a *abi.CloneArgs) (t *Task) {
 		return nil
 	}
 	child.Limits, child.ExitSignal = p.Limits, exitSignal
-	child.Peak, child.measuredAt = p.Peak, p.measuredAt-p.Tasks.Front().Usage.Faults
+	child.Peak, child.measuredAt = p.Peak, p.measuredAt-p.faults
+	child.Undumpable, child.NoRandomAddresses = p.Undumpable, p.NoRandomAddresses
 	child.SetProgram(p.Program)
 	if child.share(p, a.Flags) {
 		t = child.NewTask(child.PID())
@@ -163,6 +167,8 @@ func (t *Task) Execute(image *Image) abi.Errno {
 		t.leaveProgram()
 	}
 	p.Memory, p.Executed, p.ExitSignal = image.Memory, true, abi.SIGCHLD
+	p.Undumpable, p.LockFuture = t.Elevated(), 0
+	p.deletePosixTimers()
 	p.SetProgram(image.Program)
 	p.Files.CloseForExec()
 	p.Actions.ForgetHandlers()
@@ -171,7 +177,7 @@ func (t *Task) Execute(image *Image) abi.Errno {
 		s.releaseID(t.ID)
 		t.ID, p.ID.Task = p.ID.hold(), t
 	}
-	t.Context = Context{Mask: t.Mask, AltStack: signal.NoStack(), Name: image.Name}
+	t.Context = Context{Mask: t.Mask, AltStack: signal.Stack{Flags: t.AltStack.Flags}, Name: image.Name}
 	t.SavedUID, t.SavedGID = t.UID, t.GID
 	t.Registers.Reset(uint64(image.Entry), uint64(image.Stack))
 	t.FPU().Reset()

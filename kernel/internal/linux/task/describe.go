@@ -63,6 +63,9 @@ func (p *Process) describe(c *state.Codec) {
 	}
 	state.Ints(c, &p.StartedAt)
 	state.Ints(c, &p.UID)
+	if c.Version >= 4 {
+		state.Ints(c, &p.GID)
+	}
 	c.Bytes(p.Name[:])
 	describeUsage(c, &p.Ended)
 	describeUsage(c, &p.Children.Usage)
@@ -80,6 +83,11 @@ func (p *Process) describe(c *state.Codec) {
 		p.setStopped(stopped)
 	}
 	p.describeTimers(c)
+	if c.Version >= 4 {
+		p.describePosixTimers(c)
+		c.Flags(&p.Undumpable, &p.NoRandomAddresses)
+		state.Ints(c, &p.LockFuture)
+	}
 	p.Pending.Describe(c)
 	s.VM.Describe(c, &s.Volume, &p.Memory)
 	s.Files.DescribeTable(c, &p.Files)
@@ -98,6 +106,9 @@ func (p *Process) describe(c *state.Codec) {
 		s.Task(lender).Lend(p)
 	}
 	p.describeTasks(c)
+	if c.Reading {
+		p.faults = p.Usage().Faults
+	}
 	p.describeSnapshots(c)
 }
 
@@ -161,6 +172,13 @@ func (t *Task) describe(c *state.Codec) {
 	state.Ints(c, &t.Fault.ErrorCode)
 	state.Ints(c, &t.Fault.Address, &t.StoreID)
 	state.Ints(c, &t.ExcludedCPUs)
+	if c.Version >= 4 {
+		state.Ints(c, &t.Nice)
+		state.Ints(c, &t.Policy)
+		state.Ints(c, &t.IOPriority)
+		c.Flags(&t.ResetOnFork, &t.NoNewPrivileges)
+		c.Check(t.Nice >= abi.MinNice && t.Nice <= abi.MaxNice && t.Policy.Fair())
+	}
 	describeUsage(c, &t.Usage)
 	call := t.Call.save()
 	call.describe(c)

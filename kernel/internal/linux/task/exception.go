@@ -13,7 +13,7 @@ func (t *Task) Exception(fault arch.Fault) {
 		t.pageFault(fault)
 		return
 	}
-	t.Fault = fault
+	t.Fault.Vector, t.Fault.ErrorCode = fault.Vector, fault.ErrorCode // the address stays that of the last page fault
 	switch here := t.Registers.RIP; fault.Vector {
 	case arch.DivideError:
 		t.Force(abi.SIGFPE, abi.CauseIntDivide, here)

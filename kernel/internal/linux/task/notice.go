@@ -38,17 +38,31 @@ func (m *Kernel) news(r refusal) bool {
 	return true
 }
 
-// Unsupported refuses t's call, and names it.
-func (t *Task) Unsupported() Result {
+// Unsupported refuses t's whole call with an error, and names it.
+func (t *Task) Unsupported(e abi.Errno) Result {
 	s, number := t.System, abi.Call(t.Registers.RAX)
-	switch name := number.Name(); {
+	switch {
 	case !s.news(refusal{call: number}):
-	case name != "":
-		s.Link.Tell("system call %s (%d) is not supported: ENOSYS", name, int(number))
+	case number.Name() != "":
+		s.Link.Tell("system call %s (%d) is not supported: %s", number.Name(), int(number), refusalName(e))
 	default:
-		s.Link.Tell("system call %d is not supported: ENOSYS", int(number))
+		s.Link.Tell("system call %d is not supported: %s", int(number), refusalName(e))
 	}
-	return Fail(abi.ENOSYS)
+	return Fail(e)
+}
+
+func refusalName(e abi.Errno) string {
+	switch e {
+	case abi.EPERM:
+		return "EPERM"
+	case abi.EINVAL:
+		return "EINVAL"
+	case abi.ENOSPC:
+		return "ENOSPC"
+	case abi.EOPNOTSUPP:
+		return "EOPNOTSUPP"
+	}
+	return "ENOSYS"
 }
 
 // Refuse fails t's call for a flag, a command or the like that is not supported, and names that.

@@ -28,16 +28,21 @@ type Process struct {
 	Home    *Home
 	Program *fs.Node
 
-	Limits      [abi.LimitCount]abi.Rlimit
-	Pending     signal.Pending
-	ExitSignal  abi.Signal // for its parent
-	DeathSignal abi.Signal // from its parent
-	Executed    bool       // since it was forked
-	StartedAt   abi.Nanos
-	Name        Name    // of its first thread, once that has ended
-	UID         abi.UID // likewise
+	Limits            [abi.LimitCount]abi.Rlimit
+	Pending           signal.Pending
+	ExitSignal        abi.Signal // for its parent
+	DeathSignal       abi.Signal // from its parent
+	Executed          bool       // since it was forked
+	Undumpable        bool       // only root may inspect it
+	NoRandomAddresses bool       // its personality; kept to be read back, since no address is random
+	LockFuture        uint32     // the flags of mlockall, if those cover new mappings
+	StartedAt         abi.Nanos
+	Name              Name    // of its first thread, once that has ended
+	UID               abi.UID // likewise, its real user
+	GID               abi.GID // and group
 	Accounts
 	Timers [abi.Timers]Timer
+	posixTimers
 
 	// ChildNews is told when a child has something to report.
 	ChildNews wait.Queue
@@ -147,6 +152,7 @@ func (p *Process) InitResources(directory fs.Ino) bool {
 	t := p.NewTask(p.PID())
 	if t != nil {
 		t.Become(abi.UID(settings.UID), abi.GID(settings.GID))
+		t.AltStack = signal.Stack{} // as all of Linux's processes inherit from its first
 	}
 	return p.Files != nil && p.Actions != nil && p.Home != nil && t != nil
 }
@@ -219,6 +225,7 @@ func (p *Process) strip() {
 	p.Home.release(h)
 	p.SetProgram(nil)
 	p.Files, p.Memory, p.Actions, p.Home = nil, nil, nil, nil
+	p.deletePosixTimers()
 	p.Pending.Discard(h, ^abi.SignalSet(0))
 	p.Timers[abi.TimerReal].timer.Stop()
 	p.setStopped(false)

@@ -20,8 +20,7 @@ func (p *Process) Send(info abi.SignalInfo) bool {
 		return true
 	}
 	ok := p.Pending.Add(&p.System.Heap, &info, p.hasRoom(&info, 0))
-	p.retarget(info.Signal.Set())
-	p.notifySignalFiles(info.Signal)
+	p.announce(info.Signal, nil)
 	return ok
 }
 
@@ -31,11 +30,18 @@ func (t *Task) Send(info abi.SignalInfo) bool {
 		return true
 	}
 	ok := t.Pending.Add(&t.System.Heap, &info, t.Process.hasRoom(&info, t.Pending.Queued))
-	if t.wants().Has(info.Signal) {
-		t.Interrupt()
-	}
-	t.Process.notifySignalFiles(info.Signal)
+	t.Process.announce(info.Signal, t)
 	return ok
+}
+
+// announce wakes whoever will take a signal that is now pending for one of p's threads, or with nil for p.
+func (p *Process) announce(s abi.Signal, to *Task) {
+	if to == nil {
+		p.retarget(s.Set())
+	} else if to.wants().Has(s) {
+		to.Interrupt()
+	}
+	p.notifySignalFiles(s)
 }
 
 // Raise sends p a signal from the kernel.
@@ -143,7 +149,11 @@ func (t *Task) Interrupted() bool {
 func (t *Task) Take(set abi.SignalSet) abi.SignalInfo {
 	for _, pending := range [...]*signal.Pending{&t.Pending, &t.Process.Pending} {
 		if s := signal.First(pending.Set & set); s != 0 {
-			return pending.Take(&t.System.Heap, s)
+			info := pending.Take(&t.System.Heap, s)
+			if info.Cause == abi.CauseTimer {
+				t.Process.tookTimerSignal(&info)
+			}
+			return info
 		}
 	}
 	return abi.SignalInfo{}

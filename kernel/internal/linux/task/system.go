@@ -54,6 +54,7 @@ type Kernel struct {
 	// Released is told when tasks that were held back may go on.
 	Released wait.Queue
 
+	mostTasks int // see taskLimit
 	named     []refusal
 	names     [512]refusal
 	errorText errorText

@@ -4,7 +4,6 @@ import (
 	"pathcopy/internal/bare/list"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/arch"
-	"pathcopy/kernel/internal/linux/fs"
 	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/kernel/internal/linux/sched"
 	"pathcopy/kernel/internal/linux/signal"
@@ -20,9 +19,10 @@ type Task struct {
 	ID      *ID
 	Context
 	Credentials
-	Call    Call
-	Pending signal.Pending
-	Fault   arch.Fault // its latest exception
+	IOPriority abi.IOPriority // kept to be read back
+	Call       Call
+	Pending    signal.Pending
+	Fault      arch.Fault // its latest exception
 
 	// StoreID is where it is to store its id before it first runs.
 	StoreID mmu.Virt
@@ -63,19 +63,6 @@ func (n *Name) Bytes() []byte {
 	return n[:size]
 }
 
-// Credentials say who a task is. Those of its Identity are the effective ones.
-type Credentials struct {
-	fs.Identity
-	RealUID, SavedUID abi.UID
-	RealGID, SavedGID abi.GID
-}
-
-// Become makes t the given user, in every way.
-func (t *Task) Become(uid abi.UID, gid abi.GID) {
-	t.UID, t.RealUID, t.SavedUID = uid, uid, uid
-	t.GID, t.RealGID, t.SavedGID = gid, gid, gid
-}
-
 // Of returns the task of a thread.
 func Of(t *sched.Thread) *Task { return t.Owner.(*Task) }
 
@@ -91,7 +78,7 @@ func (p *Process) NewTask(number abi.PID) *Task {
 		heap.Free(&s.Heap, t)
 		return nil
 	}
-	t.Init(&s.Scheduler, t)
+	t.Init(&s.Scheduler, t, &p.faults)
 	t.System, t.Process, t.ID.Task, t.PID, t.AltStack = s, p, t, p.PID(), signal.NoStack()
 	p.Tasks.Add(&t.inProcess, t)
 	p.Threads++
@@ -107,9 +94,10 @@ func (t *Task) TID() abi.PID { return t.ID.Number }
 // Entered reports whether t's CPU is in its memory.
 func (t *Task) Entered() bool { return t.Process.Memory.Tables() == t.Worker.Paging().Space() }
 
-// inherit makes t, which is new, the same user as from, on the same CPUs.
+// inherit makes t, which is new, the same user as from, on the same CPUs and with the same priority.
 func (t *Task) inherit(from *Task) {
 	t.Credentials, t.ExcludedCPUs = from.Credentials, from.ExcludedCPUs
+	t.Priority, t.IOPriority = from.Priority, from.IOPriority
 	t.PID = t.Process.PID()
 	t.Groups.Hold()
 }
@@ -124,7 +112,7 @@ func (t *Task) remove() {
 	t.Pending.Discard(&s.Heap, ^abi.SignalSet(0))
 	t.Groups.Release(&s.Heap)
 	if t.ID == p.ID {
-		p.Name, p.UID = t.Name, t.RealUID
+		p.Name, p.UID, p.GID = t.Name, t.RealUID, t.RealGID
 	}
 	p.Ended.Add(&t.Usage)
 	t.inProcess.Leave()
