@@ -37,6 +37,9 @@ func TestCallsBehaveAsOnLinux(t *testing.T) {
 		{"polling", Glibc, "2"},
 		{"unix-sockets", Glibc, "2"},
 		{"tcp", Glibc, "2"},
+		{"udp", Glibc, "2"},
+		{"interfaces", Glibc, "1"},
+		{"interfaces", Musl, "1"},
 		{"sigio", Glibc, "2"},
 	} {
 		t.Run(fmt.Sprintf("%s/%v", c.name, c.tc), func(t *testing.T) {

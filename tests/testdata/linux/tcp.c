@@ -190,6 +190,22 @@ static void options(void)
 	SHOW(bind(fd, &place.any, size) ?: listen(fd, 1));
 }
 
+static void peeking_and_discarding(void)
+{
+	connect_pair();
+	set_option(client, IPPROTO_TCP, TCP_NODELAY, 1);
+	write(client, "head", 4);
+	SPAWN(nap(20); write(client, "er and body", 11));
+	SHOW_READ(recv(server, buffer, 6, MSG_PEEK | MSG_WAITALL));
+	SHOW(recv(server, 0, 7, MSG_TRUNC));
+	SHOW(setsockopt(server, SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){0, 20000}, sizeof(struct timeval)));
+	SHOW_READ(recv(server, buffer, 99, MSG_PEEK | MSG_WAITALL));
+	/* The bytes that came before a reset do not hide it. */
+	write(server, "unread", 6), await_event(client, POLLIN), close(client), await_event(server, 0);
+	SHOW_READ(recv(server, buffer, 99, MSG_WAITALL));
+	SHOW(recv(server, buffer, 99, MSG_WAITALL));
+}
+
 static void show_edge(const char *when, int epoll, int timeout)
 {
 	struct epoll_event got = {0};
@@ -252,10 +268,12 @@ IN_BOTH(states)
 IN_BOTH(half_close)
 IN_BOTH(resets)
 IN_BOTH(options)
+IN_BOTH(peeking_and_discarding)
 IN_BOTH(edges)
 IN_BOTH(bulk)
 
 int main(int argc, char **argv)
 {
-	return RUN_PARTS(BOTH(states), BOTH(half_close), BOTH(resets), BOTH(options), BOTH(edges), BOTH(bulk), PART(mapped_addresses));
+	return RUN_PARTS(BOTH(states), BOTH(half_close), BOTH(resets), BOTH(options), BOTH(edges), BOTH(bulk), PART(mapped_addresses),
+			 BOTH(peeking_and_discarding));
 }

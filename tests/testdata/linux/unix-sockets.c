@@ -182,6 +182,28 @@ static void abstract_names(void)
 	show_name("chosen by the kernel", getsockname, other);
 }
 
+static pid_t peer_of(int fd)
+{
+	struct ucred peer;
+
+	return getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer}) ?: peer.pid;
+}
+
+/* Each end is known by the process that listened or connected, and not by the one that made the socket. */
+static void credentials(void)
+{
+	struct name server = path("server");
+	int listener = socket(AF_UNIX, SOCK_STREAM, 0), client = socket(AF_UNIX, SOCK_STREAM, 0);
+
+	CHECK(bind(listener, NAME(server)) == 0);
+	pid_t listened = SPAWN(listen(listener, 1));
+	waitpid(listened, 0, 0);
+	pid_t connected = SPAWN(connect(client, NAME(server)));
+	SHOW(peer_of(accept(listener, 0, 0)) == connected);
+	waitpid(connected, 0, 0);
+	SHOW(peer_of(client) == listened);
+}
+
 static long send_descriptors(int over, const char *text, int count, const int *fds)
 {
 	long space[8] = {0};
@@ -240,5 +262,5 @@ static void passing_descriptors(void)
 int main(int argc, char **argv)
 {
 	return RUN_PARTS(PART(streams), PART(bulk), PART(datagrams), PART(sequenced_packets), PART(names_in_files),
-			 PART(abstract_names), PART(passing_descriptors));
+			 PART(abstract_names), PART(credentials), PART(passing_descriptors));
 }

@@ -5,10 +5,11 @@ type Family uint16
 
 // The families.
 const (
-	FamilyNone Family = 0
-	FamilyUnix Family = 1
-	FamilyIPv4 Family = 2
-	FamilyIPv6 Family = 10
+	FamilyNone    Family = 0
+	FamilyUnix    Family = 1
+	FamilyIPv4    Family = 2
+	FamilyIPv6    Family = 10
+	FamilyNetlink Family = 16
 )
 
 // A SocketType says what a socket carries.
@@ -18,6 +19,7 @@ type SocketType uint8
 const (
 	Stream   SocketType = 1
 	Datagram SocketType = 2
+	Raw      SocketType = 3
 	Packets  SocketType = 5
 )
 
@@ -29,6 +31,7 @@ const (
 	LevelIP     = 0
 	LevelSocket = 1
 	LevelTCP    = 6
+	LevelUDP    = 17
 	LevelIPv6   = 41
 )
 
@@ -45,6 +48,7 @@ const (
 	MessageWaitAll     MessageFlags = 0x100
 	MessageErrorQueue  MessageFlags = 0x2000
 	MessageNoSignal    MessageFlags = 0x4000
+	MessageMore        MessageFlags = 0x8000
 	MessageFastOpen    MessageFlags = 0x20000000
 	MessageCloseOnExec MessageFlags = 0x40000000
 )
@@ -78,6 +82,30 @@ const (
 	ControlRights = 1
 	MaxRights     = 253
 )
+
+// The requests of ioctl that ask about interfaces.
+const (
+	IoctlInterfaceName     = 0x8910
+	IoctlInterfaceList     = 0x8912
+	IoctlInterfaceFlags    = 0x8913
+	IoctlInterfaceAddress  = 0x8915
+	IoctlInterfaceMask     = 0x891b
+	IoctlInterfaceMTU      = 0x8921
+	IoctlInterfaceHardware = 0x8927
+	IoctlInterfaceIndex    = 0x8933
+)
+
+// Ifreq is struct ifreq.
+type Ifreq struct {
+	Name  [16]byte
+	Value [24]byte
+}
+
+// Ifconf is struct ifconf.
+type Ifconf struct {
+	Size, _ int32
+	Buffer  uint64
+}
 
 // Ucred is struct ucred.
 type Ucred struct {

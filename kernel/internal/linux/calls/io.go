@@ -99,7 +99,7 @@ func conclude(t *task.Task, f *file.File, d direction, e abi.Errno, flags abi.Me
 			return r
 		}
 	}
-	if e == abi.EPIPE && flags&abi.MessageNoSignal == 0 && (tr.Done == 0 || f.Object.Kind() != file.KindSocket) {
+	if e == abi.EPIPE && flags&abi.MessageNoSignal == 0 && raisesSIGPIPE(f, tr.Done) {
 		t.Send(abi.SignalInfo{Signal: abi.SIGPIPE, Origin: t.Origin()})
 	}
 	if tr.Done > 0 {

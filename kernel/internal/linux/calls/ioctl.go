@@ -5,6 +5,7 @@ import (
 	"pathcopy/kernel/internal/linux/device"
 	"pathcopy/kernel/internal/linux/file"
 	"pathcopy/kernel/internal/linux/heap"
+	"pathcopy/kernel/internal/linux/socket"
 	"pathcopy/kernel/internal/linux/task"
 	"pathcopy/kernel/internal/linux/vm"
 	"pathcopy/mmu"
@@ -46,10 +47,11 @@ func sysIoctl(t *task.Task, a *args) result {
 	case abi.IoctlClone:
 		return fail(reflink(f, fileOf(t, a[2].fd())))
 	}
+	if s, ok := f.Object.(*socket.Socket); ok {
+		return controlSocket(t, s, request, va)
+	}
 	switch terminal := device.Terminal(f); {
 	case !forTerminals(request):
-		return t.Refuse("request", uint64(request), abi.ENOTTY)
-	case request == abi.IoctlUnsent && f.Object.Kind() == file.KindSocket:
 		return t.Refuse("request", uint64(request), abi.ENOTTY)
 	case terminal != nil:
 		return controlTerminal(t, f, terminal, request, va)

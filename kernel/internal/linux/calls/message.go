@@ -2,6 +2,7 @@ package calls
 
 import (
 	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/file"
 	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/kernel/internal/linux/socket"
 	"pathcopy/kernel/internal/linux/task"
@@ -37,7 +38,6 @@ func loadHeader(t *task.Task, a *args) (h abi.Msghdr, buffers vm.Transfer, e abi
 }
 
 func send(t *task.Task, fd abi.FD, h *abi.Msghdr, buffers vm.Transfer, flags abi.MessageFlags) result {
-	var m socket.Message
 	f, s, e := socketOf(t, fd)
 	tr := begin(t, buffers)
 	e = e.Or(tr.Fault)
@@ -46,29 +46,32 @@ func send(t *task.Task, fd abi.FD, h *abi.Msghdr, buffers vm.Transfer, flags abi
 		return fail(e)
 	case flags&unsupportedMessage != 0:
 		return t.Refuse("flag", uint64(flags&unsupportedMessage), abi.EOPNOTSUPP)
-	case s.Family != abi.FamilyUnix || h.Name == 0 || h.NameSize == 0 || s.Type == abi.Packets:
-	case s.Type == abi.Datagram:
-		var room addressRoom
-		var raw []byte
-		if raw, e = loadAddress(t, mmu.Virt(h.Name), h.NameSize, &room); e == 0 {
-			m.To, e = s.Find(callerOf(t), raw)
-		}
-	case s.Connected():
-		e = abi.EISCONN
-	default:
-		e = abi.EOPNOTSUPP
+	case flags&abi.MessageMore != 0 && s.IsUDP(): // it would join several calls' bytes in one datagram
+		return t.Refuse("flag", uint64(abi.MessageMore), abi.EOPNOTSUPP)
 	}
-	if e == 0 && tr.Done == 0 && s.Family == abi.FamilyUnix {
-		e = loadRights(t, h, &m)
+	var m socket.Message
+	var room addressRoom
+	var name []byte
+	if h.Name != 0 && h.NameSize != 0 {
+		name, e = loadAddress(t, mmu.Virt(h.Name), h.NameSize, &room)
+	}
+	if e == 0 && tr.Done == 0 {
+		e = loadControl(t, s, h, &m)
 	}
 	if e == 0 {
-		e = s.Send(tr, &m)
+		e = s.Send(tr, &m, callerOf(t), name)
 	}
 	m.Release(&t.System.Heap)
-	if s.Type != abi.Stream {
-		flags |= abi.MessageNoSignal
+	if e == abi.EOPNOTSUPP && s.Family == abi.FamilyNetlink {
+		return t.Refuse("netlink request", uint64(m.Request), e)
 	}
 	return conclude(t, f, writing, e, flags)
+}
+
+// raisesSIGPIPE reports whether a write that has met EPIPE, after so many bytes, also gets the signal.
+func raisesSIGPIPE(f *file.File, done int64) bool {
+	s, ok := f.Object.(*socket.Socket)
+	return !ok || s.Type == abi.Stream && done == 0
 }
 
 // The sizes of struct cmsghdr and of a descriptor.
@@ -76,18 +79,18 @@ const controlSize, fdSize = 16, 4
 
 func alignControl(n uint64) uint64 { return (n + 7) &^ 7 }
 
-// loadRights reads a message's control data.
-func loadRights(t *task.Task, h *abi.Msghdr, m *socket.Message) abi.Errno {
+// loadControl reads a message's control data.
+func loadControl(t *task.Task, s *socket.Socket, h *abi.Msghdr, m *socket.Message) abi.Errno {
 	mem := t.Process.Memory
 	for va, left := mmu.Virt(h.Control), h.ControlSize; left >= controlSize; {
 		var c abi.Cmsghdr
 		switch e := vm.Get(mem, va, &c); {
 		case e != 0 || c.Size < controlSize || c.Size > left:
 			return e.Or(abi.EINVAL)
-		case c.Level != abi.LevelSocket:
-		case c.Type != abi.ControlRights:
+		case c.Level != abi.LevelSocket && !s.IsUDP():
+		case c.Level != abi.LevelSocket || c.Type != abi.ControlRights:
 			return abi.Errno(-t.Refuse("control message", uint64(c.Type), abi.EINVAL))
-		default:
+		case s.Family == abi.FamilyUnix:
 			for i := range (c.Size - controlSize) / fdSize {
 				if e := addRight(t, m, va+controlSize+mmu.Virt(i)*fdSize); e != 0 {
 					return e
@@ -145,7 +148,14 @@ func sysRecvmsg(t *task.Task, a *args) result {
 		}
 		used := storeRights(t, &h, &m, flags&abi.MessageCloseOnExec != 0)
 		e = e.Or(vm.Put(mem, va+controlSizeField, used))
-		e = e.Or(vm.Put(mem, va+flagsField, m.Flags&(abi.MessageCut|abi.MessageControlCut|abi.MessageCloseOnExec)))
+		flags &= abi.MessageCloseOnExec
+		if m.Cut {
+			flags |= abi.MessageCut
+		}
+		if m.RightsLost {
+			flags |= abi.MessageControlCut
+		}
+		e = e.Or(vm.Put(mem, va+flagsField, flags))
 	}
 	m.Release(&t.System.Heap)
 	return orResult(e, r)
@@ -161,14 +171,24 @@ func receive(t *task.Task, fd abi.FD, buffers vm.Transfer, flags abi.MessageFlag
 	case flags&unsupportedMessage != 0:
 		return nil, t.Refuse("flag", uint64(flags&unsupportedMessage), abi.EOPNOTSUPP)
 	}
-	whole := flags&(abi.MessageWaitAll|abi.MessagePeek) == abi.MessageWaitAll && s.Type == abi.Stream
-	for m.Flags = flags &^ (abi.MessageCut | abi.MessageControlCut); ; {
-		if e = s.Receive(tr, m); e != 0 || !whole || m.Size == 0 || m.Rights != nil || !tr.More() {
-			break
-		}
+	if f.Flags&abi.NonBlock != 0 {
+		flags |= abi.MessageDontWait
 	}
-	if e == 0 && flags&abi.MessageCut != 0 && s.Type != abi.Stream {
+	m.Flags = flags
+	whole, peek := flags&abi.MessageWaitAll != 0 && s.Type == abi.Stream, flags&abi.MessagePeek != 0
+	e = s.Receive(tr, m)
+	for e == 0 && whole && !peek && m.Size > 0 && m.Rights == nil && tr.More() {
+		e = s.Receive(tr, m)
+	}
+	switch {
+	case e != 0 || tr.Fault != 0:
+	case flags&abi.MessageCut != 0 && s.Type != abi.Stream:
 		return s, result(m.Size)
+	case whole && peek && tr.Left > 0 && flags&abi.MessageDontWait == 0 && s.MayGrow() && !t.Interrupted():
+		// A peek has no progress to keep: each try starts from the first byte.
+		if r := await(t, f, reading); r == task.Blocked {
+			return s, r
+		}
 	}
 	return s, conclude(t, f, reading, e, flags)
 }
@@ -176,7 +196,7 @@ func receive(t *task.Task, fd abi.FD, buffers vm.Transfer, flags abi.MessageFlag
 func storeSender(t *task.Task, s *socket.Socket, m *socket.Message, va, sizeAt mmu.Virt) abi.Errno {
 	var room addressRoom
 	var raw []byte
-	if m.From.Name != nil {
+	if m.Named {
 		raw = m.From.Encode(s.Family, &room)
 	}
 	return storeSized(t, va, sizeAt, raw, true)
@@ -196,7 +216,7 @@ func storeRights(t *task.Task, h *abi.Msghdr, m *socket.Message, closeOnExec boo
 		}
 		if fd < 0 || vm.Put(mem, va+mmu.Virt(size), abi.FD(fd)) != 0 {
 			t.Process.Files.Close(abi.FD(fd))
-			m.Flags |= abi.MessageControlCut
+			m.RightsLost = true
 			break
 		}
 		size += fdSize

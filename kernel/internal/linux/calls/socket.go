@@ -24,7 +24,11 @@ func socketOf(t *task.Task, fd abi.FD) (*file.File, *socket.Socket, abi.Errno) {
 
 func callerOf(t *task.Task) socket.Caller {
 	home := t.Process.Home
-	return socket.Caller{Identity: &t.Identity, Directory: home.Directory.Ino, Umask: home.Umask}
+	return socket.Caller{Identity: &t.Identity, Directory: home.Directory.Ino, Umask: home.Umask, Credentials: credentialsOf(t)}
+}
+
+func credentialsOf(t *task.Task) abi.Ucred {
+	return abi.Ucred{PID: t.Process.PID(), UID: t.UID, GID: t.GID}
 }
 
 // checkSocket returns 0 if the arguments of socket or socketpair ask for one that exists.
@@ -41,11 +45,18 @@ func checkSocket(t *task.Task, a *args) result {
 		if kind == abi.Stream || kind == abi.Datagram || kind == abi.Packets {
 			return 0
 		}
+	case family == uint32(abi.FamilyNetlink):
+		if protocol != 0 { // NETLINK_ROUTE
+			return t.Refuse("protocol", uint64(protocol), abi.EPROTONOSUPPORT)
+		}
+		if kind == abi.Raw || kind == abi.Datagram {
+			return 0
+		}
 	case family != uint32(abi.FamilyIPv4) && family != uint32(abi.FamilyIPv6):
 		return t.Refuse("family", uint64(family), abi.EAFNOSUPPORT)
-	case kind == abi.Stream && protocol != 0 && protocol != abi.LevelTCP:
+	case kind == abi.Stream && protocol != 0 && protocol != abi.LevelTCP, kind == abi.Datagram && protocol != 0 && protocol != abi.LevelUDP:
 		return t.Refuse("protocol", uint64(protocol), abi.EPROTONOSUPPORT)
-	case kind == abi.Stream:
+	case kind == abi.Stream || kind == abi.Datagram:
 		return 0
 	}
 	return t.Refuse("type", uint64(kind), abi.ESOCKTNOSUPPORT)
@@ -56,8 +67,7 @@ func newSocket(t *task.Task, a *args) (*file.File, *socket.Socket) {
 	if f == nil {
 		return nil, nil
 	}
-	owner := abi.Ucred{PID: t.Process.PID(), UID: t.UID, GID: t.GID}
-	return f, t.System.Network.Open(f, abi.Family(a[0]), abi.SocketType(a[1]&abi.SocketTypeMask), owner)
+	return f, t.System.Network.Open(f, abi.Family(a[0]), abi.SocketType(a[1]&abi.SocketTypeMask))
 }
 
 func sysSocket(t *task.Task, a *args) result {
@@ -78,7 +88,7 @@ func sysSocketpair(t *task.Task, a *args) result {
 	first, one := newSocket(t, a)
 	second, other := newSocket(t, a)
 	if one != nil && other != nil {
-		socket.Pair(one, other)
+		socket.Pair(one, other, credentialsOf(t))
 	}
 	return installPair(t, first, second, abi.OpenFlags(a[1]), a[3].address())
 }
@@ -129,7 +139,7 @@ func sysBind(t *task.Task, a *args) result {
 func sysListen(t *task.Task, a *args) result {
 	_, s, e := socketOf(t, a[0].fd())
 	if e == 0 {
-		e = s.Listen(uint32(a[1]))
+		e = s.Listen(credentialsOf(t), uint32(a[1]))
 	}
 	return fail(e)
 }
@@ -141,7 +151,7 @@ func sysConnect(t *task.Task, a *args) result {
 	if e = e.Or(e2); e == 0 {
 		e = s.Connect(callerOf(t), raw, f.Flags&abi.NonBlock == 0)
 	}
-	if e == abi.EAGAIN {
+	if e == abi.EAGAIN && s.Family == abi.FamilyUnix {
 		return await(t, f, writing)
 	}
 	return fail(e)
@@ -157,17 +167,20 @@ func sysAccept4(t *task.Task, a *args) result {
 		return fail(e.Or(abi.EINVAL))
 	case full(t):
 		return fail(abi.EMFILE)
-	case s.Ready() == abi.EAGAIN:
+	}
+	e = s.Ready(listener.Flags&abi.NonBlock == 0)
+	if e == abi.EAGAIN {
 		return await(t, listener, reading)
-	case s.Ready() != 0:
-		return fail(s.Ready())
+	}
+	if e != 0 {
+		return fail(e)
 	}
 	f := newFile(t, abi.ReadWrite, flags)
 	if f == nil {
 		return fail(abi.ENOMEM)
 	}
 	if end := s.Accept(f); a[1] != 0 {
-		if e := storeAddress(t, end, &end.Remote, a[1], a[2]); e != 0 {
+		if e := storeAddress(t, end, end.Peer(), a[1], a[2]); e != 0 {
 			f.Release()
 			return fail(e)
 		}
@@ -188,7 +201,7 @@ func sysGetpeername(t *task.Task, a *args) result {
 	if e != 0 || !s.Connected() {
 		return fail(e.Or(abi.ENOTCONN))
 	}
-	return fail(storeAddress(t, s, &s.Remote, a[1], a[2]))
+	return fail(storeAddress(t, s, s.Peer(), a[1], a[2]))
 }
 
 func sysShutdown(t *task.Task, a *args) result {

@@ -165,6 +165,24 @@ func (b *busy) sockets() {
 		b.later(func() { b.wantWord("a connection in a backlog", b.Call("accept", server, 0, 0), letters) })
 	}
 
+	udp, loopback := b.Call("socket", abi.FamilyIPv4, abi.Datagram, 0), []int64{loopback80, 0}
+	b.Call("bind", udp, loopback, 16)
+	b.Call("connect", udp, loopback, 16)
+	b.Call("write", udp, "abcdefgh", 8)
+	b.later(func() {
+		b.Call("write", udp, []int64{7}, 8)
+		b.wantWord("a datagram of UDP", udp, letters)
+		b.wantWord("a later one", udp, 7)
+	})
+
+	const listLinks, link = 0x301<<48 | 18<<32 | 24, 2<<16 | 16 // the starts of a request and of its answer
+	netlink := b.Call("socket", abi.FamilyNetlink, abi.Raw, 0)
+	b.Call("sendto", netlink, []int64{listLinks, 0, 0}, 24, 0, 0, 0)
+	b.later(func() {
+		b.Call("read", netlink, b.scratch, 8)
+		b.Want("an answer of netlink", b.Load(b.scratch)>>32, link)
+	})
+
 	datagrams := b.Call("socket", abi.FamilyUnix, abi.Datagram, 0)
 	b.Call("bind", datagrams, []int64{abstractName}, 4)
 	b.Call("sendto", datagrams, "abcdefgh", 8, 0, []int64{abstractName}, 4)

@@ -33,6 +33,8 @@ const (
 	sysKernel
 	sysNet
 	sysNetCore
+
+	network kind = 37 // the rows between have no names here
 )
 
 const (
@@ -87,6 +89,9 @@ var files = [...]struct {
 	{sysNetCore, "somaxconn", regular, "4096\n", nil},
 	{process, "limits", regular, "", (*FS).limits},
 	{sysKernel, "cap_last_cap", regular, "40\n", nil},
+
+	network: {parent: top, name: "net", mode: dir},
+	{network, "if_inet6", regular, "00000000000000000000000000000001 01 80 10 80       lo\n", nil},
 }
 
 const mounts = "pathcopy / tmpfs rw,noatime 0 0\nproc /proc proc rw 0 0\n"

@@ -13,6 +13,7 @@ type Address struct {
 	IP   IP
 	Port uint16
 	Name *heap.Text // of a Unix socket: a path, or if it starts with a NUL, abstract
+	netlinkAddress
 }
 
 // An IP is an address of version 6, or one of version 4 mapped into those.
@@ -49,10 +50,11 @@ func (a *Address) set(h *heap.Heap, to Address) {
 
 // The sizes of struct sockaddr_in and its kin.
 const (
-	familySize = 2
-	sizeIPv4   = 16
-	sizeIPv6   = 28
-	sizeUnix   = 110
+	familySize  = 2
+	sizeIPv4    = 16
+	sizeIPv6    = 28
+	sizeNetlink = 12
+	sizeUnix    = 110
 
 	// MaxAddress is the size of struct sockaddr_storage.
 	MaxAddress = 128
@@ -70,6 +72,9 @@ func (a *Address) Encode(family abi.Family, room *[MaxAddress]byte) []byte {
 	case abi.FamilyIPv6:
 		copy(room[8:], a.IP[:])
 		return room[:sizeIPv6]
+	case abi.FamilyNetlink:
+		copy(room[4:], heap.Bytes(&a.netlinkAddress))
+		return room[:sizeNetlink]
 	}
 	size := familySize + copy(room[familySize:sizeUnix], a.Name.Bytes())
 	if room[familySize] != 0 {
@@ -80,15 +85,17 @@ func (a *Address) Encode(family abi.Family, room *[MaxAddress]byte) []byte {
 
 func familyOf(raw []byte) abi.Family { return abi.Family(binary.LittleEndian.Uint16(raw)) }
 
-// parseIP reads a struct sockaddr for s, which is no Unix socket.
-func (s *Socket) parseIP(raw []byte) (a Address, e abi.Errno) {
+// parseIP reads a struct sockaddr for s, which is of TCP or UDP.
+func (s *Socket) parseIP(raw []byte) (Address, abi.Errno) { return parseIP(s.Family, raw) }
+
+func parseIP(family abi.Family, raw []byte) (a Address, e abi.Errno) {
 	const shortIPv6 = 24 // without its scope
 	switch {
-	case len(raw) < sizeIPv4 || s.Family == abi.FamilyIPv6 && len(raw) < shortIPv6:
+	case len(raw) < sizeIPv4 || family == abi.FamilyIPv6 && len(raw) < shortIPv6:
 		return a, abi.EINVAL
-	case familyOf(raw) != s.Family:
+	case familyOf(raw) != family:
 		return a, abi.EAFNOSUPPORT
-	case s.Family == abi.FamilyIPv4:
+	case family == abi.FamilyIPv4:
 		a.IP = ipv4(raw[4], raw[5], raw[6], raw[7])
 	default:
 		copy(a.IP[:], raw[8:])
@@ -111,11 +118,7 @@ func parseName(raw []byte) ([]byte, abi.Errno) {
 	return name, 0
 }
 
-// portKey, acceptedKey and nameKey give the place in Network.bound. The sockets that
-// a listener has let in stand apart, or every search for the listener would meet them.
-func portKey(port uint16) index.Key     { return index.Key{Minor: uint64(port)} }
-func acceptedKey(port uint16) index.Key { return index.Key{Minor: 1<<16 | uint64(port)} }
-
+// nameKey gives the place of an abstract name in Network.bound.
 func nameKey(name []byte, kind abi.SocketType) index.Key {
 	return index.Key{Major: uint64(kind), Minor: index.Hash(name)}
 }

@@ -6,11 +6,14 @@ import (
 	"pathcopy/kernel/internal/linux/fs"
 )
 
-// A Caller is what it takes to look up a path.
+// This file has bind, and the names of Unix sockets.
+
+// A Caller is who makes a call, with what it takes to look up a path.
 type Caller struct {
 	*fs.Identity
-	Directory fs.Ino
-	Umask     abi.Mode
+	Directory   fs.Ino
+	Umask       abi.Mode
+	Credentials abi.Ucred
 }
 
 // find returns the first socket that is bound under a key and that match accepts, or nil.
@@ -25,86 +28,13 @@ func (n *Network) find(key index.Key, match func(*Socket) bool) *Socket {
 
 // Bind gives s the address in a struct sockaddr.
 func (s *Socket) Bind(who Caller, raw []byte) abi.Errno {
-	if s.isUnix() {
+	switch s.protocol() {
+	case unix:
 		return s.bindName(who, raw)
+	case netlink:
+		return s.bindNetlink(who, raw)
 	}
-	a, e := s.parseIP(raw)
-	switch {
-	case e != 0:
-		return e
-	case !a.IP.isAny() && !a.IP.isLoopback():
-		return abi.EADDRNOTAVAIL
-	case s.phase != fresh || s.Local.Port != 0 || a.IP.isV4() && s.Family == abi.FamilyIPv6 && s.has(onlyV6):
-		return abi.EINVAL
-	}
-	was := s.Local
-	s.Local = a
-	if a.Port != 0 && s.clashes() || !s.takePort() {
-		s.Local = was
-		return abi.EADDRINUSE
-	}
-	return 0
-}
-
-// takePort enters s under its port, which it picks if it has none, and reports whether it could.
-func (s *Socket) takePort() bool {
-	const first, count = 32768, 28232 // as in Linux
-	n := s.net
-	for tries := 0; s.Local.Port == 0; tries++ {
-		if tries == count {
-			return false
-		}
-		n.lastPort = (n.lastPort + 1) % count
-		if n.unused(first + n.lastPort) {
-			s.Local.Port = first + n.lastPort
-		}
-	}
-	switch {
-	case s.inBound.In():
-	case s.phase == connected:
-		n.bound.Add(&s.inBound, s, acceptedKey(s.Local.Port))
-	default:
-		n.bound.Add(&s.inBound, s, portKey(s.Local.Port))
-	}
-	return true
-}
-
-func (n *Network) unused(port uint16) bool {
-	return n.bound.Find(portKey(port)) == nil && n.bound.Find(acceptedKey(port)) == nil
-}
-
-// covers reports whether what is sent to ip could be for s.
-func (s *Socket) covers(ip IP) bool {
-	switch own := s.Local.IP; {
-	case !own.isAny():
-		return own == ip
-	case own.isV4():
-		return ip.isV4()
-	}
-	return !ip.isV4() || !s.has(onlyV6)
-}
-
-// clashes reports whether another socket has s's address, and will not share it.
-func (s *Socket) clashes() bool {
-	clash := func(other *Socket) bool {
-		switch {
-		case other == s || !s.covers(other.Local.IP) && !other.covers(s.Local.IP):
-			return false
-		case s.has(reusePort) && other.has(reusePort):
-			return false
-		}
-		return !s.has(reuseAddress) || !other.has(reuseAddress) || other.phase == listening
-	}
-	return s.net.find(portKey(s.Local.Port), clash) != nil || s.net.find(acceptedKey(s.Local.Port), clash) != nil
-}
-
-// listenerAt returns the socket that takes connections to an address, or nil.
-func (n *Network) listenerAt(to Address) *Socket {
-	exact := n.find(portKey(to.Port), func(s *Socket) bool { return s.phase == listening && s.Local.IP == to.IP })
-	if exact != nil {
-		return exact
-	}
-	return n.find(portKey(to.Port), func(s *Socket) bool { return s.phase == listening && s.covers(to.IP) })
+	return s.bindIP(raw)
 }
 
 func (n *Network) named(name []byte, kind abi.SocketType) *Socket {
@@ -116,6 +46,9 @@ func (s *Socket) bindName(who Caller, raw []byte) abi.Errno {
 	n, v := s.net, s.net.Files.Volume
 	name, e := parseName(raw)
 	if len(raw) == familySize && familyOf(raw) == abi.FamilyUnix {
+		if s.Local.Name != nil {
+			return 0
+		}
 		for name, e = invented[:], 0; name[1] == 0 || n.named(name, s.Type) != nil; {
 			for i, id := 1, n.Files.NewID(); i < len(name); i, id = i+1, id>>4 {
 				name[i] = "0123456789abcdef"[id%16]
@@ -125,6 +58,8 @@ func (s *Socket) bindName(who Caller, raw []byte) abi.Errno {
 	switch {
 	case e != 0:
 		return e
+	case s.Local.Name != nil && name[0] != 0:
+		return s.refuseSecondPath(who, name)
 	case s.Local.Name != nil:
 		return abi.EINVAL
 	case name[0] == 0 && n.named(name, s.Type) != nil:
@@ -155,6 +90,16 @@ func (s *Socket) bindName(who Caller, raw []byte) abi.Errno {
 	return 0
 }
 
+// refuseSecondPath gives the error for a socket that has a name. Linux looks at the path first.
+func (s *Socket) refuseSecondPath(who Caller, path []byte) abi.Errno {
+	var p fs.Place
+	e := s.net.Files.Volume.Walk(who.Identity, who.Directory, path, fs.Stop, &p)
+	if e == 0 && p.Ino != 0 {
+		return abi.EADDRINUSE
+	}
+	return e.Or(abi.EINVAL)
+}
+
 func (s *Socket) takeName() {
 	if s.node != nil {
 		s.node.Attached = s
@@ -172,8 +117,8 @@ func (s *Socket) unbind() {
 	}
 }
 
-// Find returns the Unix socket that a struct sockaddr names, for s to reach.
-func (s *Socket) Find(who Caller, raw []byte) (found *Socket, e abi.Errno) {
+// lookUp returns the Unix socket that a struct sockaddr names, for s to reach.
+func (s *Socket) lookUp(who Caller, raw []byte) (found *Socket, e abi.Errno) {
 	v := s.net.Files.Volume
 	name, e := parseName(raw)
 	switch {

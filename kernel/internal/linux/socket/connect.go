@@ -6,21 +6,25 @@ import (
 	"pathcopy/kernel/internal/linux/wait"
 )
 
+// This file begins and ends connections, as far as the protocols have that in common.
+
 // maxBacklog is the most connections that wait to be accepted. A TCP client that
 // finds the program's own limit reached would try again, so it is let in up to this one.
 const maxBacklog = 4096
 
 // Listen makes s take connections.
-func (s *Socket) Listen(backlog uint32) abi.Errno {
+func (s *Socket) Listen(who abi.Ucred, backlog uint32) abi.Errno {
 	switch {
-	case s.Type == abi.Datagram:
+	case s.connectionless():
 		return abi.EOPNOTSUPP
 	case s.phase == connected || s.isUnix() && s.Local.Name == nil:
 		return abi.EINVAL
-	case s.phase == listening:
-	case !s.isUnix() && (!s.takePort() || s.clashes()):
+	case s.isUnix():
+		s.other = who // which its clients are to see
+	case s.phase == fresh && s.listenTCP() != 0:
 		return abi.EADDRINUSE
-	default:
+	}
+	if s.phase == fresh {
 		s.beginListening()
 	}
 	s.longest = int(min(backlog, maxBacklog))
@@ -31,6 +35,7 @@ func (s *Socket) Listen(backlog uint32) abi.Errno {
 func (s *Socket) beginListening() {
 	s.phase = listening
 	if !s.isUnix() {
+		s.trouble = 0
 		s.net.listeners++
 	}
 }
@@ -59,26 +64,28 @@ func (s *Socket) dequeue() *Socket {
 func (s *Socket) admit(local, remote Address) *Socket {
 	n := s.net
 	end := n.newSocket(s.Family, s.Type)
-	if end != nil {
-		end.Options, end.self, end.phase = s.Options, s.self, connected
-		end.Local.set(n.Heap, local)
-		end.Remote.set(n.Heap, remote)
-		if !s.isUnix() {
-			end.takePort()
-		}
-		s.backlog.Add(&end.inBacklog, end)
-		s.waiting++
-		s.announce(abi.PollIn)
+	if end == nil {
+		return nil
 	}
+	end.phase = connected
+	end.Local.set(n.Heap, local)
+	end.Remote.set(n.Heap, remote)
+	if !s.isUnix() {
+		end.Options, end.keepsIP = s.Options, s.keepsIP
+		end.enterPort()
+	}
+	s.backlog.Add(&end.inBacklog, end)
+	s.waiting++
+	s.announce(abi.PollIn)
 	return end
 }
 
-// Ready returns why Accept cannot be called now.
-func (s *Socket) Ready() abi.Errno {
+// Ready returns why Accept cannot be called now, by a caller that would wait or not.
+func (s *Socket) Ready(waits bool) abi.Errno {
 	switch {
-	case s.Type == abi.Datagram:
+	case s.connectionless():
 		return abi.EOPNOTSUPP
-	case s.phase != listening || s.waiting == 0 && s.noMoreIn:
+	case s.phase != listening || s.waiting == 0 && s.noMoreIn && s.isUnix() && waits:
 		return abi.EINVAL
 	case s.waiting == 0:
 		return abi.EAGAIN
@@ -94,96 +101,93 @@ func (s *Socket) Accept(f *file.File) *Socket {
 	return end
 }
 
-// Connect joins s to the socket that a struct sockaddr names. If the caller will
-// not wait, TCP keeps its outcome for later, as Linux does.
+// Connect joins s to the socket that a struct sockaddr names, or with AF_UNSPEC to none.
 func (s *Socket) Connect(who Caller, raw []byte, waits bool) abi.Errno {
-	switch {
-	case len(raw) < familySize:
+	if len(raw) < familySize {
 		return abi.EINVAL
-	case s.isUnix():
-		return s.connectName(who, raw)
-	case s.connecting:
-		s.connecting = false
-		if s.phase == connected {
-			return 0
+	}
+	switch s.protocol() {
+	case tcp:
+		return s.connectTCP(raw, waits)
+	case udp:
+		return s.connectUDP(raw)
+	case netlink:
+		return s.connectNetlink(who, raw)
+	}
+	return s.connectUnix(who, raw)
+}
+
+func join(a, b *Socket) {
+	a.phase, b.phase = connected, connected
+	a.setPeer(b)
+	b.setPeer(a)
+}
+
+// Connected reports whether s has a Peer to report.
+func (s *Socket) Connected() bool {
+	switch s.protocol() {
+	case tcp:
+		return s.phase == connected && !s.ended
+	case udp:
+		return s.Remote.Port != 0
+	case netlink:
+		return true
+	}
+	return s.phase == connected
+}
+
+// Peer returns the address of the other end. A Unix socket may take a name after it has connected.
+func (s *Socket) Peer() *Address {
+	if s.isUnix() && s.peer != nil {
+		return &s.peer.Local
+	}
+	return &s.Remote
+}
+
+// Shutdown ends one direction, or both.
+func (s *Socket) Shutdown(in, out bool) abi.Errno {
+	switch s.protocol() {
+	case tcp:
+		return s.shutdownTCP(in, out)
+	case netlink:
+		return abi.EOPNOTSUPP
+	case udp:
+		s.shut(in, out)
+		if s.phase != connected {
+			return abi.ENOTCONN // and yet it takes effect, as in Linux
 		}
-		s.noMoreIn, s.noMoreOut = false, false
-		return s.TakeError().Or(abi.ECONNABORTED)
-	case s.phase != fresh:
-		return abi.EISCONN
-	}
-	e := s.connectIP(raw)
-	if !waits && (e == 0 || e == abi.ECONNREFUSED) {
-		s.connecting, s.trouble, s.noMoreIn, s.noMoreOut = true, e, e != 0, e != 0
-		e = abi.EINPROGRESS
-	}
-	s.watchers.Notify(wait.Anything)
-	return e
-}
-
-func (s *Socket) connectIP(raw []byte) abi.Errno {
-	to, e := s.parseIP(raw)
-	if to.IP.isAny() {
-		to.IP = to.IP.loopback()
-	}
-	listener := s.net.listenerAt(to)
-	switch {
-	case e != 0:
-		return e
-	case !to.IP.isLoopback() || to.IP.isV4() && s.Family == abi.FamilyIPv6 && s.has(onlyV6):
-		return abi.ENETUNREACH
-	case listener == nil || listener.waiting >= maxBacklog:
-		return abi.ECONNREFUSED
-	case !s.takePort():
-		return abi.EADDRNOTAVAIL
-	}
-	from := s.Local
-	if from.IP.isAny() {
-		from.IP = to.IP.loopback()
-	}
-	end := listener.admit(to, from)
-	if end == nil {
-		return abi.ENOBUFS
-	}
-	s.Local, s.Remote = from, to
-	Pair(s, end)
-	return 0
-}
-
-func (s *Socket) connectName(who Caller, raw []byte) abi.Errno {
-	if s.Type == abi.Datagram && familyOf(raw) == abi.FamilyNone {
-		s.phase = fresh
-		s.setPeer(nil)
-		return 0
-	}
-	target, e := s.Find(who, raw)
-	switch {
-	case e != 0:
-		return e
-	case s.Type == abi.Datagram && target.peer != nil && target.peer != s:
-		return abi.EPERM
-	case s.Type == abi.Datagram:
-		s.phase = connected
-		s.setPeer(target)
-	case target.phase != listening || target.noMoreIn:
-		return abi.ECONNREFUSED
-	case target.waiting > target.longest:
-		s.stall()
-		return abi.EAGAIN
-	case s.phase == connected:
-		return abi.EISCONN
-	case s.phase != fresh:
-		return abi.EINVAL
 	default:
-		end := target.admit(target.Local, s.Local)
-		if end == nil {
-			return abi.ENOMEM
-		}
-		Pair(s, end)
-		s.watchers.Notify(abi.PollOut)
+		s.shutdownUnix(in, out)
 	}
-	s.Remote.set(s.net.Heap, target.Local)
 	return 0
+}
+
+func (s *Socket) shut(in, out bool) {
+	s.noMoreIn, s.noMoreOut = s.noMoreIn || in, s.noMoreOut || out
+	s.watchers.Notify(wait.Anything)
+}
+
+// hangUp tells the other end of s's connection, if it has one, that s has gone.
+func (s *Socket) hangUp(abrupt bool) {
+	s.closeChannel(abrupt && !s.ended)
+	if p := s.peer; p != nil && p.peer == s && !s.connectionless() {
+		p.losePeer(abrupt)
+	}
+	s.setPeer(nil)
+}
+
+// losePeer records that the other end has closed.
+func (s *Socket) losePeer(abrupt bool) {
+	s.Remote.set(s.net.Heap, *s.Peer())
+	s.setPeer(nil)
+	switch {
+	case s.isUnix():
+		s.losePeerUnix(abrupt)
+	case abrupt:
+		s.receiveReset()
+	default:
+		s.receiveFIN()
+	}
 }
 
 // stall has s told when any socket may have more room. That is for the rare waits

@@ -42,18 +42,30 @@ func (s *Socket) describe(c *state.Codec, n *Network) {
 	c.Flags(&s.noMoreIn, &s.noMoreOut, &s.connecting)
 	state.Ints(c, &s.trouble)
 	state.Ints(c, &s.longest)
-	for _, who := range [...]*abi.Ucred{&s.self, &s.other} {
-		state.Ints(c, &who.PID)
-		state.Ints(c, &who.UID)
-		state.Ints(c, &who.GID)
+	if c.Version < 4 {
+		s.readOwnCredentials(c)
+	} else {
+		describeCredentials(c, &s.other)
 	}
 	state.Ints(c, &s.ReceiveTimeout, &s.SendTimeout)
 	state.Ints(c, &s.linger[0], &s.linger[1])
 	for i := range s.values {
-		state.Ints(c, &s.values[i])
+		if i < version3Numbers || c.Version >= 4 {
+			state.Ints(c, &s.values[i])
+		} else {
+			s.values[i] = numbers[i].usual
+		}
 	}
 	s.inbox.Describe(c)
-	s.wantsRoom = c.Version < 4 || c.Flag(s.wantsRoom)
+	if c.Version >= 4 {
+		c.Flags(&s.wantsRoom, &s.keepsIP, &s.keepsPort, &s.sentFIN, &s.gotFIN, &s.ended)
+	} else {
+		s.wantsRoom, s.keepsPort = true, bound && !s.isUnix() && s.phase != connected
+		s.keepsIP = s.keepsPort && !s.Local.IP.isAny()
+	}
+	if s.Family == abi.FamilyNetlink {
+		state.Ints(c, &s.Local.portID, &s.Local.groups)
+	}
 	if !c.Reading {
 		return
 	}
@@ -68,18 +80,58 @@ func (s *Socket) describe(c *state.Codec, n *Network) {
 		return
 	case s.node != nil || bound && s.isUnix():
 		s.takeName()
+	case bound && s.protocol() == netlink:
+		s.enterPortID(s.Local.portID)
 	case bound:
-		s.takePort()
+		s.enterPort()
 	}
 	if s.phase == listening {
 		s.beginListening()
 	}
 }
 
+func describeCredentials(c *state.Codec, who *abi.Ucred) {
+	state.Ints(c, &who.PID)
+	state.Ints(c, &who.UID)
+	state.Ints(c, &who.GID)
+}
+
+// readOwnCredentials reads a stream from before version 4, which has those of both ends.
+func (s *Socket) readOwnCredentials(c *state.Codec) {
+	var own abi.Ucred
+	describeCredentials(c, &own)
+	describeCredentials(c, &s.other)
+	if s.isUnix() && s.phase == listening {
+		s.other = own
+	}
+}
+
+// inferTCPState does for such a stream, which has only the directions that are shut.
+func (s *Socket) inferTCPState() {
+	if s.connecting && s.phase == fresh { // it was refused
+		s.phase = connected
+	}
+	if s.phase != connected {
+		return
+	}
+	alone := s.peer == nil && !s.orphan
+	s.sentFIN = s.noMoreOut
+	s.gotFIN = alone && (s.trouble == 0 || s.trouble == abi.EPIPE) || s.peer != nil && s.peer.noMoreOut
+	s.ended = s.sentFIN && (s.gotFIN || alone)
+}
+
 func (s *Socket) sound() bool {
-	tcp := (s.Family == abi.FamilyIPv4 || s.Family == abi.FamilyIPv6) && s.Type == abi.Stream
-	unix := s.isUnix() && (s.Type == abi.Stream || s.Type == abi.Datagram || s.Type == abi.Packets)
-	return (tcp || unix) && s.phase <= closed && s.ReceiveTimeout.Sound() && s.SendTimeout.Sound() &&
+	var known bool
+	switch s.Family {
+	case abi.FamilyUnix:
+		known = s.Type == abi.Stream || s.Type == abi.Datagram || s.Type == abi.Packets
+	case abi.FamilyIPv4, abi.FamilyIPv6:
+		known = s.Type == abi.Stream || s.Type == abi.Datagram
+	case abi.FamilyNetlink:
+		known = s.connectionless()
+	}
+	return known && s.phase <= closed && s.ReceiveTimeout.Sound() && s.SendTimeout.Sound() &&
+		(s.isUnix() || s.node == nil && s.Local.Name == nil && s.Remote.Name == nil) && (s.phase != listening || !s.connectionless()) &&
 		s.sendBuffer() >= leastBuffer && s.sendBuffer() <= 2*usualBuffer && (s.phase != closed || s.node == nil && s.inbox.Len == 0)
 }
 
@@ -109,7 +161,7 @@ func (n *Network) DescribeLinks(c *state.Codec) {
 	for s := range n.sockets.All {
 		peer := s.peer
 		refer(c, &peer)
-		if c.Reading && c.Check(peer == nil || peer.Type == s.Type && s.phase == connected) {
+		if c.Reading && c.Check(peer == nil || peer.Type == s.Type && peer.protocol() == s.protocol() && s.phase == connected && (s.isUnix() || s.protocol() == tcp)) {
 			s.setPeer(peer)
 		}
 		for at := s.backlog.First; c.Flag(at != nil); {
@@ -130,7 +182,10 @@ func (n *Network) DescribeLinks(c *state.Codec) {
 			continue
 		}
 		c.Check(s.Type != abi.Packets || s.phase != connected || s.peer != nil || s.noMoreOut)
-		if s.Type == abi.Datagram && s.phase != closed {
+		if c.Version < 4 && s.protocol() == tcp {
+			s.inferTCPState()
+		}
+		if s.isUnix() && s.connectionless() && s.phase != closed {
 			s.stall()
 		}
 	}

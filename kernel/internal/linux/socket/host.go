@@ -8,7 +8,6 @@ import (
 	"pathcopy/kernel/internal/linux/link"
 	"pathcopy/kernel/internal/linux/state"
 	"pathcopy/kernel/internal/linux/vm"
-	"pathcopy/kernel/internal/linux/wait"
 )
 
 // A HostConnections has the connections from the host, to the sockets of every system.
@@ -64,8 +63,7 @@ func (b *HostConnections) Handle(h relay.Header, payload []byte) {
 	case h.Kind == relay.Survey:
 		s.drained = h.Value == s.sent
 	case h.Kind == relay.Shut:
-		s.noMoreIn = true
-		s.announce(wait.Anything)
+		s.receiveFIN()
 	case h.Kind == relay.Close:
 		s.forgetChannel()
 		s.losePeer(h.Value == relay.Reset)

@@ -7,19 +7,24 @@ import (
 	"pathcopy/kernel/internal/linux/file"
 	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/kernel/internal/linux/vm"
-	"pathcopy/kernel/internal/linux/wait"
 )
 
-// maxMessages is the most datagrams that wait in one socket.
-const maxMessages = 256
+// This file has the queue of what a socket has received, and fills and empties that.
 
 // A Message is what goes with some bytes.
 type Message struct {
-	Flags  abi.MessageFlags
-	To     *Socket // of a datagram that names its address
-	From   Address // of one that was received
-	Size   int     // of that, before it was cut
-	Rights *Rights // whoever is left with them releases them
+	Flags  abi.MessageFlags // of the call
+	Rights *Rights          // whoever is left with them releases them
+
+	// Receive sets these.
+	From       Address
+	Named      bool // From is to be reported
+	Size       int  // before it was cut
+	Cut        bool
+	RightsLost bool
+
+	// Request is the kind of a netlink message that has been sent.
+	Request uint16
 }
 
 // Rights are files on their way from one process to another.
@@ -96,39 +101,25 @@ func (s *Socket) writable() bool {
 
 func (s *Socket) awaitRoom() {
 	s.wantsRoom = true
-	if s.Type == abi.Datagram {
+	if s.connectionless() {
 		s.stall()
 	}
 }
 
-// Send sends what it can. It takes m's rights if it sends a byte.
-func (s *Socket) Send(t *vm.Transfer, m *Message) abi.Errno {
-	to := m.To
-	if to == nil {
-		to = s.peer
+// Send sends what it can. It takes m's rights if it sends a byte. name is the struct sockaddr
+// that the call has given, or nil.
+func (s *Socket) Send(t *vm.Transfer, m *Message, who Caller, name []byte) abi.Errno {
+	switch p := s.protocol(); {
+	case p == tcp:
+		return s.sendTCP(t, m)
+	case p == udp:
+		return s.sendUDP(t, m, name)
+	case p == netlink:
+		return s.sendNetlink(t, m, who, name)
+	case s.Type == abi.Stream:
+		return s.sendUnixStream(t, m, name)
 	}
-	switch {
-	case s.trouble != 0 && (!s.isUnix() || s.Type != abi.Stream):
-		return s.TakeError()
-	case s.noMoreOut || s.phase != connected && !s.isUnix():
-		return abi.EPIPE
-	case s.phase != connected && to == nil:
-		return abi.ENOTCONN
-	case s.Type != abi.Stream:
-		return s.sendMessage(to, t, m)
-	case s.channel != 0:
-		return s.sendToHost(t)
-	case to == nil: // the bytes go out, and a reset comes back
-		t.Skip(t.Left)
-		if t.Done > 0 {
-			s.noMoreOut, s.trouble = true, abi.EPIPE
-			s.announce(wait.Anything)
-		}
-		return 0
-	case t.Left == 0:
-		return 0
-	}
-	return s.sendStream(to, t, m)
+	return s.sendUnixMessage(t, m, who, name)
 }
 
 // gather appends up to size bytes of t to q, and reports whether there was memory for them.
@@ -150,9 +141,9 @@ func gather(h *heap.Heap, q *buffer.Queue, t *vm.Transfer, size int) bool {
 }
 
 // addNote marks the last size bytes of s's inbox.
-func (s *Socket) addNote(n *note, size int, from *Socket, m *Message) {
+func (s *Socket) addNote(n *note, size int, from Address, m *Message) {
 	n.at, n.size = s.received+int64(s.inbox.Len-size), size
-	n.From.set(s.net.Heap, from.Local)
+	n.From.set(s.net.Heap, from)
 	n.Rights, m.Rights = m.Rights, nil
 	s.notes.Add(&n.node, n)
 	s.messages++
@@ -174,7 +165,7 @@ func (s *Socket) sendStream(to *Socket, t *vm.Transfer, m *Message) (e abi.Errno
 	}
 	switch sent := to.inbox.Len - before; {
 	case sent > 0 && n != nil:
-		to.addNote(n, sent, s, m)
+		to.addNote(n, sent, Address{}, m)
 		fallthrough
 	case sent > 0:
 		to.announce(abi.PollIn)
@@ -184,24 +175,9 @@ func (s *Socket) sendStream(to *Socket, t *vm.Transfer, m *Message) (e abi.Errno
 	return e
 }
 
-func (s *Socket) sendMessage(to *Socket, t *vm.Transfer, m *Message) abi.Errno {
-	const overhead = 32
+// enqueue gives s all of t as one message, or none of it.
+func (s *Socket) enqueue(t *vm.Transfer, m *Message, from Address) abi.Errno {
 	h, size := s.net.Heap, int(t.Left)
-	switch {
-	case size > s.sendBuffer()-overhead:
-		return abi.EMSGSIZE
-	case to.phase == closed:
-		s.phase = fresh
-		s.setPeer(nil)
-		return abi.ECONNREFUSED
-	case to.peer != nil && to.peer != s:
-		return abi.EPERM
-	case to.noMoreIn:
-		return abi.EPIPE
-	case s.room(to) <= 0:
-		s.awaitRoom()
-		return abi.EAGAIN
-	}
 	var whole buffer.Queue
 	n := heap.New[note](h)
 	if n == nil || !gather(h, &whole, t, size) || t.Fault != 0 {
@@ -212,33 +188,80 @@ func (s *Socket) sendMessage(to *Socket, t *vm.Transfer, m *Message) abi.Errno {
 		t.Done = 0
 		return t.Fault.Or(abi.ENOBUFS)
 	}
-	to.inbox.Join(&whole)
-	to.addNote(n, size, s, m)
-	to.announce(abi.PollIn)
+	s.inbox.Join(&whole)
+	s.addNote(n, size, from, m)
+	s.announce(abi.PollIn)
 	return 0
 }
 
 // Receive takes what has come, up to the end of the first message or of the first
-// bytes that have rights. It sets the rest of m.
+// bytes that have rights. It heeds m.Flags, and sets the rest of m.
 func (s *Socket) Receive(t *vm.Transfer, m *Message) abi.Errno {
-	first, size := s.notes.Front(), s.inbox.Len
 	m.Size = 0
+	if s.Type == abi.Stream {
+		return s.receiveStream(t, m)
+	}
+	first := s.notes.Front()
 	switch {
-	case s.phase != connected && s.Type == abi.Stream && s.isUnix():
-		return abi.EINVAL
-	case s.phase != connected && s.Type != abi.Datagram:
-		return s.TakeError().Or(abi.ENOTCONN)
-	case first != nil:
-		size = int(first.at-s.received) + first.size
-	case size > 0:
-	case s.trouble != 0 && s.trouble != abi.EPIPE:
+	case s.Type == abi.Packets && s.phase != connected:
+		return abi.ENOTCONN
+	case s.trouble != 0:
 		return s.TakeError()
-	case s.noMoreIn || t.Left == 0 && s.Type == abi.Stream && s.isUnix():
+	case first != nil:
+	case s.noMoreIn && (s.Type == abi.Packets || m.Flags&abi.MessageDontWait == 0):
 		return 0
 	default:
 		return abi.EAGAIN
 	}
-	taken := 0
+	m.Size, m.Named = first.size, !s.isUnix()
+	m.Cut = s.copyOut(t, first.size) < first.size
+	if t.Fault != 0 {
+		t.Done = 0
+	}
+	if s.Type == abi.Packets {
+		m.nameSender(s.net.Heap, *s.Peer())
+	} else {
+		m.nameSender(s.net.Heap, first.From)
+	}
+	return s.finish(first.size, first, m)
+}
+
+func (m *Message) nameSender(h *heap.Heap, from Address) {
+	m.From.set(h, from)
+	m.Named = m.Named || from.Name != nil
+}
+
+func (s *Socket) receiveStream(t *vm.Transfer, m *Message) abi.Errno {
+	first, size := s.notes.Front(), s.inbox.Len
+	switch {
+	case s.isUnix() && s.phase != connected:
+		return abi.EINVAL
+	case first != nil:
+		size = int(first.at-s.received) + first.size
+	case size > 0:
+	case !s.isUnix():
+		return s.nothingTCP(t)
+	case s.trouble != 0 || s.noMoreIn:
+		return s.TakeError()
+	default:
+		return abi.EAGAIN
+	}
+	if m.Flags&abi.MessageCut != 0 && !s.isUnix() { // TCP discards the bytes
+		m.Size = int(min(int64(size), t.Left))
+		t.Skip(int64(m.Size))
+	} else {
+		m.Size = s.copyOut(t, size)
+	}
+	m.nameSender(s.net.Heap, *s.Peer())
+	// A peek finds the first rights however far ahead they are, as in Linux.
+	if first != nil && first.at > s.received && first.at >= s.received+int64(m.Size) && m.Flags&abi.MessagePeek == 0 {
+		first = nil
+	}
+	return s.finish(m.Size, first, m)
+}
+
+// copyOut gives t up to size bytes from the start of s's inbox, and returns how many.
+func (s *Socket) copyOut(t *vm.Transfer, size int) (taken int) {
 	for p := s.inbox.First; taken < size && t.More(); p = p.Next {
 		data := p.Bytes() // the host may add to it meanwhile
 		data = data[:min(len(data), size-taken)]
@@ -248,24 +271,30 @@ func (s *Socket) Receive(t *vm.Transfer, m *Message) abi.Errno {
 			break
 		}
 	}
-	m.Size = taken
-	if s.Type != abi.Stream {
-		if taken < size {
-			m.Flags |= abi.MessageCut
+	return taken
+}
+
+// finish ends the receiving of n bytes that have reached a note, or nil. A peek gets copies of its rights.
+func (s *Socket) finish(n int, reached *note, m *Message) abi.Errno {
+	switch {
+	case m.Flags&abi.MessagePeek == 0:
+		s.consume(n, reached, m)
+	case reached != nil && reached.Rights != nil:
+		m.Rights = heap.New[Rights](s.net.Heap)
+		m.RightsLost = m.Rights == nil
+		if m.Rights != nil {
+			*m.Rights = *reached.Rights
+			for _, f := range m.Rights.Files[:m.Rights.Count] {
+				f.Hold()
+			}
 		}
-		m.Size, taken = size, size
-	}
-	if first != nil && s.Type == abi.Stream && s.received+int64(taken) <= first.at {
-		first = nil
-	}
-	m.From.set(s.net.Heap, s.Remote)
-	if first != nil {
-		m.From.set(s.net.Heap, first.From)
-	}
-	if m.Flags&abi.MessagePeek == 0 {
-		s.consume(taken, first, m)
 	}
 	return 0
+}
+
+// MayGrow reports whether more could come to a TCP socket, though none of what it has is read.
+func (s *Socket) MayGrow() bool {
+	return s.protocol() == tcp && !s.noMoreIn && (s.peer == nil || s.peer.room(s) > 0)
 }
 
 // consume removes n bytes, and the note that they have reached, if any.
@@ -282,7 +311,7 @@ func (s *Socket) consume(n int, reached *note, m *Message) {
 		p.wantsRoom = false
 		p.announce(abi.PollOut)
 	}
-	if s.Type == abi.Datagram {
+	if s.isUnix() && s.connectionless() {
 		s.net.roomMade()
 	}
 }

@@ -1,6 +1,8 @@
 package socket
 
 import (
+	"math"
+
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/heap"
 )
@@ -14,40 +16,60 @@ type Options struct {
 	linger [2]int32 // whether, and for how long
 }
 
-// The first of numbers, which have an effect.
+// The places in numbers of those that have an effect.
 const (
 	reuseAddress = iota
 	reusePort
 	onlyV6
 	sendBuffer
 	receiveBuffer
+	freeBind = version3Numbers
+)
+
+// version3Numbers is how many of numbers a stream had before version 4.
+const version3Numbers = 18
+
+// A values says what an option may be set to.
+type values uint8
+
+const (
+	truths    values = iota // anything, of which it keeps whether that is 0
+	sizes                   // anything, which it doubles and brings within the bounds
+	bounded                 // only what is within the bounds
+	defaulted               // that, or -1 for the usual value
+	octets                  // anything, of which it keeps the low byte
 )
 
 // numbers are the options whose value is an int. Checkpoints have them in this order.
 var numbers = [...]struct {
-	level, name int32
-	usual       int32
-	truth       bool
+	level, name        int32
+	values             values
+	usual, least, most int32
 }{
-	reuseAddress:  {abi.LevelSocket, 2, 0, true},
-	reusePort:     {abi.LevelSocket, 15, 0, true},
-	onlyV6:        {abi.LevelIPv6, 26, 0, true},
-	sendBuffer:    {abi.LevelSocket, 7, usualBuffer, false},
-	receiveBuffer: {abi.LevelSocket, 8, usualBuffer, false},
+	reuseAddress:  {abi.LevelSocket, 2, truths, 0, 0, 1},
+	reusePort:     {abi.LevelSocket, 15, truths, 0, 0, 1},
+	onlyV6:        {abi.LevelIPv6, 26, truths, 0, 0, 1},
+	sendBuffer:    {abi.LevelSocket, 7, sizes, usualBuffer, leastBuffer, 2 * usualBuffer},
+	receiveBuffer: {abi.LevelSocket, 8, sizes, usualBuffer, leastBuffer / 2, 2 * usualBuffer},
 
-	{abi.LevelSocket, 6, 0, true},   // SO_BROADCAST
-	{abi.LevelSocket, 9, 0, true},   // SO_KEEPALIVE
-	{abi.LevelSocket, 12, 0, false}, // SO_PRIORITY
-	{abi.LevelTCP, 1, 0, true},      // TCP_NODELAY
-	{abi.LevelTCP, 3, 0, true},      // TCP_CORK
-	{abi.LevelTCP, 4, 7200, false},  // TCP_KEEPIDLE
-	{abi.LevelTCP, 5, 75, false},    // TCP_KEEPINTVL
-	{abi.LevelTCP, 6, 9, false},     // TCP_KEEPCNT
-	{abi.LevelTCP, 12, 1, true},     // TCP_QUICKACK
-	{abi.LevelTCP, 18, 0, false},    // TCP_USER_TIMEOUT
-	{abi.LevelIP, 1, 0, false},      // IP_TOS
-	{abi.LevelIP, 2, 64, false},     // IP_TTL
-	{abi.LevelIPv6, 67, 0, false},   // IPV6_TCLASS
+	{abi.LevelSocket, 6, truths, 0, 0, 1},               // SO_BROADCAST
+	{abi.LevelSocket, 9, truths, 0, 0, 1},               // SO_KEEPALIVE
+	{abi.LevelSocket, 12, bounded, 0, 0, math.MaxInt32}, // SO_PRIORITY
+	{abi.LevelTCP, 1, truths, 0, 0, 1},                  // TCP_NODELAY
+	{abi.LevelTCP, 3, truths, 0, 0, 1},                  // TCP_CORK
+	{abi.LevelTCP, 4, bounded, 7200, 1, math.MaxInt16},  // TCP_KEEPIDLE
+	{abi.LevelTCP, 5, bounded, 75, 1, math.MaxInt16},    // TCP_KEEPINTVL
+	{abi.LevelTCP, 6, bounded, 9, 1, math.MaxInt8},      // TCP_KEEPCNT
+	{abi.LevelTCP, 12, truths, 1, 0, 1},                 // TCP_QUICKACK
+	{abi.LevelTCP, 18, bounded, 0, 0, math.MaxInt32},    // TCP_USER_TIMEOUT
+	{abi.LevelIP, 1, octets, 0, 0, math.MaxUint8},       // IP_TOS
+	{abi.LevelIP, 2, defaulted, 64, 1, math.MaxUint8},   // IP_TTL
+	{abi.LevelIPv6, 67, defaulted, 0, 0, math.MaxUint8}, // IPV6_TCLASS
+
+	freeBind: {abi.LevelIP, 15, truths, 0, 0, 1},
+
+	{abi.LevelTCP, 9, bounded, 0, 0, math.MaxInt32},     // TCP_DEFER_ACCEPT
+	{abi.LevelIPv6, 18, defaulted, 1, 0, math.MaxUint8}, // IPV6_MULTICAST_HOPS
 }
 
 // The other options of LevelSocket.
@@ -79,7 +101,7 @@ func (o *Options) has(option int) bool { return o.values[option] != 0 }
 func (o *Options) sendBuffer() int     { return int(o.values[sendBuffer]) }
 
 // aborts reports whether closing is to reset the connection.
-func (s *Socket) aborts() bool { return !s.isUnix() && s.linger == [2]int32{1, 0} }
+func (s *Socket) aborts() bool { return s.protocol() == tcp && s.linger == [2]int32{1, 0} }
 
 // number returns the place of an option in numbers.
 func (s *Socket) number(level, name int32) (int, abi.Errno) {
@@ -87,11 +109,25 @@ func (s *Socket) number(level, name int32) (int, abi.Errno) {
 		return 0, abi.EOPNOTSUPP
 	}
 	for i := range numbers {
-		if numbers[i].level == level && numbers[i].name == name && (level != abi.LevelIPv6 || s.Family == abi.FamilyIPv6) {
+		if numbers[i].level == level && numbers[i].name == name && s.hasLevel(level) {
 			return i, 0
 		}
 	}
 	return 0, abi.ENOPROTOOPT
+}
+
+func (s *Socket) hasLevel(level int32) bool {
+	switch level {
+	case abi.LevelTCP:
+		return s.protocol() == tcp
+	case abi.LevelUDP:
+		return s.protocol() == udp
+	case abi.LevelIP:
+		return s.Family == abi.FamilyIPv4 || s.Family == abi.FamilyIPv6
+	case abi.LevelIPv6:
+		return s.Family == abi.FamilyIPv6
+	}
+	return level == abi.LevelSocket
 }
 
 func (s *Socket) timeout(level, name int32) *abi.Nanos {
@@ -114,38 +150,64 @@ func fill[T any](value *T, raw []byte) abi.Errno {
 // SetOption is setsockopt.
 func (s *Socket) SetOption(level, name int32, raw []byte) abi.Errno {
 	if limit := s.timeout(level, name); limit != nil {
-		var t abi.Timeval
-		e := fill(&t, raw)
-		if n, ok := t.Nanos(); e == 0 && ok {
-			*limit = n
-			return 0
-		}
-		return e.Or(abi.EDOM)
+		return setTimeout(limit, raw)
 	}
 	if level == abi.LevelSocket && name == optionLinger {
-		linger := s.linger
-		e := fill(&linger, raw)
-		if e == 0 {
-			s.linger = [2]int32{truth(linger[0] != 0), linger[1]}
-		}
+		return s.setLinger(raw)
+	}
+	i, e := s.number(level, name)
+	if e != 0 {
 		return e
 	}
 	var value int32
-	i, e := s.number(level, name)
-	e = e.Or(fill(&value, raw))
-	switch {
-	case e != 0:
-		return e
-	case i == onlyV6 && s.Local.Port != 0:
+	if level == abi.LevelIP && len(raw) > 0 && len(raw) < 4 { // those may also be one byte
+		value = int32(raw[0])
+	} else {
+		e = fill(&value, raw)
+	}
+	switch option := &numbers[i]; {
+	case e != 0 || i == onlyV6 && s.inBound.In():
 		return abi.EINVAL
-	case i == sendBuffer || i == receiveBuffer:
-		value = max(2*int32(min(uint32(value), usualBuffer)), leastBuffer)
-	case numbers[i].truth:
+	case option.values == truths:
 		value = truth(value != 0)
-	case value < 0 || value == 0 && numbers[i].usual != 0:
+	case option.values == sizes:
+		value = max(2*int32(min(uint32(value), uint32(option.most/2))), option.least)
+	case option.values == octets:
+		value &= option.most
+	case option.values == defaulted && value == -1:
+		value = option.usual
+	case value < option.least || value > option.most:
 		return abi.EINVAL
 	}
 	s.values[i] = value
+	return 0
+}
+
+func setTimeout(limit *abi.Nanos, raw []byte) abi.Errno {
+	var t abi.Timeval
+	e := fill(&t, raw)
+	n, ok := abi.Timeval{Sec: max(t.Sec, 0), Usec: t.Usec}.Nanos()
+	switch {
+	case e != 0 || !ok:
+		return e.Or(abi.EDOM)
+	case t.Sec < 0:
+		*limit = 1 // the call is not to wait at all
+	default:
+		*limit = n
+	}
+	return 0
+}
+
+func (s *Socket) setLinger(raw []byte) abi.Errno {
+	var linger [2]int32
+	switch e := fill(&linger, raw); {
+	case e != 0:
+		return e
+	case linger[0] == 0:
+		s.linger[0] = 0
+	default:
+		s.linger = [2]int32{1, linger[1]}
+	}
 	return 0
 }
 
@@ -166,7 +228,7 @@ func (s *Socket) Option(level, name int32, room []byte) ([]byte, abi.Errno) {
 	switch i, e := s.number(level, name); {
 	case e == 0:
 		value = s.values[i]
-	case level == abi.LevelIPv6 && s.Family != abi.FamilyIPv6:
+	case !s.hasLevel(level) && s.Family == abi.FamilyIPv4:
 		return nil, abi.EOPNOTSUPP
 	case level != abi.LevelSocket:
 		return nil, e
@@ -181,7 +243,7 @@ func (s *Socket) Option(level, name int32, room []byte) ([]byte, abi.Errno) {
 	case name == optionListening:
 		value = truth(s.phase == listening)
 	case name == optionProtocol:
-		value = truth(!s.isUnix()) * abi.LevelTCP
+		value = [...]int32{unix: 0, tcp: abi.LevelTCP, udp: abi.LevelUDP, netlink: 0}[s.protocol()]
 	case name == optionFamily:
 		value = int32(s.Family)
 	default:

@@ -1,8 +1,9 @@
-// Package socket is Unix sockets, and TCP on the loopback addresses.
+// Package socket is Unix sockets, TCP and UDP on the loopback addresses, and as much
+// of netlink as lists those.
 //
-// There is no protocol stack. A connection within the machine is two sockets that
-// write into each other's queues. One from the host ends in the tool, and crosses
-// the link as a stream (host.go).
+// There is no protocol stack. A socket writes straight into the queue of the one that it
+// sends to, and each protocol's file has only the rules by which its states change. A
+// connection from the host ends in the tool, and crosses the link as a stream (host.go).
 //
 // The package imports abi, buffer, file, fs, heap, index, link, list, relay,
 // state, vm and wait.
@@ -27,7 +28,7 @@ type Network struct {
 	Files *file.Set
 
 	sockets   list.List[Socket]
-	bound     index.Tree[Socket] // by portKey or nameKey
+	bound     index.Tree[Socket] // by their ports, abstract names and netlink ids
 	stalled   list.List[Socket]  // those that wait for room at a socket that is not their peer
 	listeners int                // that the host could reach
 	lastPort  uint16
@@ -56,14 +57,15 @@ type Socket struct {
 	received int64 // the position in the stream of the first byte in inbox
 
 	noMoreIn, noMoreOut bool
-	connecting          bool      // connect has yet to report its outcome
 	trouble             abi.Errno // to be reported once
 	wantsRoom           bool      // it is to be told when it can send again
-	self, other         abi.Ucred
-	unowned             bool // while it is read: no file or backlog has it yet
+	other               abi.Ucred // of a Unix socket's peer; a listener has its own
+	keepsIP, keepsPort  bool      // bind has named it, so it outlasts a connection
+	unowned             bool      // while it is read: no file or backlog has it yet
 
 	backlog          list.List[Socket] // of connections that are yet to be accepted
 	waiting, longest int
+	tcpState
 	fromHost
 
 	watchers, async                 wait.Queue
@@ -80,11 +82,41 @@ const (
 	closed
 )
 
+// A protocol is the set of rules that a socket follows.
+type protocol uint8
+
+const (
+	unix protocol = iota
+	tcp
+	udp
+	netlink
+)
+
+func (s *Socket) protocol() protocol {
+	switch {
+	case s.isUnix():
+		return unix
+	case s.Family == abi.FamilyNetlink:
+		return netlink
+	case s.Type == abi.Stream:
+		return tcp
+	}
+	return udp
+}
+
+func (s *Socket) isUnix() bool { return s.Family == abi.FamilyUnix }
+
+// IsUDP reports whether s is a socket of UDP.
+func (s *Socket) IsUDP() bool { return s.protocol() == udp }
+
+func (s *Socket) connectionless() bool { return s.Type == abi.Datagram || s.Type == abi.Raw }
+
 func (n *Network) newSocket(family abi.Family, kind abi.SocketType) *Socket {
 	s := heap.New[Socket](n.Heap)
 	if s != nil {
 		s.Family, s.Type, s.net, s.users = family, kind, n, 1
 		s.Local, s.Remote = anyAddress(family), anyAddress(family)
+		s.other = abi.Ucred{UID: abi.NoID, GID: abi.NoID}
 		s.Options.reset()
 		n.sockets.Add(&s.inNetwork, s)
 	}
@@ -92,20 +124,12 @@ func (n *Network) newSocket(family abi.Family, kind abi.SocketType) *Socket {
 }
 
 // Open makes f a new socket, and returns that, or nil.
-func (n *Network) Open(f *file.File, family abi.Family, kind abi.SocketType, owner abi.Ucred) *Socket {
+func (n *Network) Open(f *file.File, family abi.Family, kind abi.SocketType) *Socket {
 	s := n.newSocket(family, kind)
 	if s != nil {
-		s.self, s.other, f.Object = owner, abi.Ucred{UID: abi.NoID, GID: abi.NoID}, s
+		f.Object = s
 	}
 	return s
-}
-
-// Pair connects two new sockets.
-func Pair(a, b *Socket) {
-	a.phase, b.phase = connected, connected
-	a.other, b.other = b.self, a.self
-	a.setPeer(b)
-	b.setPeer(a)
 }
 
 func (s *Socket) setPeer(peer *Socket) {
@@ -130,8 +154,6 @@ func (s *Socket) release() {
 	}
 }
 
-func (s *Socket) isUnix() bool { return s.Family == abi.FamilyUnix }
-
 // Kind implements file.Object.
 func (*Socket) Kind() file.Kind { return file.KindSocket }
 
@@ -148,25 +170,30 @@ func (s *Socket) announce(events abi.Events) {
 }
 
 // Read implements file.Object.
-func (s *Socket) Read(_ *file.File, t *vm.Transfer) abi.Errno {
+func (s *Socket) Read(f *file.File, t *vm.Transfer) abi.Errno {
 	if t.Left == 0 {
 		return 0
 	}
 	var m Message
+	if f.Flags&abi.NonBlock != 0 {
+		m.Flags = abi.MessageDontWait
+	}
 	e := s.Receive(t, &m)
 	m.Release(s.net.Heap)
 	return e
 }
 
 // Write implements file.Object.
-func (s *Socket) Write(_ *file.File, t *vm.Transfer) abi.Errno { return s.Send(t, &Message{}) }
+func (s *Socket) Write(_ *file.File, t *vm.Transfer) abi.Errno {
+	return s.Send(t, &Message{}, Caller{}, nil)
+}
 
 // Waiting implements file.Object.
 func (s *Socket) Waiting(*file.File) (int, abi.Errno) {
 	switch {
 	case s.phase == listening:
 		return 0, abi.EINVAL
-	case s.Type == abi.Datagram && s.messages > 0:
+	case s.connectionless() && s.messages > 0:
 		return s.notes.Front().size, 0
 	}
 	return s.inbox.Len, 0
@@ -174,6 +201,12 @@ func (s *Socket) Waiting(*file.File) (int, abi.Errno) {
 
 // Events implements file.Object.
 func (s *Socket) Events(*file.File, abi.Events) (events abi.Events) {
+	if s.phase == listening && !s.isUnix() { // nothing else that it has been through shows
+		if s.waiting > 0 {
+			return abi.PollIn
+		}
+		return 0
+	}
 	if s.trouble != 0 {
 		events |= abi.PollError
 	}
@@ -183,14 +216,14 @@ func (s *Socket) Events(*file.File, abi.Events) (events abi.Events) {
 	if s.noMoreIn {
 		events |= abi.PollIn | abi.PollReadShut
 	}
-	if s.noMoreIn && s.noMoreOut || s.phase == fresh && s.Type != abi.Datagram {
+	if s.noMoreIn && s.noMoreOut || s.phase == fresh && !s.connectionless() {
 		events |= abi.PollHangUp
 	}
 	switch {
 	case s.phase == listening:
 	case !s.writable():
 		s.awaitRoom()
-	case s.isUnix():
+	case s.protocol() != tcp:
 		events |= abi.PollOut | abi.PollOutBand
 	default:
 		events |= abi.PollOut
@@ -206,57 +239,12 @@ func (s *Socket) close(abrupt bool) {
 	s.stopListening()
 	s.unbind()
 	s.phase = closed
-	s.closeChannel(abrupt)
-	if p := s.peer; p != nil && p.peer == s && s.Type != abi.Datagram {
-		p.losePeer(abrupt)
-	}
-	s.setPeer(nil)
+	s.hangUp(abrupt)
 	s.inStalled.Leave()
 	s.purge()
 	s.net.roomMade()
 	s.release()
 }
-
-// losePeer records that the other end has closed.
-func (s *Socket) losePeer(abrupt bool) {
-	s.setPeer(nil)
-	s.noMoreIn = true
-	if abrupt {
-		s.trouble = abi.ECONNRESET
-	}
-	s.noMoreOut = s.noMoreOut || abrupt || s.isUnix()
-	s.announce(wait.Anything)
-}
-
-// Shutdown ends one direction, or both.
-func (s *Socket) Shutdown(in, out bool) abi.Errno {
-	if !s.isUnix() && s.phase == listening && in {
-		s.stopListening()
-		s.watchers.Notify(wait.Anything)
-		return 0
-	}
-	if !s.isUnix() && (s.phase != connected || s.finished()) {
-		return abi.ENOTCONN
-	}
-	if out && !s.noMoreOut {
-		s.shutChannel()
-	}
-	s.noMoreIn, s.noMoreOut = s.noMoreIn || in, s.noMoreOut || out
-	s.watchers.Notify(wait.Anything)
-	if p := s.peer; p != nil && s.Type != abi.Datagram {
-		p.noMoreIn, p.noMoreOut = p.noMoreIn || out, p.noMoreOut || in && s.isUnix()
-		p.announce(wait.Anything)
-	}
-	return 0
-}
-
-// finished reports whether a TCP connection has been reset, or closed from both sides.
-func (s *Socket) finished() bool {
-	return s.noMoreIn && s.noMoreOut && s.channel == 0 && (s.peer == nil || s.peer.noMoreOut)
-}
-
-// Connected reports whether s has a Remote.
-func (s *Socket) Connected() bool { return s.phase == connected && (s.isUnix() || !s.finished()) }
 
 // TakeError returns the error that is yet to be reported, if any.
 func (s *Socket) TakeError() (e abi.Errno) {

@@ -1,0 +1,60 @@
+package socket
+
+import (
+	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/heap"
+)
+
+// The machine's one interface. /proc/net/if_inet6 says the same.
+const (
+	loopbackName     = "lo"
+	loopbackIndex    = 1
+	loopbackMTU      = 65536
+	loopbackHardware = 772              // ARPHRD_LOOPBACK
+	loopbackFlags    = 0x1 | 0x8 | 0x40 // IFF_UP, IFF_LOOPBACK and IFF_RUNNING
+	loopbackPrefix   = 8                // of its IPv4 address
+	hardwareSize     = 6                // of its hardware address, which is all zeros
+)
+
+// Interface returns what SIOCGIFCONF lists.
+func Interface() (r abi.Ifreq) {
+	copy(r.Name[:], loopbackName)
+	putIPv4(&r, ipv4(127, 0, 0, 1))
+	return r
+}
+
+func putIPv4(r *abi.Ifreq, ip IP) {
+	var room [MaxAddress]byte
+	address := Address{IP: ip}
+	copy(r.Value[:], address.Encode(abi.FamilyIPv4, &room))
+}
+
+func putValue[T any](r *abi.Ifreq, value T) { copy(r.Value[:], heap.Bytes(&value)) }
+
+// QueryInterface answers one of the ioctls that fill in a struct ifreq.
+func (s *Socket) QueryInterface(request uint32, r *abi.Ifreq) abi.Errno {
+	const name = loopbackName + "\x00"
+	var index int32
+	copy(heap.Bytes(&index), r.Value[:])
+	switch {
+	case (request == abi.IoctlInterfaceAddress || request == abi.IoctlInterfaceMask) && s.Family != abi.FamilyIPv4:
+		return abi.ENOTTY
+	case request == abi.IoctlInterfaceName && index == loopbackIndex:
+		copy(r.Name[:], name)
+	case request == abi.IoctlInterfaceName || string(r.Name[:len(name)]) != name:
+		return abi.ENODEV
+	case request == abi.IoctlInterfaceFlags:
+		putValue(r, uint16(loopbackFlags))
+	case request == abi.IoctlInterfaceAddress:
+		putIPv4(r, ipv4(127, 0, 0, 1))
+	case request == abi.IoctlInterfaceMask:
+		putIPv4(r, ipv4(255, 0, 0, 0))
+	case request == abi.IoctlInterfaceMTU:
+		putValue(r, int32(loopbackMTU))
+	case request == abi.IoctlInterfaceHardware:
+		putValue(r, [1 + hardwareSize/2]uint16{loopbackHardware})
+	case request == abi.IoctlInterfaceIndex:
+		putValue(r, int32(loopbackIndex))
+	}
+	return 0
+}
