@@ -50,7 +50,11 @@ func lostCases(host, machine map[string]outcome) (passed int, lost []string) {
 }
 
 func TestConformanceOfRandomCalls(t *testing.T) {
-	compareRandomCalls(t, 1000, 8000)
+	randomCalls.compare(t, 1000, 8000)
+}
+
+func TestConformanceOfRandomSocketCalls(t *testing.T) {
+	randomSockets.compare(t, 1000, 4000)
 }
 
 func TestConformanceOfGo(t *testing.T) {

@@ -10,18 +10,37 @@ import (
 )
 
 var (
-	firstSeed = flag.Int("first-seed", 0, "where TestRandomCalls starts")
-	seedCount = flag.Int("seeds", 80, "how many sequences TestRandomCalls runs")
+	firstSeed = flag.Int("first-seed", 0, "where the tests of random calls start")
+	seedCount = flag.Int("seeds", 80, "how many sequences each of them runs")
 )
 
 func TestRandomCalls(t *testing.T) {
 	t.Parallel()
-	compareRandomCalls(t, *firstSeed, *seedCount)
+	randomCalls.compare(t, *firstSeed, *seedCount)
 }
 
-func compareRandomCalls(t *testing.T, first, count int) {
+func TestRandomSocketCalls(t *testing.T) {
+	t.Parallel()
+	randomSockets.compare(t, *firstSeed, *seedCount)
+}
+
+// A randomProgram makes seeded sequences of calls, as testdata/linux/sequences.h says.
+type randomProgram struct {
+	name string
+	// hostRetries is how often a seed that differs is run again on the host, where chance
+	// has a part in it. The machine gets no second try.
+	hostRetries int
+}
+
+var (
+	randomCalls = randomProgram{name: "random-calls"}
+	// Linux picks ports at random, so two may be equal, and a busy one may deliver a packet late.
+	randomSockets = randomProgram{name: "random-sockets", hostRetries: 2}
+)
+
+func (p randomProgram) compare(t *testing.T, first, count int) {
 	const seedsPerBoot, mostReports = 400, 8
-	program, reports := Glibc.Program(t, "random-calls"), 0
+	program, reports := Glibc.Program(t, p.name), 0
 	for boot, end := 0, first+count; first < end && !t.Failed(); boot, first = boot+1, first+seedsPerBoot {
 		words := []string{program, fmt.Sprint(first), fmt.Sprint(min(seedsPerBoot, end-first))}
 		want := Capture(t, HostCommand(t, words...))
@@ -33,10 +52,14 @@ func compareRandomCalls(t *testing.T, first, count int) {
 			t.Errorf("seeds from %d: exit status %d\n%s", first, got.Status, got.Stderr)
 		}
 		// Only a seed's first difference means anything: the rest follow from it.
-		gotSeeds := strings.Split(got.Stdout, "== seed ")
-		for i, wanted := range strings.Split(want.Stdout, "== seed ") {
+		gotSeeds := splitSeeds(got.Stdout)
+		for i, wanted := range splitSeeds(want.Stdout) {
 			if i == len(gotSeeds) {
 				t.Fatalf("the output ends before seed %d", first+i-1)
+			}
+			for try := 0; try < p.hostRetries && i > 0 && gotSeeds[i] != wanted; try++ {
+				again := Capture(t, HostCommand(t, program, fmt.Sprint(first+i-1), "1")).Want(t, 0)
+				wanted = splitSeeds(again.Stdout)[1]
 			}
 			if gotSeeds[i] != wanted {
 				t.Errorf("-first-seed %d -seeds 1:\n%s", first+i-1, leadUpToDifference(gotSeeds[i], wanted))
@@ -47,6 +70,11 @@ func compareRandomCalls(t *testing.T, first, count int) {
 			}
 		}
 	}
+}
+
+// splitSeeds gives what came before the first seed, and then each one's lines.
+func splitSeeds(output string) []string {
+	return strings.Split(strings.TrimSuffix(output, "== end\n"), "== seed ")
 }
 
 // leadUpToDifference gives the first line that differs, after the few before it.
