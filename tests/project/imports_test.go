@@ -18,7 +18,8 @@ import (
 const layer = "kernel/internal/linux"
 
 // Each package of the Linux layer may import only those that come before it here.
-var layerOrder = strings.Fields(`abi random biglock heap ordmap state buffer arch wait link sched fs vm futex signal
+var layerOrder = strings.Fields(`abi random biglock heap ordmap state buffer arch wait link sched
+	fs/arena fs/pagecache fs fs/host fs/diff vm futex signal
 	file device pipe event socket task loader procfs catalog checkpoint control calls`)
 
 // An importRule says what the packages that match from may import of this module: only
@@ -63,8 +64,10 @@ func objection(from, to string) string {
 			return r.why
 		}
 	}
-	if path.Dir(from) == layer && path.Dir(to) == layer {
-		if below := slices.Index(layerOrder, path.Base(to)); below < 0 || below >= slices.Index(layerOrder, path.Base(from)) {
+	upper, fromLayer := strings.CutPrefix(from, layer+"/")
+	lower, toLayer := strings.CutPrefix(to, layer+"/")
+	if fromLayer && toLayer {
+		if below := slices.Index(layerOrder, lower); below < 0 || below >= slices.Index(layerOrder, upper) {
 			return "the Linux layer's imports follow layerOrder"
 		}
 	}

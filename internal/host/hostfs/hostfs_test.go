@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"fmt"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -17,97 +16,6 @@ import (
 	"pathcopy/internal/wire/relay"
 )
 
-const secret = "the secret"
-
-type message struct {
-	relay.Header
-	payload []byte
-}
-
-// A rig is a server on a real tree, with a recorder for a kernel.
-type rig struct {
-	testing.TB
-	*Server
-	top     string
-	sent    chan message
-	notices []string
-}
-
-func (r *rig) Send(h relay.Header, payload []byte) { r.sent <- message{h, bytes.Clone(payload)} }
-func (r *rig) Notify(line string)                  { r.notices = append(r.notices, line) }
-func (r *rig) host(name string) string             { return filepath.Join(r.top, name) }
-
-func (r *rig) must(err error) {
-	r.Helper()
-	if err != nil {
-		r.Fatal(err)
-	}
-}
-
-func newRig(t testing.TB) *rig {
-	r := &rig{TB: t, sent: make(chan message, 64)}
-	var err error
-	r.top, err = filepath.EvalSymlinks(t.TempDir())
-	r.must(err)
-	for name, text := range map[string]string{
-		"private/key": secret, "private/single": "single", "private/shared": "shared",
-		"dir/sub/file": "hello", "out/deep/inner/file": "inner", "other/file": "other",
-	} {
-		r.must(os.MkdirAll(filepath.Dir(r.host(name)), 0o755))
-		r.must(os.WriteFile(r.host(name), []byte(text), 0o644))
-	}
-	for _, dir := range []string{"dir", "out"} {
-		r.must(os.Symlink("../private", r.host(dir+"/up")))
-		r.must(os.Symlink(r.host("private/key"), r.host(dir+"/key")))
-		r.must(unix.Mkfifo(r.host(dir+"/fifo"), 0o666))
-	}
-	r.must(os.Link(r.host("private/shared"), r.host("out/shared")))
-	r.Server, err = New([]Grant{
-		{Path: "/dir", Host: r.host("dir")}, {Path: "/out", Host: r.host("out"), Out: true}, {Path: "/other", Host: r.host("other"), Out: true},
-		{Path: "/elsewhere", Host: r.host("out/deep/inner")}, {Path: "/etc/single", Host: r.host("private/single")},
-	}, r)
-	r.must(err)
-	r.disks.threshold = 0
-	t.Cleanup(r.Close)
-	return r
-}
-
-func (r *rig) tell(kind relay.Kind, tag uint32, args relay.FileArgs, path, data string) {
-	r.Helper()
-	r.must(r.Serve(relay.Header{Kind: kind, ID: tag}, append(appendWire(nil, args), path+"\x00"+data...)))
-}
-
-func (r *rig) ask(kind relay.Kind, args relay.FileArgs, path, data string) message {
-	r.Helper()
-	r.tell(kind, 7, args, path, data)
-	return <-r.sent
-}
-
-func (r *rig) want(errno unix.Errno, kind relay.Kind, args relay.FileArgs, path, data string) []byte {
-	r.Helper()
-	m := r.ask(kind, args, path, data)
-	if m.Kind != relay.Answer || m.ID != 7 || m.Value != uint64(translate(errno)) {
-		r.Errorf("%#x of %q, %q gave %+v, want %v", kind, path, data, m.Header, errno)
-	}
-	return m.payload
-}
-
-func (r *rig) wantText(name, want string) {
-	r.Helper()
-	if got, err := os.ReadFile(r.host(name)); string(got) != want {
-		r.Errorf("%s holds %q (%v), want %q", name, got, err, want)
-	}
-}
-
-func (r *rig) info(name string) os.FileInfo {
-	r.Helper()
-	info, err := os.Lstat(r.host(name))
-	r.must(err)
-	return info
-}
-
-type args = relay.FileArgs
-
 func TestReads(t *testing.T) {
 	r := newRig(t)
 	for _, c := range []struct {
@@ -115,9 +23,9 @@ func TestReads(t *testing.T) {
 		args       args
 		path, want string
 	}{
-		{relay.Read, args{Offset: 1, Size: 3}, "/dir/sub/file", "ell"},
-		{relay.Read, args{Size: relay.MaxTransfer}, "/etc/single", "single"},
-		{relay.Read, args{Offset: 99, Size: 3}, "/elsewhere/file", ""},
+		{relay.Read, args{File: r.id("dir/sub/file"), Offset: 1, Size: 3}, "/dir/sub/file", "ell"},
+		{relay.Read, args{File: r.id("private/single"), Size: relay.MaxTransfer}, "/etc/single", "single"},
+		{relay.Read, args{File: r.id("out/deep/inner/file"), Offset: 99, Size: 3}, "/elsewhere/file", ""},
 		{relay.Stat, args{}, "/dir/up", "../private"},
 	} {
 		if got := r.want(0, c.kind, c.args, c.path, "")[attributesSize:]; string(got) != c.want {
@@ -134,24 +42,22 @@ func TestRefusals(t *testing.T) {
 		kind       relay.Kind
 		path, data string
 	}{
-		{unix.ELOOP, relay.Read, "/dir/key", ""},
-		{unix.ENOTDIR, relay.Read, "/dir/up/key", ""},
+		{unix.ENOTDIR, relay.Stat, "/dir/up/key", ""},
 		{unix.ENOTDIR, relay.List, "/dir/up", ""},
 		{unix.ENOTDIR, relay.List, "/etc/single", ""},
-		{unix.ENOTDIR, relay.Read, "/etc/single/key", ""},
-		{unix.EINVAL, relay.Read, "/dir/../private/key", ""},
-		{unix.EINVAL, relay.Read, "dir/sub/file", ""},
-		{unix.ENOENT, relay.Read, "/etc/key", ""},
+		{unix.ENOTDIR, relay.Stat, "/etc/single/key", ""},
+		{unix.EINVAL, relay.Stat, "/dir/../private/key", ""},
+		{unix.EINVAL, relay.Stat, "dir/sub/file", ""},
+		{unix.EINVAL, relay.Read, "/dir/sub/file", ""},
+		{unix.EINVAL, relay.Open, "/dir/sub/file", ""},
+		{unix.ENOENT, relay.Stat, "/etc/key", ""},
 		{unix.ENOENT, relay.Stat, "/dirt", ""},
-		{unix.ENOENT, relay.Read, "/dir/fifo", ""},
-		{unix.ENOENT, relay.Write, "/out/fifo", "x"},
+		{unix.ENOENT, relay.Stat, "/dir/fifo", ""},
 		{unix.ENOENT, relay.Remove, "/out/fifo", ""},
-		{unix.EISDIR, relay.Read, "/dir", ""},
-		{unix.EROFS, relay.Write, "/dir/sub/file", "x"},
 		{unix.EROFS, relay.Create, "/dir/new", ""},
 		{unix.EROFS, relay.SetMode, "/etc/single", ""},
-		{unix.ELOOP, relay.Write, "/out/key", "x"},
-		{unix.ELOOP, relay.Truncate, "/out/key", ""},
+		{unix.EROFS, relay.Sync, "/dir/sub", ""},
+		{unix.EROFS, relay.Rename, "/dir/sub", "/dir/new"},
 		{unix.EEXIST, relay.Create, "/out/key", ""},
 		{unix.ENOTDIR, relay.Create, "/out/up/new", ""},
 		{unix.EXDEV, relay.HardLink, "/dir/sub/file", "/out/new"},
@@ -159,7 +65,6 @@ func TestRefusals(t *testing.T) {
 		{unix.EBUSY, relay.Remove, "/out", ""},
 		{unix.EBUSY, relay.Rename, "/out/deep", "/out/new"},
 		{unix.EBUSY, relay.Rename, "/out/shared", "/out/deep/inner"},
-		{unix.EPERM, relay.Write, "/out/shared", "x"},
 		{unix.EPERM, relay.SetMode, "/out/shared", ""},
 		{unix.EPERM, relay.SetTimes, "/out/shared", ""},
 		{unix.EPERM, relay.HardLink, "/out/shared", "/out/new"},
@@ -172,90 +77,270 @@ func TestRefusals(t *testing.T) {
 	if info := r.info("private/key"); info.Mode() != 0o644 || info.ModTime().Unix() == 0 {
 		t.Errorf("a change went through a link: %v, %v", info.Mode(), info.ModTime())
 	}
+}
 
-	// With its inner name gone, the file has one link, and that is outside.
-	r.want(0, relay.Open, args{Handle: 1}, "/out/shared", "")
-	r.want(0, relay.Remove, file, "/out/shared", "")
-	r.want(unix.EPERM, relay.Write, args{Handle: 1}, "", "x")
-	r.want(unix.EPERM, relay.SetMode, args{Handle: 1}, "", "")
-	r.wantText("private/shared", "shared")
+// To know a file's identity gives no right to it.
+func TestRefusalsToOpen(t *testing.T) {
+	r := newRig(t)
+	for _, c := range []struct {
+		errno      unix.Errno
+		path, file string
+	}{
+		{unix.ELOOP, "/out/key", "out/key"},
+		{unix.ESTALE, "/out/key", "private/key"},
+		{unix.ESTALE, "/out/up/key", "private/key"},
+		{unix.ESTALE, "/out", "private/key"},
+		{unix.ESTALE, "/etc/key", "private/key"},
+		{unix.ESTALE, "/out/fifo", "out/fifo"},
+		{unix.EISDIR, "/out", "out"},
+	} {
+		id := r.id(c.file)
+		r.want(c.errno, relay.Read, args{File: id, Size: 9}, c.path, "")
+		r.want(c.errno, relay.Open, args{File: id, Flags: relay.ForWriting}, c.path, "")
+	}
+	key := args{File: r.id("private/key"), Size: 9, Flags: relay.Search}
+	r.want(unix.ESTALE, relay.Open, key, "/out/key", "")
+	for _, path := range []string{"/dir/key", "/dir/up/key", "/etc/single", "/etc/single/key"} {
+		r.want(unix.ESTALE, relay.Read, key, path, "")
+	}
+	r.want(unix.EINVAL, relay.Read, key, "/dir/../private/key", "")
+
+	f := r.openFile("/dir/sub/file", r.id("dir/sub/file"), 0)
+	r.want(unix.EROFS, relay.Open, args{File: f.ID, Flags: relay.ForWriting}, f.path, "")
+	r.want(unix.EROFS, relay.SetMode, args{File: f.ID}, f.path, "")
+	f.writeAt(0, "x")
+	r.wantLost(unix.ESTALE)
+	f = r.openFile("/out/claimed", f.ID, relay.ForWriting)
+	f.writeAt(0, "x")
+	r.wantLost(unix.EPERM)
+	r.want(unix.EPERM, relay.SetMode, args{File: f.ID}, f.path, "")
+	r.wantText("dir/sub/file", "hello")
+}
+
+// With its inner name gone, the file has one link, and that is outside.
+func TestLinkOutsideOutlastsTheInnerName(t *testing.T) {
+	for _, first := range []relay.FileFlags{0, relay.ForWriting} {
+		r := newRig(t)
+		f := r.openFile("/out/shared", r.id("out/shared"), first)
+		r.want(0, relay.Remove, args{}, "/out/shared", "")
+		f = r.openFile(f.path, f.ID, relay.ForWriting)
+		f.writeAt(0, "x")
+		r.wantLost(unix.EPERM)
+		r.want(unix.EPERM, relay.SetMode, args{File: f.ID}, "", "")
+		r.wantText("private/shared", "shared")
+	}
+}
+
+func TestMalformed(t *testing.T) {
+	r := newRig(t)
+	whole := append(appendWire(nil, args{}), "/out\x00"...)
+	for _, m := range []message{
+		{relay.Header{Kind: relay.Lost, ID: 1}, whole},
+		{relay.Header{Kind: relay.Stat}, whole},
+		{relay.Header{Kind: relay.Write, ID: 1}, whole},
+		{relay.Header{Kind: relay.Stat, ID: 1}, whole[:len(whole)-1]},
+		{relay.Header{Kind: relay.Stat, ID: 1}, whole[:9]},
+	} {
+		if err := r.Serve(m.Header, m.payload); err != ErrMalformed {
+			t.Errorf("%+v with %d bytes gave %v", m.Header, len(m.payload), err)
+		}
+	}
 }
 
 func TestWritesGoThrough(t *testing.T) {
 	r := newRig(t)
 	r.want(0, relay.Create, args{Mode: unix.S_IFDIR | 0o777}, "/out/d", "")
-	r.want(0, relay.Create, args{Mode: unix.S_IFREG | unix.S_ISUID | 0o444}, "/out/d/a", "")
-	r.want(0, relay.Open, args{Handle: 1}, "/out/d/a", "")
+	f := r.createFile("/out/d/a", unix.S_ISUID|0o444)
 	r.want(0, relay.Rename, args{}, "/out/d/a", "/out/b")
-	r.tell(relay.Write, 0, args{Handle: 1, Offset: 1}, "", "bcdef")
-	r.want(0, relay.HardLink, args{}, "/out/b", "/out/c")
-	r.want(0, relay.Write, args{}, "/out/c", "a")
-	r.tell(relay.Truncate, 0, args{Handle: 1, Size: 4}, "", "")
-	r.want(0, relay.SetTimes, args{Handle: 1, Size: 5e9}, "", "")
-	r.want(0, relay.Sync, args{Handle: 1}, "", "")
-	r.want(0, relay.Sync, args{}, "/out/d", "")
+	f.writeAt(1, "bcdef")
+	r.want(0, relay.HardLink, args{File: f.ID}, "/out/b", "/out/c")
+	f.letGo()
+	f = r.writable("/out/c")
+	f.writeAt(0, "a")
+	f.cut(4)
+	r.want(0, relay.SetTimes, args{File: f.ID, Size: 5e9}, "", "")
+	r.want(0, relay.Barrier, args{}, "", "")
+	r.want(0, relay.Sync, args{File: f.ID}, "", "")
+	r.want(0, relay.Sync, args{File: r.id("out/d")}, "/out/d", "")
 	r.wantText("out/b", "abcd")
 	if b, d := r.info("out/b"), r.info("out/d"); b.Mode() != 0o444 || b.ModTime().Unix() != 5 || d.Mode().Perm() != 0o777 {
 		t.Errorf("the file is %v of %v, and the directory %v", b.Mode(), b.ModTime(), d.Mode())
 	}
+	if c := decode[relay.Capacity](r, r.want(0, relay.Room, args{File: f.ID}, "", "")); c.Free == 0 || c.Free > c.Total {
+		t.Errorf("the disk has %+v", c)
+	}
 	r.must(os.Chmod(r.host("other/file"), 0o755|os.ModeSetuid))
-	r.want(0, relay.Write, args{}, "/other/file", "x")
+	r.writable("/other/file").writeAt(0, "x")
 	if mode := r.info("other/file").Mode(); mode != 0o755 {
 		t.Errorf("a setuid file that was written is %v", mode)
 	}
 	r.want(unix.EISDIR, relay.Remove, args{}, "/out/d", "")
 	r.want(0, relay.Remove, args{Mode: unix.S_IFDIR}, "/out/d", "")
-	r.tell(relay.Release, 0, args{Handle: 1}, "", "")
-	r.want(unix.EBADF, relay.Write, args{Handle: 1}, "", "x")
+	r.want(0, relay.SyncAll, args{}, "", "")
+	f.letGo()
+	f.letGo()
+	f.writeAt(0, "x")
+	r.wantLost(unix.ESTALE)
 }
 
 func TestLinksOfAnEarlierRunCanBeWritten(t *testing.T) {
 	r := newRig(t)
 	r.must(os.Link(r.host("other/file"), r.host("other/twin")))
-	r.want(0, relay.Write, args{}, "/other/twin", "O")
+	r.writable("/other/twin").writeAt(0, "O")
 	r.wantText("other/file", "Other")
 }
 
 func TestOpenForetellsARefusal(t *testing.T) {
 	r := newRig(t)
-	for path, errno := range map[string]unix.Errno{"/out/shared": unix.EPERM, "/other/file": 0} {
-		want := appendWire(nil, relay.Opened{WriteError: uint32(translate(errno))})
-		if got := r.want(0, relay.Open, args{Handle: 1}, path, ""); !bytes.Equal(got, want) {
-			t.Errorf("opening %s gave %v, want %v", path, got, want)
-		}
-		r.want(errno, relay.Write, args{Handle: 1}, "", "x")
+	if f := r.writable("/other/file"); f.WriteError != 0 {
+		t.Errorf("a plain file has the error %d", f.WriteError)
 	}
-	if r.LostWrites() {
-		t.Error("a refusal that was answered counts as a loss")
+	f := r.writable("/out/shared")
+	if f.WriteError != uint32(translate(unix.EPERM)) {
+		t.Errorf("a file with a link outside has the error %d", f.WriteError)
+	}
+	f.post(relay.Write, args{Flags: relay.Awaited}, "x")
+	r.wantLost(unix.EPERM)
+	r.want(0, relay.Sync, args{File: f.ID}, "", "")
+	if r.LostWrites() || len(r.notices) > 0 {
+		t.Errorf("a refusal that was awaited counts as a loss: %q", r.notices)
 	}
 }
 
 func TestLostWriteIsReported(t *testing.T) {
 	r := newRig(t)
-	r.want(0, relay.Open, args{Handle: 3}, "/out/shared", "")
+	f := r.writable("/out/shared")
 	for range 2 {
-		r.tell(relay.Write, 0, args{Handle: 3}, "", "x")
-		if m := <-r.sent; m.Header != (relay.Header{Kind: relay.Lost, ID: uint32(unix.EPERM), Value: 3}) {
-			t.Errorf("got %+v", m.Header)
+		f.writeAt(0, "x")
+		if a := r.wantLost(unix.EPERM); a.ID != f.ID || a.Size != 6 || a.Mode == 0 || !a.Version.Is(f.Version) {
+			t.Errorf("the file is said to be %+v", a)
 		}
 	}
-	if len(r.notices) != 1 || !strings.Contains(r.notices[0], "/out/shared") {
+	if len(r.notices) != 1 || !strings.Contains(r.notices[0], "/out/shared") || !r.LostWrites() {
 		t.Errorf("the user was told %q", r.notices)
 	}
-	r.want(unix.EPERM, relay.Sync, args{Handle: 3}, "", "")
+	r.want(unix.EPERM, relay.Sync, args{File: f.ID}, "", "")
+
+	f.letGo()
+	r.must(os.Remove(r.host("out/shared")))
+	f.cut(0)
+	if a := r.wantLost(unix.ESTALE); a != (relay.Attributes{ID: f.ID}) {
+		t.Errorf("a file that has gone is said to be %+v", a)
+	}
 }
 
-func TestTightComesAndGoes(t *testing.T) {
+func TestLowSpaceComesAndGoes(t *testing.T) {
 	r := newRig(t)
+	f := r.writable("/other/file")
 	r.disks.threshold = 1 << 62
 	r.Start()
 	r.disks.threshold = 0
-	r.tell(relay.Write, 0, args{}, "/other/file", "x")
+	f.writeAt(0, "x")
 	for _, want := range []uint64{1, 0} {
-		if m := <-r.sent; m.Kind != relay.Tight || m.Value != want {
-			t.Errorf("got %+v, want Tight %d", m.Header, want)
+		if m := r.next(); m.Kind != relay.LowSpace || m.Value != want {
+			t.Errorf("got %+v, want LowSpace %d", m.Header, want)
 		}
 	}
+}
+
+func TestNamesAreInTheirDirectory(t *testing.T) {
+	r := newRig(t)
+	file := r.put("out/d/file", "")
+	d, out := r.id("out/d"), r.id("out")
+	r.want(0, relay.Stat, args{File: d}, "/out/d/file", "")
+	r.want(unix.ENOENT, relay.Stat, args{File: d}, "/out/d/absent", "")
+	r.want(0, relay.Stat, args{File: r.id("dir/sub")}, "/dir/sub/file", "")
+	r.want(unix.ESTALE, relay.Stat, args{File: d}, "/dir/sub/file", "")
+	r.move("out/d", "out/moved")
+	for range 2 { // with nothing in its place, and then with another
+		for _, kind := range []relay.Kind{relay.Stat, relay.Create, relay.Remove, relay.Rename} {
+			r.want(unix.ESTALE, kind, args{File: d, Mode: unix.S_IFREG}, "/out/d/file", "/out/new")
+		}
+		r.want(unix.ESTALE, relay.Rename, args{File: out, Target: d}, "/out/key", "/out/d/new")
+		r.want(unix.ESTALE, relay.HardLink, args{File: file, Target: d}, "/out/moved/file", "/out/d/new")
+		for _, kind := range []relay.Kind{relay.List, relay.SetMode, relay.SetTimes, relay.Sync, relay.Room} {
+			r.want(unix.ESTALE, kind, args{File: d}, "/out/d", "")
+		}
+		r.put("out/d/file", "")
+	}
+	// A root is never stale.
+	r.want(0, relay.Stat, args{File: d}, "/out/key", "")
+	r.want(0, relay.Stat, args{File: d}, "/out", "")
+	r.want(0, relay.List, args{File: d}, "/out", "")
+}
+
+func TestDeviceIsNamedByItsMountPoint(t *testing.T) {
+	r := newRig(t)
+	st, err := workingDirectory.statAt(r.top)
+	r.must(err)
+	first := r.statOf("/dir/sub/file").ID
+	r.restart(Grant{Path: "/sub", Host: r.host("dir/sub")})
+	if again := r.statOf("/sub/file").ID; again != first || first.Device == st.id.device {
+		t.Errorf("a file on the device %d is %+v, and then %+v", st.id.device, first, again)
+	}
+	renumbered := *r.roots.all[0]
+	renumbered.id.device++
+	if got := newDeviceTable([]*root{&renumbered}).toHost(first); got.Device != renumbered.id.device {
+		t.Errorf("after a restart, %+v is taken for %+v", first, got)
+	}
+}
+
+// otherCase gives a directory a spelling that no grant has. A disk that ignores case has
+// done so already. On any other, a rename does.
+func (r *rig) otherCase(name, spelling string) {
+	if _, err := os.Lstat(r.host(spelling)); err != nil {
+		r.move(name, spelling)
+	}
+}
+
+func TestInnerRootIsKnownUnderAnySpelling(t *testing.T) {
+	r := newRig(t)
+	config := r.put("w/.git/config", "config")
+	r.put("w/a/b/kept", "")
+	r.put("w/a/b/made/file", "")
+	r.put("w/c/single", "single")
+	r.put("w/plain", "")
+	r.must(os.Link(r.host("w/.git/config"), r.host("w/twin")))
+	r.restart(Grant{Path: "/w", Host: r.host("w"), Out: true}, Grant{Path: "/w/.git", Host: r.host("w/.git")}, Grant{Path: "/w/a/b", Host: r.host("w/a/b")},
+		Grant{Path: "/w/a/b/made", Host: r.host("w/a/b/made"), Out: true}, Grant{Path: "/w/c/single", Host: r.host("w/c/single")})
+	r.otherCase("w/.git", "w/.GIT")
+	r.otherCase("w/a", "w/A")
+	r.otherCase("w/c", "w/C")
+	for _, c := range []struct {
+		errno      unix.Errno
+		kind       relay.Kind
+		path, data string
+	}{
+		{0, relay.Stat, "/w/.GIT/config", ""},
+		{unix.EROFS, relay.Create, "/w/.GIT/new", ""},
+		{unix.EROFS, relay.Remove, "/w/.GIT/config", ""},
+		{unix.EROFS, relay.SetMode, "/w/.GIT/config", ""},
+		{unix.EROFS, relay.SetMode, "/w/.GIT", ""},
+		{unix.EROFS, relay.SetTimes, "/w/C/single", ""},
+		{unix.EROFS, relay.Remove, "/w/A/b/kept", ""},
+		{unix.EXDEV, relay.Rename, "/w/plain", "/w/.GIT/config"},
+		{unix.EXDEV, relay.HardLink, "/w/.GIT/config", "/w/new"},
+		{unix.EXDEV, relay.HardLink, "/w/C/single", "/w/new"},
+		{unix.EBUSY, relay.Rename, "/w/.GIT", "/w/new"},
+		{unix.EBUSY, relay.Rename, "/w/A", "/w/new"},
+		{unix.EBUSY, relay.Rename, "/w/C", "/w/new"},
+		{unix.EBUSY, relay.Rename, "/w/plain", "/w/C/single"},
+		{unix.EBUSY, relay.Remove, "/w/.GIT", ""},
+		{unix.EBUSY, relay.Remove, "/w/C/single", ""},
+		{0, relay.Create, "/w/A/b/made/new", ""},
+	} {
+		r.want(c.errno, c.kind, args{Mode: unix.S_IFREG | 0o600}, c.path, c.data)
+	}
+	for path, errno := range map[string]unix.Errno{"/w/.GIT/config": unix.EROFS, "/w/C/single": unix.EROFS, "/w/twin": unix.EPERM} {
+		f := r.writable(path)
+		f.writeAt(0, "x")
+		r.wantLost(errno)
+		r.want(errno, relay.SetMode, args{File: f.ID}, path, "")
+		f.letGo()
+	}
+	r.must(os.Remove(r.host("w/twin")))
+	r.want(unix.ESTALE, relay.Open, args{File: config, Flags: relay.Search | relay.ForWriting}, "/w/absent", "")
+	r.wantText("w/.GIT/config", "config")
 }
 
 // listFrom gives at most limit names of one answer, and where to go on.
@@ -301,6 +386,7 @@ func TestRenameRaceLeadsNowhere(t *testing.T) {
 	r := newRig(t)
 	r.must(os.Mkdir(r.host("out/real"), 0o755))
 	r.must(os.WriteFile(r.host("out/real/key"), []byte("plain"), 0o644))
+	keys := []relay.FileID{r.id("out/real/key"), r.id("private/key")}
 	stop := make(chan struct{})
 	var racer sync.WaitGroup
 	racer.Go(func() {
@@ -319,12 +405,18 @@ func TestRenameRaceLeadsNowhere(t *testing.T) {
 	})
 	outcomes := map[bool]int{}
 	for start := time.Now(); min(outcomes[true], outcomes[false]) < 2000 && time.Since(start) < 5*time.Second; {
-		m := r.ask(relay.Read, args{Size: 99}, "/out/x/key", "")
-		if bytes.Contains(m.payload, []byte(secret)) {
-			t.Error("the secret was read")
+		for _, id := range keys {
+			m := r.ask(relay.Read, args{File: id, Size: 99}, "/out/x/key", "")
+			if bytes.Contains(m.payload, []byte(secret)) {
+				t.Error("the secret was read")
+			}
+			outcomes[m.Value == 0]++
+			r.tell(relay.Release, 0, args{File: id}, "", "")
+			if r.ask(relay.Open, args{File: id, Flags: relay.ForWriting}, "/out/x/key", "").Value == 0 {
+				r.tell(relay.Write, 0, args{File: id}, "", "p")
+				r.tell(relay.Release, 0, args{File: id}, "", "")
+			}
 		}
-		outcomes[m.Value == 0]++
-		r.ask(relay.Write, args{}, "/out/x/key", "p")
 	}
 	close(stop)
 	racer.Wait()

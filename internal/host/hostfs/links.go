@@ -2,8 +2,6 @@ package hostfs
 
 import (
 	"fmt"
-	"io/fs"
-	"path/filepath"
 
 	"golang.org/x/sys/unix"
 )
@@ -12,9 +10,9 @@ import (
 // the Out. The file can still be read, renamed, removed and replaced.
 var errLinkedOutside = fmt.Errorf("it has a hard link outside the -out directory: %w", unix.EPERM)
 
-// maxCensus is how many files the machine may add to a census before it is
+// maxLinksAdded is how many files the machine may add to a linkCensus before it is
 // thrown away, and so bounds its memory.
-const maxCensus = 1 << 18
+const maxLinksAdded = 1 << 18
 
 // A linkCensus knows which files with several names have them all in one Out.
 type linkCensus struct {
@@ -24,41 +22,47 @@ type linkCensus struct {
 }
 
 func (c *linkCensus) add(id identity) {
-	if c.enclosed == nil || c.added == maxCensus {
+	if c.enclosed == nil || c.added == maxLinksAdded {
 		*c = linkCensus{enclosed: map[identity]bool{}}
 	}
 	c.enclosed[id] = true
 	c.added++
 }
 
-// encloses reports whether a file that has a name below r has none elsewhere.
+// mayChange refuses a file below r, unless r is an Out that has all of its names.
 // Only a search can tell, so r is searched once, when that is first needed.
-func (r *root) encloses(st *unix.Stat_t) bool {
-	if typeOf(st) == directory || st.Nlink <= 1 {
-		return true
+func (s *Server) mayChange(r *root, st *status) error {
+	if !r.Out {
+		return unix.EROFS
+	} else if st.fileType() == directory || st.links <= 1 {
+		return nil
 	}
-	id := identityOf(st)
-	if !r.links.enclosed[id] && !r.links.taken {
-		r.links = takeCensus(r.Host)
+	if !r.links.enclosed[st.id] && !r.links.taken {
+		err := s.countLinks(r)
+		if err != nil {
+			return err
+		}
 	}
-	return r.links.enclosed[id]
+	if !r.links.enclosed[st.id] {
+		return errLinkedOutside
+	}
+	return nil
 }
 
-// takeCensus passes over what it cannot read, which errs towards refusing.
-func takeCensus(dir string) linkCensus {
-	c := linkCensus{enclosed: map[identity]bool{}, taken: true}
-	names := map[identity]uint64{}
-	filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
-		var st unix.Stat_t
-		if err != nil || entry.IsDir() || unix.Lstat(path, &st) != nil || st.Nlink <= 1 {
-			return nil
+// countLinks passes over what it cannot read, which errs towards refusing.
+func (s *Server) countLinks(r *root) error {
+	enclosed, names := map[identity]bool{}, map[identity]uint32{}
+	err := s.visitOut(r, func(_ string, entry *status) {
+		if entry.fileType() == directory || entry.links <= 1 {
+			return
 		}
-		id := identityOf(&st)
-		names[id]++
-		if names[id] == uint64(st.Nlink) {
-			c.enclosed[id] = true
+		names[entry.id]++
+		if names[entry.id] == entry.links {
+			enclosed[entry.id] = true
 		}
-		return nil
 	})
-	return c
+	if err == nil {
+		r.links = linkCensus{enclosed: enclosed, taken: true}
+	}
+	return err
 }

@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"slices"
+	"sync"
 
 	"golang.org/x/sys/unix"
 
@@ -28,53 +29,90 @@ type cursor struct {
 	names []string   // from the start of the last answer, which the kernel may have used only in part
 }
 
-func (s *Server) list(r *request) error {
-	c, err := s.cursorAt(r.path, r.Offset)
-	if err != nil {
-		return err
-	}
-	if err = c.skipTo(r.Offset); err == nil {
-		s.answer, err = s.appendEntries(s.answer, c, r.path)
-	}
-	if err != nil && err != io.EOF || len(s.answer) == 0 {
-		c.dir.Close()
-		if err == io.EOF {
-			return nil
+// A cursorTable has the cursors that no List is using, the least recently used first.
+type cursorTable struct {
+	mu   sync.Mutex
+	idle []*cursor
+}
+
+// take gives a cursor of a directory that has not passed offset, or nil.
+func (t *cursorTable) take(id identity, offset uint64) *cursor {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for i, c := range slices.Backward(t.idle) {
+		// A listing from the start must see what has changed since the last.
+		if c.id == id && offset > 0 && offset >= c.first && offset-c.first <= uint64(len(c.names)) {
+			t.idle = slices.Delete(t.idle, i, i+1)
+			return c
 		}
-		return err
 	}
-	if len(s.cursors) == maxCursors {
-		s.cursors[0].dir.Close()
-		s.cursors = slices.Delete(s.cursors, 0, 1)
-	}
-	s.cursors = append(s.cursors, c)
 	return nil
 }
 
-// cursorAt gives a cursor that has not passed offset, and is not in s.cursors.
-func (s *Server) cursorAt(path string, offset uint64) (*cursor, error) {
-	p, err := s.find(path)
+func (t *cursorTable) put(c *cursor) {
+	t.mu.Lock()
+	var oldest *cursor
+	if len(t.idle) == maxCursors {
+		oldest = t.idle[0]
+		t.idle = slices.Delete(t.idle, 0, 1)
+	}
+	t.idle = append(t.idle, c)
+	t.mu.Unlock()
+	if oldest != nil {
+		oldest.dir.Close()
+	}
+}
+
+// close needs the background to have ended.
+func (t *cursorTable) close() {
+	for _, c := range t.idle {
+		c.dir.Close()
+	}
+	t.idle = nil
+}
+
+func (s *Server) list(r *request) error {
+	c, err := s.cursorFor(r)
+	if err != nil {
+		return err
+	}
+	err = c.skipTo(r.Offset)
+	if err == nil {
+		r.answer, err = s.appendEntries(r.answer, c, r.path)
+	}
+	if err == io.EOF {
+		err = nil
+	}
+	if err != nil || len(r.answer) == 0 {
+		c.dir.Close()
+	} else {
+		s.cursors.put(c)
+	}
+	return err
+}
+
+func (s *Server) cursorFor(r *request) (*cursor, error) {
+	p, st, err := s.walkToFile(r.path, r.File)
 	if err != nil {
 		return nil, err
 	}
 	defer p.close()
-	st, err := p.stat()
+	if c := s.cursors.take(st.id, r.Offset); c != nil {
+		return c, nil
+	}
+	fd, err := p.dir.openDirectory(p.name)
 	if err != nil {
 		return nil, err
 	}
-	id := identityOf(&st)
-	for i, c := range slices.Backward(s.cursors) {
-		// A listing from the start must see what has changed since the last.
-		if c.id == id && offset > 0 && offset >= c.first && offset-c.first <= uint64(len(c.names)) {
-			s.cursors = slices.Delete(s.cursors, i, i+1)
-			return c, nil
-		}
+	opened, err := fd.stat()
+	if err == nil && opened.id != st.id && r.File != anyFile {
+		err = unix.ESTALE
 	}
-	fd, err := p.dir.openAt(p.name, unix.O_RDONLY|unix.O_DIRECTORY, 0)
 	if err != nil {
+		fd.close()
 		return nil, err
 	}
-	return &cursor{id: id, dir: os.NewFile(uintptr(fd), path), fd: fd}, nil
+	return &cursor{id: opened.id, dir: os.NewFile(uintptr(fd), r.path), fd: fd}, nil
 }
 
 func (c *cursor) readAhead() error {
@@ -105,7 +143,7 @@ func (s *Server) appendEntries(answer []byte, c *cursor, path string) ([]byte, e
 			}
 		}
 		name := c.names[i]
-		a, target, err := place{dir: c.fd, name: name}.describe()
+		a, target, err := s.describe(place{dir: c.fd, name: name})
 		if err != nil {
 			continue // it has gone, or is of a type that is not shown
 		}

@@ -1,11 +1,26 @@
 package hostfs
 
 import (
+	"cmp"
+
 	"golang.org/x/sys/unix"
+
+	"pathcopy/internal/wire/relay"
 )
 
+// walkToChange goes to a name that is about to be made or taken away.
+func (s *Server) walkToChange(name string, dir relay.FileID) (place, error) {
+	s.census = nil
+	p, err := s.walkToName(name, dir)
+	if err == nil && !p.root.Out {
+		p.close()
+		return place{}, unix.EROFS
+	}
+	return p, err
+}
+
 func (s *Server) create(r *request) error {
-	p, err := s.findOut(r.path)
+	p, err := s.walkToChange(r.path, r.File)
 	if err != nil {
 		return err
 	}
@@ -14,7 +29,8 @@ func (s *Server) create(r *request) error {
 	switch t {
 	case regular:
 		var fd descriptor
-		if fd, err = p.dir.openAt(p.name, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL, mode); err == nil {
+		fd, err = p.dir.openAt(p.name, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL, mode)
+		if err == nil {
 			fd.close()
 		}
 	case directory:
@@ -30,103 +46,151 @@ func (s *Server) create(r *request) error {
 	st, err := p.stat()
 	// The program's umask has been applied already, and the tool's must not be.
 	// A disk that keeps no modes may refuse; the answer then tells the truth.
-	if err == nil && t != symlink && uint32(st.Mode)&permissions != mode && p.chmod(mode) == nil {
+	if err == nil && t != symlink && st.mode&permissions != mode {
+		p.chmod(mode)
 		st, err = p.stat()
 	}
-	s.answer = appendWire(s.answer, s.mapOwner(r.path, attributes(&st)))
-	return err
+	if err != nil {
+		return err
+	}
+	rec := s.records.lock(&st)
+	defer rec.unlockAndPut()
+	rec.reset(&st)
+	rec.created, rec.version.Edit, rec.opened, rec.ownChange = r.Edit, r.Edit, true, true
+	a := s.attributes(&st, rec.lineage)
+	r.answer = appendWire(r.answer, &a)
+	return nil
+}
+
+// statMovable describes what is at p, unless its going would take a root with it.
+func (s *Server) statMovable(p place) (status, error) {
+	st, err := p.stat()
+	found := &st
+	if err != nil {
+		found = nil
+	}
+	if s.roots.holdsRoot(p, found) {
+		return st, unix.EBUSY
+	}
+	return st, err
 }
 
 func (s *Server) remove(r *request) error {
-	p, err := s.findOut(r.path)
+	p, err := s.walkToChange(r.path, r.File)
 	if err != nil {
 		return err
 	}
 	defer p.close()
-	if s.holdsRoot(p.root, r.path) {
-		return unix.EBUSY
-	}
-	st, err := p.stat()
+	st, err := s.statMovable(p)
+	flags := 0
 	switch {
 	case err != nil:
 		return err
 	case fileType(r.Mode&unix.S_IFMT) == directory:
-		return unix.Unlinkat(int(p.dir), p.name, unix.AT_REMOVEDIR)
-	case typeOf(&st) == directory:
+		flags = unix.AT_REMOVEDIR
+	case st.fileType() == directory:
 		return unix.EISDIR // other systems say EPERM
 	}
-	return unix.Unlinkat(int(p.dir), p.name, 0)
+	defer s.keepVersion(p, &st).end()
+	return unix.Unlinkat(int(p.dir), p.name, flags)
 }
 
-// withPair calls do with a request's two places, which must lie in one Out, and
-// with the status of what is at the first.
-func (s *Server) withPair(r *request, do func(from, to place, st *unix.Stat_t) error) error {
-	from, err := s.find(r.path)
-	if err != nil {
-		return err
-	}
-	defer from.close()
-	to, err := s.find(string(r.data))
-	if err != nil {
-		return err
-	}
-	defer to.close()
+// inOneOut refuses a rename or a hard link between any other two places.
+func inOneOut(from, to place) error {
 	if from.root != to.root {
 		return unix.EXDEV
 	} else if !to.root.Out {
 		return unix.EROFS
 	}
-	st, err := from.stat()
-	if err != nil {
-		return err
-	}
-	return do(from, to, &st)
+	return nil
 }
 
 func (s *Server) rename(r *request) error {
-	for _, name := range []string{r.path, string(r.data)} {
-		if root, _, err := s.rootOf(name); err == nil && s.holdsRoot(root, name) {
-			return unix.EBUSY
-		}
+	s.census = nil
+	from, err := s.walkToName(r.path, r.File)
+	if err != nil {
+		return err
 	}
-	return s.withPair(r, func(from, to place, _ *unix.Stat_t) error {
-		return unix.Renameat(int(from.dir), from.name, int(to.dir), to.name)
-	})
+	defer from.close()
+	to, err := s.walkToName(string(r.data), r.Target)
+	if err != nil {
+		return err
+	}
+	defer to.close()
+	moved, err := s.statMovable(from)
+	old, oldErr := s.statMovable(to)
+	if err == unix.EBUSY || oldErr == unix.EBUSY {
+		return unix.EBUSY
+	}
+	err = cmp.Or(inOneOut(from, to), err)
+	if err != nil {
+		return err
+	} else if oldErr != nil && oldErr != unix.ENOENT {
+		return oldErr
+	}
+	change := s.keepVersion(from, &moved)
+	defer change.end()
+	replaces := oldErr == nil && old.id != moved.id
+	if replaces {
+		defer s.keepVersion(to, &old).end()
+	}
+	err = unix.Renameat(int(from.dir), from.name, int(to.dir), to.name)
+	if err == nil && replaces {
+		change.record.created, change.record.replaced = 0, r.Edit
+	}
+	return err
 }
 
 func (s *Server) hardLink(r *request) error {
-	return s.withPair(r, func(from, to place, st *unix.Stat_t) error {
-		if !from.root.encloses(st) {
-			return errLinkedOutside
-		}
-		err := unix.Linkat(int(from.dir), from.name, int(to.dir), to.name, 0)
-		if err == nil {
-			from.root.links.add(identityOf(st))
-		}
+	from, st, err := s.locate(r, s.holds.has(identityOf(r.File)))
+	if err != nil {
 		return err
-	})
+	}
+	defer from.close()
+	s.census = nil
+	to, err := s.walkToName(string(r.data), r.Target)
+	if err != nil {
+		return err
+	}
+	defer to.close()
+	err = inOneOut(from, to)
+	if err == nil {
+		err = s.mayChange(from.root, &st)
+	}
+	if err != nil {
+		return err
+	}
+	defer s.keepVersion(from, &st).end()
+	err = unix.Linkat(int(from.dir), from.name, int(to.dir), to.name, 0)
+	if err == nil {
+		from.root.links.add(st.id)
+	}
+	return err
 }
 
-// changeStatus makes a change to a file's mode or times, by handle or by path.
-func (s *Server) changeStatus(r *request, byHandle func(descriptor) error, byPath func(place) error) error {
-	if r.Handle != 0 {
-		return s.withFile(r, s.findWritable, func(f *file) error {
-			if f.readOnly == errLinkedOutside {
-				return f.readOnly
-			}
-			return byHandle(f.fd)
-		})
+// changeStatus makes a change to a file's mode or times, through its hold or by its path.
+func (s *Server) changeStatus(r *request, byHold func(descriptor) error, byPath func(place) error) error {
+	if f := s.heldForWriting(r); f != nil {
+		if f.forbidden != nil {
+			return f.forbidden
+		}
+		change, err := s.keepVersionOf(f)
+		if err != nil {
+			return err
+		}
+		defer change.end()
+		return byHold(f.fd)
 	}
-	p, err := s.findOut(r.path)
+	p, st, err := s.walkToFile(r.path, r.File)
 	if err != nil {
 		return err
 	}
 	defer p.close()
-	if st, err := p.stat(); err != nil {
+	err = s.mayChange(p.root, &st)
+	if err != nil {
 		return err
-	} else if !p.root.encloses(&st) {
-		return errLinkedOutside
 	}
+	defer s.keepVersion(p, &st).end()
 	return byPath(p)
 }
 

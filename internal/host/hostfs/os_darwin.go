@@ -22,28 +22,56 @@ func translate(errno unix.Errno) errorNumber {
 	return errorNumber(errno)
 }
 
-// openRegular opens the file at p. A FIFO that the host puts there between the
-// look and the opening is closed again without having blocked.
-func (p place) openRegular(access int) (descriptor, error) {
-	st, err := p.stat()
-	if err == nil {
-		err = wantRegular(&st)
-	}
-	if err != nil {
-		return -1, err
-	}
+func (d descriptor) stat() (status, error) {
+	var st unix.Stat_t
+	err := unix.Fstat(int(d), &st)
+	return statusOf(&st, st.Btim.Nano()), err
+}
+
+// statAt describes one name of a directory, and follows no symbolic link there.
+func (d descriptor) statAt(name string) (status, error) {
+	var st unix.Stat_t
+	err := unix.Fstatat(int(d), name, &st, unix.AT_SYMLINK_NOFOLLOW)
+	return statusOf(&st, st.Btim.Nano()), err
+}
+
+// reopen fails, as nothing here gives more access to a file that has no name.
+func (d descriptor) reopen(int) (descriptor, error) { return -1, unix.ESTALE }
+
+// pin holds what is at p, to watch its status. It fails for a symbolic link.
+func (p place) pin() (descriptor, status, error) { return p.openQuietly(unix.O_EVTONLY) }
+
+// openQuietly does not block on a FIFO that the host has put at p since the last look.
+func (p place) openQuietly(access int) (descriptor, status, error) {
 	fd, err := p.dir.openAt(p.name, access|unix.O_NONBLOCK|unix.O_NOCTTY, 0)
 	if err != nil {
-		return -1, err
+		return -1, status{}, err
 	}
-	if st, err = fd.stat(); err == nil {
-		err = wantRegular(&st)
-	}
+	st, err := fd.stat()
 	if err != nil {
 		fd.close()
-		return -1, err
 	}
-	return fd, nil
+	return fd, st, err
+}
+
+// openRegular opens the file at p, and keeps nothing else open.
+func (p place) openRegular(access int) (descriptor, status, error) {
+	st, err := p.stat()
+	if err == nil {
+		err = st.wantRegular()
+	}
+	if err != nil {
+		return -1, st, err
+	}
+	fd, st, err := p.openQuietly(access)
+	if err != nil {
+		return -1, st, err
+	}
+	if err := st.wantRegular(); err != nil {
+		fd.close()
+		return -1, st, err
+	}
+	return fd, st, nil
 }
 
 func (p place) chmod(mode uint32) error {
@@ -52,4 +80,17 @@ func (p place) chmod(mode uint32) error {
 
 func (d descriptor) setTimes(times []unix.Timespec) error {
 	return unix.Futimes(int(d), []unix.Timeval{unix.NsecToTimeval(times[0].Nano()), unix.NsecToTimeval(times[1].Nano())})
+}
+
+// syncDisk starts the writing of every disk, and then has the one of the directory d empty its cache.
+func (d descriptor) syncDisk() error {
+	err := unix.Sync()
+	if err != nil {
+		return err
+	}
+	fd, err := d.openDirectory(".")
+	if err != nil {
+		return err
+	}
+	return fd.syncAndClose()
 }

@@ -14,7 +14,7 @@ var toolOwner = Owner{uint32(os.Getuid()), uint32(os.Getgid())}
 // mapOwner gives the attributes of the file at a path with the owner that its grant
 // asks for, as an ID-mapped mount does.
 func (s *Server) mapOwner(path string, a relay.Attributes) relay.Attributes {
-	r, _, err := s.rootOf(path)
+	r, _, err := s.roots.of(path)
 	if err != nil || r.Owner == nil {
 		return a
 	}

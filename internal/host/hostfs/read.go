@@ -1,70 +1,44 @@
 package hostfs
 
 import (
-	"encoding/binary"
+	"math/rand/v2"
+	"time"
 
 	"golang.org/x/sys/unix"
 
 	"pathcopy/internal/wire/relay"
 )
 
-// A fileType is the top bits of a mode, which every Unix numbers alike.
-type fileType uint32
-
 const (
-	regular   fileType = unix.S_IFREG
-	directory fileType = unix.S_IFDIR
-	symlink   fileType = unix.S_IFLNK
+	maxInherited = 256 << 20 // the largest file that is summed whole for a resumed kernel
+	maxRereads   = 3
 )
-
-func typeOf(st *unix.Stat_t) fileType { return fileType(st.Mode & unix.S_IFMT) }
-
-const (
-	permissions = 0o777
-	setID       = unix.S_ISUID | unix.S_ISGID
-)
-
-// An identity tells one file of the host from all others.
-type identity struct{ device, inode uint64 }
-
-func identityOf(st *unix.Stat_t) identity { return identity{uint64(st.Dev), st.Ino} }
-
-func attributes(st *unix.Stat_t) relay.Attributes {
-	return relay.Attributes{
-		Device: uint64(st.Dev), Inode: st.Ino, Size: uint64(st.Size),
-		Accessed: st.Atim.Nano(), Modified: st.Mtim.Nano(), Changed: st.Ctim.Nano(),
-		Mode: uint32(st.Mode) &^ setID, Links: uint32(st.Nlink), UID: st.Uid, GID: st.Gid,
-	}
-}
-
-var attributesSize = binary.Size(relay.Attributes{})
 
 // describe gives the attributes of what is at p, and its target if it is a link.
-func (p place) describe() (a relay.Attributes, target []byte, err error) {
+func (s *Server) describe(p place) (a relay.Attributes, target []byte, err error) {
 	st, err := p.stat()
-	if err != nil || typeOf(&st) != symlink {
-		return attributes(&st), nil, err
+	if err != nil {
+		return a, nil, err
 	}
-	target = make([]byte, maxPath)
-	n, err := unix.Readlinkat(int(p.dir), p.name, target)
-	return attributes(&st), target[:max(n, 0)], err
+	l := s.lineageAt(p, &st)
+	if st.fileType() == symlink {
+		target = make([]byte, maxPath)
+		var n int
+		n, err = unix.Readlinkat(int(p.dir), p.name, target)
+		target = target[:max(n, 0)]
+	}
+	return s.attributes(&st, l), target, err
 }
 
 func (s *Server) stat(r *request) error {
-	if r.Handle != 0 {
-		return s.withFile(r, s.findReadable, func(f *file) error {
-			st, err := f.fd.stat()
-			s.answer = appendWire(s.answer, s.mapOwner(f.path, attributes(&st)))
-			return err
-		})
-	}
-	p, err := s.find(r.path)
+	p, err := s.walkToName(r.path, r.File)
 	if err != nil {
 		return err
 	}
 	defer p.close()
-	a, target, err := p.describe()
-	s.answer = append(appendWire(s.answer, s.mapOwner(r.path, a)), target...)
+	a, target, err := s.describe(p)
+	a = s.mapOwner(r.path, a)
+	r.answer = append(appendWire(r.answer, &a), target...)
 	return err
 }
 
@@ -72,47 +46,85 @@ func (s *Server) read(r *request) error {
 	if r.Size > relay.MaxTransfer {
 		return unix.EINVAL
 	}
-	return s.withFile(r, s.findReadable, func(f *file) error {
-		data := s.answer[attributesSize : attributesSize+int(r.Size)]
-		got := 0
-		for got < len(data) {
-			n, err := unix.Pread(int(f.fd), data[got:], int64(r.Offset)+int64(got))
-			if err == unix.EINTR {
-				continue
-			} else if err != nil {
-				return err
-			} else if n == 0 {
-				break
-			}
-			got += n
-		}
-		// Taken after the data, the attributes show any change that the data may.
-		st, err := f.fd.stat()
-		s.answer = appendWire(s.answer, s.mapOwner(f.path, attributes(&st)))[:attributesSize+got]
-		return err
-	})
-}
-
-// findReadable opens the regular file at a path, for reading.
-func (s *Server) findReadable(path string) (*file, error) {
-	p, err := s.find(path)
+	err := s.reserve(r)
+	if err == nil && !s.roots.isReadOnly(r.path) {
+		err = s.acquire(r, false) // before a later message takes the name away
+	}
 	if err != nil {
-		return nil, err
+		return err
 	}
-	defer p.close()
-	fd, err := p.openRegular(unix.O_RDONLY)
-	return &file{fd: fd, path: path}, err
+	return s.later(r, (*Server).readData)
 }
 
-// wantRegular gives the error for opening something that is not a regular file.
-func wantRegular(st *unix.Stat_t) error {
-	switch typeOf(st) {
-	case regular:
-		return nil
-	case directory:
-		return unix.EISDIR
-	case symlink:
-		return unix.ELOOP
+func (s *Server) readData(r *request) error {
+	err := s.acquire(r, false)
+	if err != nil {
+		return err
 	}
-	return unix.ENOENT
+	f, buffer := r.hold.file, r.answer[attributesSize:attributesSize+unitSize]
+	f.record.mu.Lock()
+	defer f.record.mu.Unlock()
+	st, err := f.record.refresh(f.fd, r.Known)
+	if err != nil {
+		return err
+	}
+	if f.record.inherited && !f.record.summing && st.size <= maxInherited {
+		f.sumInherited(&st, buffer)
+	}
+	n, steady, err := f.readVersion(&st, buffer[:r.Size], r.Offset)
+	l := f.record.lineageFor(r.Known)
+	if !steady {
+		l.version = relay.Version{Stamp: st.stamp(rand.Uint64())} // the bytes are of no one version
+	}
+	a := s.attributes(&st, l)
+	r.answer = appendWire(r.answer, &a)[:attributesSize+n]
+	return err
+}
+
+// readVersion reads bytes that are all of the record's version, unless the file will not
+// hold still. It needs the record's lock, and lets go of it while it first waits for the
+// disk. st must be from a refresh, and is afterwards from one that followed the reading.
+func (f *file) readVersion(st *status, b []byte, offset uint64) (n int, steady bool, err error) {
+	rec, waited := f.record, false
+	for try := 0; try <= maxRereads; try++ {
+		var wait time.Duration
+		if !waited && !rec.ownChange {
+			wait = untilNextTick(st) // or a change after the reading might not show
+			waited = wait > 0
+		}
+		upsets, unlocked := rec.upsets, try == 0 || wait > 0
+		if unlocked {
+			rec.mu.Unlock()
+		}
+		time.Sleep(wait)
+		n, err = f.fd.readAt(b, offset)
+		if unlocked {
+			rec.mu.Lock()
+		}
+		if err != nil {
+			return 0, false, err
+		}
+		if rec.upsets == upsets {
+			rec.addSums(f.fd, transfer{offset: offset, data: b[:n], atEnd: n < len(b)})
+		}
+		*st, err = rec.refresh(f.fd, relay.Version{})
+		grown := unlocked && n < len(b) && offset+uint64(n) < st.size
+		if err != nil || rec.upsets == upsets && !grown {
+			return n, true, err
+		}
+	}
+	return n, false, nil
+}
+
+// sumInherited sums the whole file, as there is no telling which bytes the kernel has.
+func (f *file) sumInherited(st *status, buffer []byte) {
+	rec := f.record
+	rec.summing = true
+	for offset, size := uint64(0), st.size; offset < size && rec.inherited; offset += unitSize {
+		_, steady, err := f.readVersion(st, buffer, offset)
+		if err != nil || !steady {
+			return
+		}
+	}
+	rec.inherited = false
 }

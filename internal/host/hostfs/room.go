@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	tightBelow = 64 << 20
+	lowSpaceBelow = 64 << 20
 
 	// The disks are looked at again after this much has been written, or, since
 	// others write to them too, at the first change after this long.
@@ -24,18 +24,21 @@ func (d descriptor) capacity() (relay.Capacity, error) {
 }
 
 func (s *Server) room(r *request) error {
-	return s.withFile(r, s.findOutAny, func(f *file) error {
-		c, err := f.fd.capacity()
-		s.answer = appendWire(s.answer, c)
+	fd, err := s.openOnDisk(r)
+	if err != nil {
 		return err
-	})
+	}
+	defer fd.close()
+	c, err := fd.capacity()
+	r.answer = appendWire(r.answer, c)
+	return err
 }
 
 // A diskWatch tells the kernel while the disk of any Out is nearly full.
 type diskWatch struct {
 	outs      []*root
 	threshold uint64
-	tight     bool
+	low       bool
 	written   int // since the last check
 	checked   time.Time
 }
@@ -43,22 +46,22 @@ type diskWatch struct {
 // note takes account of a change that wrote size bytes, or failed.
 func (w *diskWatch) note(peer Peer, size int, err error) {
 	w.written += size
-	if w.tight || err == unix.ENOSPC || w.written >= checkBytes || time.Since(w.checked) >= checkPeriod {
+	if w.low || err == unix.ENOSPC || w.written >= checkBytes || time.Since(w.checked) >= checkPeriod {
 		w.check(peer)
 	}
 }
 
 func (w *diskWatch) check(peer Peer) {
 	w.written, w.checked = 0, time.Now()
-	h := relay.Header{Kind: relay.Tight}
+	h := relay.Header{Kind: relay.LowSpace}
 	for _, r := range w.outs {
 		// A file system with no limit reports a size of 0.
 		if c, err := r.dir.capacity(); err == nil && c.Total > 0 && c.Free < w.threshold {
 			h.Value = 1
 		}
 	}
-	if tight := h.Value == 1; tight != w.tight {
-		w.tight = tight
+	if low := h.Value == 1; low != w.low {
+		w.low = low
 		peer.Send(h, nil)
 	}
 }

@@ -1,92 +1,52 @@
 package hostfs
 
 import (
-	"path"
-	"path/filepath"
+	"cmp"
 	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"pathcopy/internal/wire/relay"
 )
-
-// maxPath is Linux's PATH_MAX.
-const maxPath = 4096
-
-// A descriptor is an open file of the host. It is not an os.File, which would
-// cost each question further system calls.
-type descriptor int
-
-func (d descriptor) close() { unix.Close(int(d)) }
-
-func (d descriptor) stat() (st unix.Stat_t, err error) {
-	err = unix.Fstat(int(d), &st)
-	return st, err
-}
-
-// openAt opens one name of a directory, unless it is a symbolic link.
-func (d descriptor) openAt(name string, flags int, mode uint32) (descriptor, error) {
-	for {
-		fd, err := unix.Openat(int(d), name, flags|unix.O_NOFOLLOW|unix.O_CLOEXEC, mode)
-		if err != unix.EINTR {
-			return descriptor(fd), err
-		}
-	}
-}
-
-// A root is a grant, held open so that no later change to its path matters.
-type root struct {
-	Grant
-	dir   descriptor
-	name  string // "." for a directory, and otherwise the file's name in dir
-	links linkCensus
-}
-
-func openRoot(g Grant) (*root, error) {
-	r := &root{Grant: g, name: "."}
-	var err error
-	r.dir, err = descriptor(unix.AT_FDCWD).openAt(g.Host, searchOnly, 0)
-	if err == unix.ENOTDIR && !g.Out {
-		r.name = filepath.Base(g.Host)
-		r.dir, err = descriptor(unix.AT_FDCWD).openAt(filepath.Dir(g.Host), searchOnly, 0)
-	}
-	return r, err
-}
 
 // A place is a name in an open directory. Nothing need be there.
 type place struct {
-	root *root
-	dir  descriptor
-	name string // has no slash, and is not ".."
+	path   string
+	root   *root // the grant that decides whether it may be changed
+	dir    descriptor
+	dirID  identity
+	name   string // has no slash, and is not ".."
+	walked bool   // dir lies below the root that path spells, and is the place's own
 }
 
 func (p place) close() {
-	if p.dir != p.root.dir {
+	if p.walked {
 		p.dir.close()
 	}
 }
 
 // stat describes what is there, if that is of a type that the machine may see.
-func (p place) stat() (st unix.Stat_t, err error) {
-	if err = unix.Fstatat(int(p.dir), p.name, &st, unix.AT_SYMLINK_NOFOLLOW); err != nil {
-		return st, err
+func (p place) stat() (status, error) {
+	st, err := p.dir.statAt(p.name)
+	if t := st.fileType(); err == nil && t != regular && t != directory && t != symlink {
+		err = unix.ENOENT
 	}
-	if t := typeOf(&st); t != regular && t != directory && t != symlink {
-		return st, unix.ENOENT
-	}
-	return st, nil
+	return st, err
 }
 
-// find walks to a path's place, which the caller must close.
-func (s *Server) find(name string) (place, error) {
-	r, below, err := s.rootOf(name)
-	switch {
-	case err != nil:
+// walk goes to a path's place, which the caller must close. On the way from an Out,
+// each root that it passes through takes over, however the path spells it.
+func (t *rootTable) walk(name string) (place, error) {
+	r, below, err := t.of(name)
+	if err != nil {
 		return place{}, err
-	case below == "":
-		return place{r, r.dir, r.name}, nil
-	case r.name != ".":
+	}
+	p := place{path: name, root: r, dir: r.dir, dirID: r.id, name: r.name}
+	if below == "" {
+		return p, nil
+	} else if !r.isDirectory() {
 		return place{}, unix.ENOTDIR
 	}
-	p := place{root: r, dir: r.dir}
 	for {
 		var more bool
 		p.name, below, more = strings.Cut(below, "/")
@@ -98,50 +58,78 @@ func (s *Server) find(name string) (place, error) {
 		if err != nil {
 			return place{}, err
 		}
-		p.dir = next
+		p.dir, p.walked = next, true
+		if !r.Out && strings.Contains(below, "/") {
+			continue // only the last directory's identity matters
+		}
+		st, err := next.stat()
+		if err != nil {
+			p.close()
+			return place{}, err
+		}
+		p.dirID = st.id
+		if r.Out {
+			p.root = cmp.Or(t.directories[st.id], p.root)
+		}
 	}
 }
 
-// findOut is find for a place that is to be changed.
-func (s *Server) findOut(name string) (place, error) {
-	p, err := s.find(name)
+// staleIfMissing gives the error for a failed look for the file want.
+func staleIfMissing(err error, want relay.FileID) error {
+	if want != anyFile && (err == unix.ENOENT || err == unix.ENOTDIR || err == unix.ELOOP) {
+		return unix.ESTALE
+	}
+	return err
+}
+
+// walkToName goes to a name that must be in the directory dir.
+func (s *Server) walkToName(name string, dir relay.FileID) (place, error) {
+	p, err := s.roots.walk(name)
+	if err != nil {
+		return place{}, staleIfMissing(err, dir)
+	}
+	if p.walked && dir != anyFile && p.dirID != identityOf(dir) {
+		p.close()
+		return place{}, unix.ESTALE
+	}
+	return p, nil
+}
+
+// walkToFile goes to a path that must lead to the file want.
+func (s *Server) walkToFile(name string, want relay.FileID) (place, status, error) {
+	p, err := s.roots.walk(name)
+	if err != nil {
+		return place{}, status{}, staleIfMissing(err, want)
+	}
+	st, err := p.stat()
+	if err == nil && p.name != "." && !s.matches(&st, want) {
+		err = unix.ESTALE
+	}
+	if err != nil {
+		p.close()
+		return place{}, status{}, staleIfMissing(err, want)
+	}
+	if p.name != "." && !s.roots.isReadOnly(name) {
+		p.root = cmp.Or(s.roots.at(p.dirID, &st), p.root)
+	}
+	return p, st, nil
+}
+
+// walkToOutFile is walkToFile for a file that is to be changed.
+func (s *Server) walkToOutFile(name string, want relay.FileID) (place, status, error) {
+	p, st, err := s.walkToFile(name, want)
 	if err == nil && !p.root.Out {
 		p.close()
-		return place{}, unix.EROFS
+		return place{}, status{}, unix.EROFS
 	}
-	return p, err
+	return p, st, err
 }
 
-// rootOf gives the innermost root that holds a path, and the way on from there.
-func (s *Server) rootOf(name string) (r *root, below string, err error) {
-	switch {
-	case len(name) >= maxPath:
-		return nil, "", unix.ENAMETOOLONG
-	case !path.IsAbs(name) || path.Clean(name) != name || strings.Contains(name, "\x00"):
-		return nil, "", unix.EINVAL
-	}
-	for end := len(name); end > 0; end = strings.LastIndexByte(name[:end], '/') {
-		if r := s.roots[name[:end]]; r != nil {
-			return r, strings.TrimPrefix(name[end:], "/"), nil
-		}
-	}
-	return nil, "", unix.ENOENT
+func (s *Server) matches(st *status, want relay.FileID) bool {
+	return want == anyFile || st.id == identityOf(want) && (st.fileType() != regular || s.bornAt(st, want.Born))
 }
 
-// holdsRoot reports whether a path below r is a root or leads to one, by the
-// machine's names or by the host's.
-func (s *Server) holdsRoot(r *root, name string) bool {
-	host := r.Host + strings.TrimPrefix(name, r.Path)
-	for _, other := range s.roots {
-		if Within(other.Path, name) || Within(other.Host, host) {
-			return true
-		}
-	}
-	return false
-}
-
-// Within reports whether a clean, absolute path is dir or lies below it.
-func Within(name, dir string) bool {
-	rest, ok := strings.CutPrefix(name, dir)
-	return ok && (rest == "" || rest[0] == '/' || dir == "/")
+// bornAt reports whether a file may be the one of its inode number that was born at a time.
+func (s *Server) bornAt(st *status, born int64) bool {
+	return st.born == born || st.born == 0 || born == 0 || s.holds.has(st.id) || s.records.wasBornAt(st, born)
 }

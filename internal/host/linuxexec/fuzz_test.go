@@ -2,6 +2,7 @@ package linuxexec
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"io"
 	"io/fs"
@@ -60,19 +61,28 @@ func FuzzSession(f *testing.F) {
 		"@", "@/key", "@/up", "@/up/key", "@/shared", "@/fifo", "@/d/file", "@/new"}
 	for _, path := range paths {
 		stream := encode(relay.Hello, 1, 0, nil)
-		for _, kind := range []relay.Kind{relay.Create, relay.Open, relay.Stat, relay.List, relay.Read, relay.Write, relay.Truncate,
-			relay.SetMode, relay.SetTimes, relay.Sync, relay.Room, relay.HardLink, relay.Rename, relay.Remove} {
-			args := relay.FileArgs{Size: 99, Mode: unix.S_IFREG | 0o6777}
-			if kind == relay.Open {
-				args.Handle = 1
+		for file := range uint64(len(targets) + 1) {
+			args := relay.FileArgs{File: relay.FileID{Inode: file}, Size: 99, Mode: unix.S_IFREG | 0o6777}
+			for _, kind := range []relay.Kind{relay.Create, relay.Stat, relay.List, relay.Read, relay.Names, relay.Locate, relay.Open,
+				relay.Write, relay.Truncate, relay.SetMode, relay.SetTimes, relay.Room, relay.Barrier, relay.Release} {
+				tag := uint32(1)
+				switch kind {
+				case relay.Open:
+					args.Flags = relay.ForWriting | relay.Search
+				case relay.Write, relay.Truncate, relay.Release:
+					tag = 0
+				}
+				stream = append(stream, encode(kind, tag, 0, aboutFile(args, path, "x"))...)
 			}
-			stream = append(stream, encode(kind, 1, 0, aboutFile(args, path, "@/moved"))...)
 		}
-		f.Add(append(stream, encode(relay.Write, 0, 0, aboutFile(relay.FileArgs{Handle: 1}, "", "x"))...))
+		for _, kind := range []relay.Kind{relay.Sync, relay.HardLink, relay.Rename, relay.Remove} {
+			stream = append(stream, encode(kind, 1, 0, aboutFile(relay.FileArgs{}, path, "@/moved"))...)
+		}
+		f.Add(stream)
 	}
 	f.Add(slices.Concat(
 		encode(relay.Create, 1, 0, aboutFile(relay.FileArgs{Mode: unix.S_IFLNK}, "@/l", "../../private")),
-		encode(relay.Read, 1, 0, aboutFile(relay.FileArgs{Size: 99}, "@/l/key", "")),
+		encode(relay.Read, 1, 0, aboutFile(relay.FileArgs{File: relay.FileID{Inode: 1}, Size: 99}, "@/l/key", "")),
 		encode(relay.Want, 0, 0, nil), encode(relay.Data, 1, 0, []byte("x")), encode(relay.Flush, 1, 0, nil),
 		encode(relay.GetTerminal, 1, 0, nil), encode(relay.Missed, 0, 0, []byte("/x")), encode(relay.Exit, 0, 9, nil)))
 
@@ -83,9 +93,10 @@ func FuzzSession(f *testing.F) {
 		top := must(filepath.EvalSymlinks(t.TempDir()))
 		s := Session{View: hostileTree(top)}
 		before := outside(top)
+		stream = fillIn(stream, top)
 		k := boot(t, s)
 		go func() {
-			k.port.Write(nameOut(stream, top+"/usr/out"))
+			k.port.Write(stream)
 			k.port.(*net.UnixConn).CloseWrite()
 		}()
 		heard, _ := io.ReadAll(k.in) // it ends in a reset if the session gave up early
@@ -99,10 +110,13 @@ func FuzzSession(f *testing.F) {
 	})
 }
 
-// nameOut puts the path of the -out, which differs each time, for "@" in each
-// whole message about a file.
-func nameOut(stream []byte, out string) (named []byte) {
-	const argsSize = 32
+// targets are the files that a stream may name by the inode numbers from 1.
+var targets = []string{"private/key", "private/shared", "private", "etc/shadow", "usr/file", "usr/out/d/file", "usr/out/d"}
+
+// fillIn puts in what differs each time, in each whole message about a file: the
+// path of the -out for "@", and the identities of the targets.
+func fillIn(stream []byte, top string) (named []byte) {
+	argsSize := binary.Size(relay.FileArgs{})
 	for len(stream) >= relay.HeaderSize {
 		h := relay.ParseHeader(stream)
 		if h.Size > len(stream)-relay.HeaderSize {
@@ -110,7 +124,14 @@ func nameOut(stream []byte, out string) (named []byte) {
 		}
 		payload := string(stream[relay.HeaderSize:][:h.Size])
 		if h.Kind >= relay.Stat && h.Size > argsSize {
-			payload = payload[:argsSize] + strings.Replace(payload[argsSize:], "@", out, 2)
+			var args relay.FileArgs
+			must(binary.Decode([]byte(payload), binary.LittleEndian, &args))
+			for _, id := range []*relay.FileID{&args.File, &args.Target} {
+				if id.Inode-1 < uint64(len(targets)) {
+					*id = fileID(top + "/" + targets[id.Inode-1])
+				}
+			}
+			payload = string(must(binary.Append(nil, binary.LittleEndian, args))) + strings.Replace(payload[argsSize:], "@", top+"/usr/out", 2)
 		}
 		named = append(named, encode(h.Kind, h.ID, h.Value, []byte(payload))...)
 		stream = stream[relay.HeaderSize+h.Size:]

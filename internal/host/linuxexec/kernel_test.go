@@ -75,6 +75,12 @@ func encode(kind relay.Kind, id uint32, value uint64, payload []byte) []byte {
 	return append(b, payload...)
 }
 
+// fileID uses the host's own number for the device, which the server accepts too.
+func fileID(name string) relay.FileID {
+	st := must(os.Lstat(name)).Sys().(*syscall.Stat_t)
+	return relay.FileID{Device: uint64(st.Dev), Inode: st.Ino}
+}
+
 func aboutFile(args relay.FileArgs, path, data string) []byte {
 	return append(must(binary.Append(nil, binary.LittleEndian, args)), path+"\x00"+data...)
 }

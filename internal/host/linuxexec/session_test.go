@@ -165,7 +165,8 @@ func TestLostWriteSpoilsOnlyASuccess(t *testing.T) {
 // showFile gives a view of one large file, and the question that reads it.
 func showFile(t testing.TB) (*view.View, []byte) {
 	name := scratchFile(t, strings.Repeat("x", relay.MaxTransfer)).Name()
-	return must(view.New(view.Options{Dirs: []string{filepath.Dir(name)}})), aboutFile(relay.FileArgs{Size: relay.MaxTransfer}, name, "")
+	read := aboutFile(relay.FileArgs{File: fileID(name), Size: relay.MaxTransfer}, name, "")
+	return must(view.New(view.Options{Dirs: []string{filepath.Dir(name)}})), read
 }
 
 func TestFloodsAreCutOff(t *testing.T) {
@@ -200,10 +201,13 @@ func TestAnswersWaitForTheKernel(t *testing.T) {
 		k.send(relay.Read, tag+1, 0, read)
 		k.send(relay.Missed, 0, 0, make([]byte, relay.MaxTransfer))
 	}
-	for tag := range uint32(count) {
-		if h, answer := k.expect(relay.Answer); h.ID != tag+1 || !bytes.HasSuffix(answer, bytes.Repeat([]byte("x"), relay.MaxTransfer)) {
-			t.Fatalf("answer %d is %+v", tag+1, h)
+	answered := map[uint32]bool{}
+	for range count {
+		h, answer := k.expect(relay.Answer)
+		if h.ID == 0 || h.ID > count || answered[h.ID] || !bytes.HasSuffix(answer, bytes.Repeat([]byte("x"), relay.MaxTransfer)) {
+			t.Fatalf("after %d answers came %+v", len(answered), h)
 		}
+		answered[h.ID] = true
 	}
 	k.exit(0, 0)
 }

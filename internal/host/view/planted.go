@@ -52,7 +52,8 @@ func followOnHost(name string) (end string, links []string, err error) {
 func (v *View) checkLinks(links []string, end string) error {
 	for _, link := range links {
 		for _, out := range v.outs {
-			if hostfs.Within(link, out) && !hostfs.Within(end, out) {
+			// The end may lie beyond links that the machine does not see, so it counts only as spelt.
+			if spelling, inside := spellingIn(link, out); inside && !hostfs.Within(end, out) && !hostfs.Within(end, spelling) {
 				return &EscapeError{Link: link, End: end}
 			}
 		}

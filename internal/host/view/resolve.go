@@ -102,6 +102,7 @@ func (v *View) LinkToOut(name, host string) bool {
 		return false
 	}
 	for _, g := range v.Grants() {
+		host := respell(host, g.Host)
 		if !hostfs.Within(host, g.Host) {
 			continue
 		}

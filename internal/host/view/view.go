@@ -117,11 +117,11 @@ func (v *View) grant(w wish, system []hostfs.Grant) error {
 	// Where the machine sees a link on the way, as /lib is, the directory must
 	// be at the far end of it to be found by the path as spelt.
 	at, err := v.Resolve(w.path)
-	if err = cmp.Or(err, checkShowable(host), checkShowable(at)); err != nil {
+	if err = cmp.Or(err, checkShowable(respell(host, "/dev")), checkShowable(at)); err != nil {
 		return err
 	}
 	for _, g := range system {
-		if w.out && (hostfs.Within(g.Host, host) || hostfs.Within(g.Path, at)) {
+		if w.out && (hostfs.Within(respell(g.Host, host), host) || hostfs.Within(g.Path, at)) {
 			return fmt.Errorf("that would let the program change the system's %s; name a directory of its own", g.Path)
 		}
 	}

@@ -56,7 +56,7 @@ var linuxLayer = &vocabulary{
 	calls:    []pattern{{countUpdate, regexp.MustCompile(`\.([hH]old|[rR]elease|releaseID|countWriter)$`)}},
 	targets:  []pattern{{countUpdate, regexp.MustCompile(`\.(users|Mapped|Writers|Executing)$`)}},
 	chained:  []pattern{{countUpdate, regexp.MustCompile(`\.[hH]old$`)}},
-	fallible: []pattern{{invalidation, regexp.MustCompile(`(^mem\.reset|\.([rR]evoke|settle|[eE]ndLive))$`)}},
+	fallible: []pattern{{invalidation, regexp.MustCompile(`(^mem\.reset|\.([rR]evoke|clean|[eE]ndLive))$`)}},
 }
 
 var (

@@ -13,7 +13,7 @@ const layer = "kernel/internal/linux"
 var (
 	inCore  = target{core, []string{"cow", "mmu", "scenario"}}
 	inLayer = target{linuxLayer, programs}
-	inPages = target{linuxLayer, append([]string{layer + "/vm", layer + "/fs"}, programs...)}
+	inPages = target{linuxLayer, append([]string{layer + "/vm", layer + "/fs", layer + "/fs/host"}, programs...)}
 
 	// The tests of these run whole programs, and so reach all of the layer.
 	programs = []string{layer, layer + "/task", layer + "/socket", layer + "/pipe", layer + "/sched", layer + "/checkpoint"}
@@ -25,6 +25,7 @@ var targets = map[string]target{
 	layer + "/heap":   {linuxLayer, []string{layer + "/heap"}},
 	layer + "/ordmap": {linuxLayer, []string{layer + "/ordmap"}},
 	layer + "/vm":     inPages, layer + "/fs": inPages,
+	layer + "/fs/host": inPages, layer + "/fs/diff": inPages,
 
 	layer: inLayer, layer + "/calls": inLayer, layer + "/checkpoint": inLayer, layer + "/file": inLayer,
 	layer + "/loader": inLayer, layer + "/procfs": inLayer, layer + "/signal": inLayer,

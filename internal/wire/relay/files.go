@@ -5,61 +5,125 @@ package relay
 //
 // A path is absolute and clean, as programs see it, and lies at or below a Shown
 // or an Out. The kernel follows symbolic links itself, and the host follows none
-// below those. The host acts on these messages in order; only Sync may finish late.
+// below those.
 //
-// An operation on a file's contents names it by its Handle if that is not 0, and
-// otherwise by its path. All are questions, except that Write, Truncate and
-// Release may have a tag of 0, and then get no answer.
+// A file is known by its FileID, and a path only says where to look for it. If the
+// path leads to another file or to none, and the host does not hold the file open,
+// the error is ESTALE. A message about a name checks the name's directory likewise.
+// A zero FileID accepts whatever the path leads to.
+//
+// The host acts on these messages in order. But a Sync, a Read, and any question
+// about what is not below an Out may be answered late, so that a slow file holds up
+// no other. All are questions, except that Write, Truncate and Release have a tag
+// of 0 and get no answer, and Open may.
 const (
-	Stat Kind = iota + 0x50 // the answer is an Attributes, and then the target of a link
-	List                    // of a directory, from its entry number Offset on; the answer is any number of Entry, and empty at the end
-	Read                    // the answer is an Attributes, and then the Size bytes at Offset, or as many as there are
+	Stat Kind = iota + 0x50 // of the name at the path, in the directory File; the answer is an Attributes, and then the target of a link
+	List                    // of the directory File, from its entry number Offset on; the answer is any number of Entry, and empty at the end
 
-	// The rest are only for what lies at or below an Out.
-	Create   // a file, directory or link, by the type in Mode, that does not exist yet; the data is a link's target; the answer is an Attributes
-	Remove   // a file or link, or with Mode saying so, an empty directory
-	Rename   // to the path in the data, replacing what is there
-	HardLink // at the path in the data
-	SetMode  // to the bits 0777 of Mode
-	SetTimes // of access to Offset and of change to Size, in nanoseconds since 1970
-	Open     // gives Handle to the regular file at the path, which it keeps through renaming and removal; the answer is an Opened
-	Release  // of Handle
-	Write    // the data, at Offset
-	Truncate // to Size
-	Sync     // answered once the host's disk has the file or directory
-	Room     // the answer is a Capacity
+	// Each of these two makes the host hold the regular file File open, until Release.
+	Open    // the answer is an Opened
+	Read    // the answer is an Attributes, and then the Size bytes at Offset, or as many as there are
+	Release // of File
+
+	Names   // the answer is the paths of File that are not below an Out, each with a NUL after it
+	Barrier // answered once every earlier Write and Truncate has been made, or reported as Lost
+
+	// The rest are only for what lies at or below an Out. Each change has an Edit.
+	Locate   // the directory File, wherever it is now below an Out; the answer is its path
+	Create   // in the directory File, a file, directory or link, by the type in Mode; the data is a link's target; the answer is an Attributes
+	Remove   // from the directory File, a file or link, or with Mode saying so, an empty directory
+	Rename   // from the directory File, to the path in the data, in the directory Target, replacing what is there
+	HardLink // of File, at the path in the data, in the directory Target
+	SetMode  // of File, to the bits 0777 of Mode
+	SetTimes // of File: of access to Offset and of modification to Size, in nanoseconds since 1970
+	Write    // the data, at Offset of File, which an Open with ForWriting has made the host hold
+	Truncate // such a File to Size
+	Sync     // answered once the host's disk has the file or directory File
+	SyncAll  // answered once the host's disk has all that lies below every Out; the path is empty
+	Room     // the answer is the Capacity of the disk that has File
 )
 
 // Messages about the host's files, from the host.
 const (
-	// Lost says that a Write or Truncate with no tag has failed. Value is the
-	// Handle, and ID is Linux's number for the error.
+	// Lost says that a Write or Truncate has failed. ID is Linux's number for the
+	// error, and Value is the Edit. The payload is the file's Attributes, with the
+	// message's File as their ID, and a Mode of 0 if the host has no such file.
 	Lost Kind = iota + 0x70
 
-	// Tight says with a Value of 1 that an Out's disk is nearly full, and with 0
-	// that none is any more. While one is, the kernel waits for the answer to
-	// each Write, so that the program that fills it gets the error at once.
-	Tight
+	// LowSpace says with a Value of 1 that an Out's disk is nearly full, and with 0
+	// that none is any more. While one is, each write waits for a Barrier, so that
+	// the program that fills the disk gets the error at once.
+	LowSpace
 )
 
-// MaxTransfer is the most bytes of one Read or Write, and of the answer to a List.
+// MaxTransfer is the most bytes of one Read or Write, and of the answer to a List or Names.
 const MaxTransfer = 128 << 10
 
-// A Handle is the kernel's name for a file that the host keeps open.
-type Handle uint64
+// A FileID tells one file of the host from all others, in this run and in later ones.
+type FileID struct {
+	// Device is the same for a disk after the host has restarted, as its own number need not be.
+	Device, Inode uint64
+	// Born tells apart files that have had one inode number in turn. It is the time of
+	// birth, or 0 if the disk keeps none. An overlay changes it when it first copies a
+	// file up, so it is not compared for a directory at its path, and a file that the host
+	// holds answers to both.
+	Born int64
+}
+
+// An Edit is the kernel's number for one of its changes to the host's files. It only rises.
+type Edit uint64
+
+// A Version names the contents of a regular file. It is another after any change to
+// them, even one that keeps the size and the time, and the same after a change of the
+// file's names or mode.
+type Version struct {
+	Stamp uint64 // from the file's status; never 0 in Attributes
+	Edit  Edit   // of the Create, Write or Truncate that left the file as it is, or 0
+}
+
+// Is reports whether the version that the host has given is one that the kernel knew.
+// After a write, the kernel knows only the Edit.
+func (v Version) Is(known Version) bool {
+	if v.Edit != 0 {
+		return v.Edit == known.Edit
+	}
+	return v.Stamp == known.Stamp
+}
 
 // FileArgs start the payload of each message about a file.
 type FileArgs struct {
-	Handle       Handle
+	File, Target FileID
+	Known        Version // of File, for Open, Read, Write and Truncate; zero if the kernel has none yet
+	Edit         Edit
 	Offset, Size uint64
 	Mode         uint32 // as Linux's st_mode
-	_            uint32
+	Flags        FileFlags
 }
+
+// FileFlags qualify a message about a file.
+type FileFlags uint32
+
+// The flags.
+const (
+	// ForWriting, in Open, is for a file of an Out that may be written from now on.
+	// One that can only be read is opened all the same.
+	ForWriting FileFlags = 1 << iota
+	// Search, in Open, says to look below the Outs for a file that is not at its path.
+	Search
+	// Awaited, in Write and Truncate, says that the program is sure to be told of a
+	// failure. The host then sends Lost, but neither tells the user nor fails the run.
+	Awaited
+)
 
 // Attributes describe a file of the host. One that is not a regular file, a
 // directory or a symbolic link is neither listed nor found.
 type Attributes struct {
-	Device, Inode               uint64
+	ID      FileID
+	Version Version
+	// Created is the Edit that made the file in this run, unless it has since been
+	// renamed over another. Replaced is the Edit that did that. Either may be 0.
+	Created, Replaced Edit
+
 	Size                        uint64
 	Accessed, Modified, Changed int64  // nanoseconds since 1970
 	Mode                        uint32 // as Linux's st_mode
@@ -74,9 +138,11 @@ type Entry struct {
 	NameSize, TargetSize uint32
 }
 
-// Opened says what a Handle is good for. It can always be read.
+// Opened describes a file that the host holds. It can always be read.
 type Opened struct {
+	Attributes
 	WriteError uint32 // Linux's number for the error that each Write and Truncate would get, or 0
+	_          uint32
 }
 
 // A Capacity is the size of the host's disk, in bytes.

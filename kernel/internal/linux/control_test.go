@@ -10,6 +10,7 @@ import (
 	"pathcopy/internal/testkit/sim"
 	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/fs"
 	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/kernel/internal/linux/linuxtest"
 	"pathcopy/mmu"
@@ -47,22 +48,22 @@ func TestEveryKindOfObjectIsRolledBackAndBranched(t *testing.T) {
 	m.Finish()
 }
 
-func TestWhatARollbackLeavesIsFreedSoonOrWhenAnyoneLooks(t *testing.T) {
+func TestWhatARollbackLeavesIsFreedSoonOrWhenItIsNeeded(t *testing.T) {
 	m := asleep(t)
 	m.Command(relay.Snapshot, "nasleep")
 	inUse := func() int { return m.Frames.Usage(m.CPU(0)).Counted }
 	for name, sweep := range map[string]func(){
 		"a while":       func() { m.Pass(20 * abi.Millisecond) },
-		"a look":        func() { m.System.Heap.Usage() },
-		"a lack":        func() { m.System.Reclaim() },
+		"a lack":        func() { m.System.Heap.Reclaim() },
 		"a new command": func() { m.Command(relay.Find) },
 	} {
 		m.Command(relay.Rollback, "fasleep")
-		settled := m.System.Heap.Usage().Counted
+		m.System.Memories.FreeDeferred()
+		settled := inUse()
 		m.Command(relay.Rollback, "fasleep")
-		linuxtest.Equal(m, "something is left", m.System.Memories.SweepAt != 0, true)
+		linuxtest.Equal(m, "something is left", m.System.Memories.FreeAt != 0, true)
 		sweep()
-		linuxtest.Equal(m, "something is left after "+name, m.System.Memories.SweepAt != 0, false)
+		linuxtest.Equal(m, "something is left after "+name, m.System.Memories.FreeAt != 0, false)
 		linuxtest.Equal(m, "frames in use after "+name, inUse(), settled)
 	}
 	m.Command(relay.Rollback, "fasleep")
@@ -153,7 +154,7 @@ func TestADiffNamesWhatHasChanged(t *testing.T) {
 	for _, name := range []string{"read", "written", "gone", "mapped", "listed/gone", "listed/kept", "tree/deep/leaf", "moved/along"} {
 		m.Host.Files["/host/"+name] = &linuxtest.HostFile{Data: []byte("abcdefgh")}
 	}
-	m.OK(m.System.Main().Volume.Show([]byte("/host"), false))
+	m.OK(m.System.HostFiles.Show(&m.System.Main().Volume, []byte("/host"), fs.Lower))
 	const fixed = 5 << 30
 	m.Must(m.Launch(func(t *thread) {
 		const readWrite = abi.ProtRead | abi.ProtWrite

@@ -57,19 +57,22 @@ func (r *Run) Open(c arch.CPU, machine arch.Platform, memory *cow.Memory, host *
 	r.Timebase.Publish()
 	r.Heap.Lock, r.Scheduler.Lock, r.Scheduler.Timebase = &r.Lock, &r.Lock, &r.Timebase
 	r.Scheduler.Add(c)
-	r.Memories.Open(&r.Heap, &r.Scheduler, memory, machine, r)
+	r.Memories.Open(&r.Heap, &r.Scheduler, memory, machine, &r.Volumes)
+	r.Heap.Reclaimer = r
 	for _, word := range &host.Settings.Seed {
 		r.Random.Mix(word)
 	}
 
 	r.Volumes.Heap, r.Volumes.Link = &r.Heap, host
 	r.Volumes.Open(memory)
+	r.HostFiles.Attach(&r.Volumes)
 	r.HostConnections.Heap, r.HostConnections.Link = &r.Heap, host
 	r.control.Kernel, r.control.Catalog, r.describer.Catalog = &r.Kernel, &r.Catalog, &r.Catalog
 	if !r.Catalog.Open(&r.Kernel, memory) {
 		return ErrNoMemory
 	}
-	host.Files, host.Connections = &r.Main().Volume, &r.control
+	r.HostFiles.Main = &r.Main().Volume
+	host.Files, host.Connections = &r.HostFiles, &r.control
 	return nil
 }
 
@@ -86,6 +89,7 @@ func (r *Run) Close() error {
 	r.control.Close()
 	r.Catalog.Close()
 	r.Link.Files = nil
+	r.HostFiles.Close()
 	r.Volumes.Close()
 	r.Memories.Close()
 	if r.Heap.Close() != 0 && r.failure == nil {
@@ -104,12 +108,19 @@ func (r *Run) worker(c *mmu.CPU) *sched.Worker {
 	return &workers[i]
 }
 
-// Reclaim implements vm.Reclaimer. A checkpoint holds old frames while it is written,
-// and needs no lock to let them go.
-func (r *Run) Reclaim() bool {
-	some := r.Memories.Sweep()
-	for turn := 0; r.pinning.Load(); turn, some = turn+1, true {
-		r.worker(r.Heap.CPU()).Relax(turn)
+// Reclaim implements heap.Reclaimer. What costs least to lose goes first.
+func (r *Run) Reclaim(frames int) bool {
+	const nearlyNone = 64
+	some := r.Memories.FreeDeferred()
+	if r.Heap.Usage().Free < frames {
+		some = r.Volumes.Evict(frames) || some
 	}
-	return some || r.Catalog.Evict()
+	// A checkpoint holds old frames while it is written, and needs no lock to let them go.
+	if r.Heap.Usage().Free < nearlyNone {
+		for turn := 0; r.pinning.Load(); turn++ {
+			r.worker(r.Heap.CPU()).Relax(turn)
+			some = true
+		}
+	}
+	return some
 }

@@ -50,7 +50,7 @@ func (r *Run) finished() bool {
 	case main.Ended && main.Devices.Outputs == 0:
 		r.over = true
 	case r.Scheduler.Busy > 0 || r.Scheduler.AnyReady() || r.saving:
-	case r.Timebase.Pending() || r.Link.Expecting() || main.Network.Expecting() || main.Volume.Syncing():
+	case r.Timebase.Pending() || r.Link.Expecting() || main.Network.Expecting() || r.HostFiles.Expecting() || r.HostFiles.WantsCheckpoint:
 	case main.Ended:
 		r.over = true
 	case !r.Link.HasHost():
@@ -113,6 +113,7 @@ func (r *Run) poll(w *sched.Worker) {
 	for r.Link.Poll(); r.control.Pump(); {
 		r.Link.Poll()
 	}
+	r.HostFiles.Poll()
 	for r.Link.Signals != 0 {
 		which, main := signal.First(r.Link.Signals), r.Main()
 		r.Link.Signals &^= which.Set()
@@ -125,8 +126,8 @@ func (r *Run) poll(w *sched.Worker) {
 	if woken := r.Scheduler.Newest(); woken != newest && woken != nil && w.Thread != nil {
 		r.Scheduler.WakeFor(woken) // this CPU's task did not wake it, so is not about to block
 	}
-	if r.due(r.Memories.SweepAt) {
-		r.Memories.Sweep()
+	if r.due(r.Memories.FreeAt) {
+		r.Memories.FreeDeferred()
 	}
 	// A merge changes shared tables in place, and a checkpoint reads some.
 	if r.due(r.MergeAt) && !r.saving {
@@ -150,6 +151,8 @@ func (r *Run) pause(w *sched.Worker) {
 		w.Relax(turn)
 		r.Lock.Acquire(c)
 	}
+	// A command counts the free memory, and nothing can be freed while a checkpoint freezes the trees.
+	r.Memories.FreeDeferred()
 }
 
 // commandDue leaves a command waiting until a run that keeps checkpoints has its first.
@@ -186,12 +189,12 @@ func (r *Run) retryCalls(w *sched.Worker) {
 // due reports whether a time has come. 0 is never.
 func (r *Run) due(at abi.Nanos) bool { return at != 0 && at <= r.Timebase.Time }
 
-// nextDeadline returns when a merge, a sweep or a checkpoint is due.
+// nextDeadline returns when a merge, deferred freeing or a checkpoint is due.
 func (r *Run) nextDeadline() abi.Nanos {
-	if r.MergeAt|r.Memories.SweepAt|r.checkpointAt == 0 || r.saving {
+	if r.MergeAt|r.Memories.FreeAt|r.checkpointAt == 0 || r.saving {
 		return abi.Forever
 	}
-	return min(orForever(r.MergeAt), orForever(r.Memories.SweepAt), orForever(r.checkpointAt))
+	return min(orForever(r.MergeAt), orForever(r.Memories.FreeAt), orForever(r.checkpointAt))
 }
 
 func orForever(at abi.Nanos) abi.Nanos {

@@ -6,6 +6,7 @@ import (
 	"pathcopy/internal/testkit/sim"
 	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/fs"
 	"pathcopy/kernel/internal/linux/linuxtest"
 	"pathcopy/mmu"
 )
@@ -21,7 +22,7 @@ func TestStoresToAMappedFileReachTheHost(t *testing.T) {
 	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Harness) {
 		onHost := &linuxtest.HostFile{Data: make([]byte, 2*page)}
 		m.Host.Files["/out"], m.Host.Files["/out/f"] = &linuxtest.HostFile{Directory: true}, onHost
-		m.OK(m.System.Main().Volume.Show([]byte("/out"), true))
+		m.OK(m.System.HostFiles.Show(&m.System.Main().Volume, []byte("/out"), fs.Out))
 		m.Run(func(p *thread) {
 			fd := p.Call("open", "/out/f", abi.ReadWrite)
 			view := p.Call("mmap", 0, 2*page, readWrite, abi.MapShared, fd, 0)

@@ -30,7 +30,9 @@ func (r *Run) KeepIn(disk *store.Store) {
 	r.describer.Interval = abi.Nanos(r.Link.Settings.Interval)
 }
 
-func (r *Run) checkpointDue() bool { return r.due(r.checkpointAt) && !r.saving }
+func (r *Run) checkpointDue() bool {
+	return (r.due(r.checkpointAt) || r.HostFiles.WantsCheckpoint) && !r.saving
+}
 
 // checkpoint stops every task for as long as a snapshot takes. w then writes
 // that to the disk while the other CPUs run them.
@@ -38,7 +40,6 @@ func (r *Run) checkpoint(w *sched.Worker) {
 	c, workers := w.Paging(), r.Scheduler.Workers()
 	r.saving = true
 	r.pause(w)
-	r.Memories.Sweep() // which could not be done while the trees are frozen
 	frozen, err := r.freeze(c)
 	if r.saved { // until the disk has this run, a resume would bring back another
 		r.pauses--
@@ -55,6 +56,7 @@ func (r *Run) checkpoint(w *sched.Worker) {
 		r.pinning.Store(false)
 		r.Lock.Acquire(c)
 	}
+	r.HostFiles.EndCheckpoint(err == nil)
 	// With less than a slice between checkpoints, no task might ever run.
 	r.saving, r.checkpointAt = false, r.Timebase.After(max(r.describer.Interval, sched.Slice))
 	switch {
@@ -72,7 +74,9 @@ func (r *Run) checkpoint(w *sched.Worker) {
 }
 
 func (r *Run) freeze(c *mmu.CPU) (*store.Checkpoint, error) {
-	if !r.Catalog.Settle() {
+	r.HostFiles.Settle(false)
+	r.HostFiles.BeginCheckpoint()
+	if !r.Catalog.Clean() && !(r.Heap.Reclaim() && r.Catalog.Clean()) {
 		return nil, cow.ErrNoMemory
 	}
 	// A resumed run never repeats what it wrote before now, so that must be out.
@@ -96,13 +100,8 @@ func (r *Run) Resume(request relay.Request) error {
 	clock.Time += max(0, realtime-(clock.Time+clock.Epoch))
 	clock.Offset = clock.Time - sinceBoot
 	clock.Publish()
-	v := &r.Main().Volume
-	v.WarnOfUnshown()
-	switch missing, e := v.Reconnect(false); {
-	case missing != nil:
-		return r.Errorf("missing: the run writes to %s; give -out for that again", missing.Bytes())
-	case e != 0:
-		return ErrNoMemory
+	if err := r.reconnect(request); err != nil {
+		return err
 	}
 	if interval != 0 {
 		d.Interval = interval
@@ -117,5 +116,26 @@ func (r *Run) Resume(request relay.Request) error {
 		}
 		item.System.Begin()
 	}
-	return r.show(request, false)
+	return nil
+}
+
+// reconnect brings the first system up to date with what the host shows now.
+func (r *Run) reconnect(request relay.Request) error {
+	host, v := &r.HostFiles, &r.Main().Volume
+	if missing := host.CheckShown(v); missing != nil {
+		return r.Errorf("missing: the run writes to %s; give -out for that again", missing.Bytes())
+	}
+	if host.Reconnect(v, false, 0) != 0 {
+		return ErrNoMemory
+	}
+	if err := r.show(request, false); err != nil {
+		return err
+	}
+	// That may have made an -out of a -dir in which files are open.
+	if host.Reconnect(v, false, v.Generation) != 0 {
+		return ErrNoMemory
+	}
+	host.BeginCheckpoint()
+	host.EndCheckpoint(true)
+	return nil
 }

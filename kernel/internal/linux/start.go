@@ -37,8 +37,10 @@ func (r *Run) show(request relay.Request, links bool) error {
 	for field, path := range request.All {
 		var e abi.Errno
 		switch {
-		case field == relay.Shown || field == relay.Out:
-			e = r.Main().Volume.Show(path, field == relay.Out)
+		case field == relay.Shown:
+			e = r.HostFiles.Show(&r.Main().Volume, path, fs.Lower)
+		case field == relay.Out:
+			e = r.HostFiles.Show(&r.Main().Volume, path, fs.Out)
 		case field == relay.Link:
 			link = path
 		case field == relay.To && links:

@@ -66,6 +66,10 @@ const (
 	ESTALE          Errno = 116
 )
 
+// Wait is no error, and no program sees it. A file's backing has been asked for something,
+// and the call is to be made again from its start when that has come.
+const Wait Errno = 1000
+
 // Or returns e, or if that is success, other.
 func (e Errno) Or(other Errno) Errno {
 	if e != 0 {

@@ -36,16 +36,20 @@ func sysMadvise(t *task.Task, a *args) result {
 	case !vm.Aligned(r.Start) || r.End < r.Start || a[1] != 0 && r.Size() == 0:
 		return fail(abi.EINVAL)
 	case advice == abi.AdvisePopulateRead:
-		return fail(populateAll(mem, r, abi.ProtRead, cow.Read))
+		return fail(populateAll(t, r, abi.ProtRead, cow.Read))
 	case advice == abi.AdvisePopulateWrite:
-		return fail(populateAll(mem, r, abi.ProtWrite, cow.Write))
+		return fail(populateAll(t, r, abi.ProtWrite, cow.Write))
 	}
 	return fail(eachRegion(mem, r, func(part vm.Region) abi.Errno { return follow(t, part, advice) }))
 }
 
 // populateAll takes the faults of every page up to the first hole, or says why it cannot.
-func populateAll(mem *vm.Memory, r vm.Range, needs abi.Prot, want cow.Access) abi.Errno {
+func populateAll(t *task.Task, r vm.Range, needs abi.Prot, want cow.Access) abi.Errno {
+	mem := t.Process.Memory
 	mapped := mem.Mapped(r)
+	if e := prefetchAll(t, mapped); e != 0 {
+		return e
+	}
 	e := eachRegion(mem, mapped, func(part vm.Region) abi.Errno {
 		if part.Prot&needs == 0 {
 			return abi.EINVAL
@@ -116,10 +120,14 @@ func sysMsync(t *task.Task, a *args) result {
 		switch {
 		case flags&abi.SyncInvalidate != 0 && part.Is(vm.Locked):
 			return abi.EBUSY
-		case flags&abi.SyncNow != 0 && part.Is(vm.Shared):
-			return part.Node.SyncNow()
+		case flags&abi.SyncNow == 0 || !part.Is(vm.Shared) || part.End <= mmu.Virt(t.Call.Progress):
+			return 0
 		}
-		return 0
+		e := part.Node.Sync(part.Offset(part.Start), part.Offset(part.End))
+		if e == 0 {
+			t.Call.Progress = int64(part.End)
+		}
+		return e
 	}))
 }
 
@@ -130,6 +138,9 @@ func lockMemory(t *task.Task, a *args, on bool) result {
 		return fail(abi.EINVAL)
 	}
 	mapped := mem.Mapped(r)
+	if on && prefetchAll(t, mapped) != 0 {
+		return fail(abi.Wait)
+	}
 	e := mem.SetFlag(mapped, vm.Locked, on)
 	if e != 0 || mapped != r {
 		return fail(abi.ENOMEM)

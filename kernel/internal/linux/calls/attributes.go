@@ -7,7 +7,6 @@ import (
 	"pathcopy/kernel/internal/linux/fs"
 	"pathcopy/kernel/internal/linux/task"
 	"pathcopy/kernel/internal/linux/vm"
-	"pathcopy/kernel/internal/linux/wait"
 )
 
 // This file has the calls that describe a file, or change its attributes or its size.
@@ -83,8 +82,12 @@ func sysStatx(t *task.Task, a *args) result {
 }
 
 func statfs(t *task.Task, to argument, ino fs.Ino, e abi.Errno) result {
+	var s abi.Statfs
 	if e == 0 {
-		e = vm.Put(t.Process.Memory, to.address(), t.System.Volume.Statfs(ino))
+		s, e = t.System.Volume.Statfs(ino)
+	}
+	if e == 0 {
+		e = vm.Put(t.Process.Memory, to.address(), s)
 	}
 	return fail(e)
 }
@@ -235,7 +238,7 @@ func sysTruncate(t *task.Task, a *args) result {
 	if n == nil {
 		return fail(abi.ENOMEM)
 	}
-	if e = n.Open().Or(n.HostAllowsWrites()); e == 0 {
+	if e = n.OpenForWriting(); e == 0 {
 		e = resize(t, n, fs.Offset(a[1]))
 	}
 	n.Release()
@@ -290,18 +293,19 @@ func sysFsync(t *task.Task, a *args) result {
 	case f.Object.Kind() != file.KindStored:
 		return fail(abi.EINVAL)
 	}
-	if done, e := f.Node.Sync(&t.Call.Progress); done {
-		return fail(e)
+	e := f.Node.Sync(0, fs.MaxSize.Pages())
+	if e == abi.Wait {
+		t.Keep(f)
 	}
-	t.Keep(f)
-	t.Watch(&f.Node.Changes, wait.Anything)
-	return t.BlockQuietly()
+	return fail(e)
 }
 
 func sysFdatasync(t *task.Task, a *args) result { return sysFsync(t, a) }
 
 func sysSync(t *task.Task, _ *args) result {
-	t.System.Volume.SyncAll()
+	if e := t.System.Volume.SyncAll(); e == abi.Wait {
+		return fail(e)
+	}
 	return 0
 }
 

@@ -41,24 +41,43 @@ func orResult[T ~int | ~int32 | ~int64 | ~uint64](e abi.Errno, value T) result {
 }
 
 // Dispatch makes the call that t's registers ask for. It makes it once more if memory
-// was short, and the cache of the host's files had some.
+// was short, and some could be reclaimed.
 func Dispatch(t *task.Task) task.Result {
 	r := t.Registers
 	number, call := abi.Call(r.RAX), sysOther
 	if number < abi.Call(len(table)) && table[number] != nil {
 		call = table[number]
 	}
+	if ino, e := t.Call.Changed(); ino != 0 && (e != 0 || !opens(number)) {
+		return fail(e)
+	}
 	var a args
 	a.load(r)
+	files := &t.System.Volumes
+	t.UseFiles()
 	outcome := call(t, heap.LendValue(&a))
-	if outcome == fail(abi.ENOMEM) && evict(t) {
+	if outcome == fail(abi.ENOMEM) && reclaim(t) {
+		// To wait would be to let others take the memory, and this could go on for ever.
+		was := files.WaitInPlace(true)
 		a.load(r)
-		return call(t, heap.LendValue(&a))
+		outcome = call(t, heap.LendValue(&a))
+		files.WaitInPlace(was)
+	}
+	files.Caller = nil
+	if outcome == fail(abi.Wait) {
+		return t.WaitForHost()
 	}
 	return outcome
 }
 
-func evict(t *task.Task) bool {
-	const short = 64 // frames
-	return t.System.Memories.Sweep() || t.System.Heap.Usage().Free < short && t.System.Volume.Evict()
+// opens reports whether a call has more to do once the host has made a file for it.
+func opens(number abi.Call) bool {
+	const open, creat, openat = 2, 85, 257
+	return number == open || number == creat || number == openat
+}
+
+// reclaim leaves alone a call that has found no frame for its results, and so may have had its effect.
+func reclaim(t *task.Task) bool {
+	h := &t.System.Heap
+	return !t.Process.Exiting() && h.Spare() <= 0 && h.Reclaim()
 }

@@ -78,7 +78,7 @@ func sysClose(t *task.Task, a *args) result {
 	}
 	var e abi.Errno
 	if f.Node != nil && f.Writable() {
-		e = f.Node.Lost()
+		e = f.Node.TakeError()
 	}
 	t.Process.Files.Close(a[0].fd())
 	return fail(e)

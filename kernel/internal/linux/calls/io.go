@@ -54,14 +54,39 @@ func transfer(t *task.Task, f *file.File, d direction, buffers vm.Transfer) resu
 		return fail(abi.EBADF)
 	case tr.Fault != 0:
 		return fail(tr.Fault)
-	case d == writing:
-		return conclude(t, f, d, write(t, f, tr), 0)
-	case inBackground(t, f):
+	case d == reading && inBackground(t, f):
 		return stopForTerminal(t, abi.SIGTTIN)
 	}
-	return conclude(t, f, d, f.Object.Read(f, tr), 0)
+	kind := f.Object.Kind()
+	tr.MayWait = kind == file.KindStored || d == writing && (kind == file.KindPipe || kind == file.KindStream)
+	if d == reading {
+		return conclude(t, f, d, f.Object.Read(f, tr), 0)
+	}
+	e := write(t, f, tr)
+	if e != abi.Wait && tr.Fault != abi.Wait {
+		if failure := commit(f, tr.Done); failure == abi.Wait {
+			e = failure
+		} else if failure != 0 {
+			f.Offset -= min(f.Offset, fs.Offset(tr.Done))
+			return fail(failure)
+		}
+	}
+	return conclude(t, f, d, e, 0)
 }
 
+// commit follows a write of so many bytes, and waits for the host if the program must know at once that it has them.
+func commit(f *file.File, done int64) abi.Errno {
+	if f.Node == nil || f.Object.Kind() != file.KindStored {
+		return 0
+	}
+	e := f.Node.Confirm()
+	if e == 0 && done > 0 && f.Flags&abi.DataSync != 0 {
+		e = f.Node.Sync(0, 0)
+	}
+	return e
+}
+
+// write is followed by commit.
 func write(t *task.Task, f *file.File, tr *vm.Transfer) abi.Errno {
 	if f.Object.Kind() != file.KindStored || f.Regular() == nil {
 		return f.Object.Write(f, tr)
@@ -75,12 +100,9 @@ func write(t *task.Task, f *file.File, tr *vm.Transfer) abi.Errno {
 		}
 		tr.Left = int64(limit - f.Offset)
 	}
+	t.Call.Caller.Confirms = f.Node
 	e := f.Object.Write(f, tr)
-	if e == 0 && f.Flags&abi.DataSync != 0 {
-		if e = f.Node.SyncNow(); e != 0 {
-			tr.Done = 0
-		}
-	}
+	t.Call.Caller.Confirms = nil
 	return e
 }
 
@@ -93,6 +115,11 @@ func tooLarge(t *task.Task) abi.Errno {
 // that have moved hide an error.
 func conclude(t *task.Task, f *file.File, d direction, e abi.Errno, flags abi.MessageFlags) result {
 	tr := &t.System.Transfer
+	if e == abi.Wait || tr.Fault == abi.Wait {
+		t.Call.Progress = tr.Done
+		t.Keep(f)
+		return fail(abi.Wait)
+	}
 	if e == abi.EAGAIN && flags&abi.MessageDontWait == 0 && !(tr.Done > 0 && t.Interrupted()) {
 		t.Call.Progress = tr.Done
 		if r := await(t, f, d); r != fail(abi.EAGAIN) {
@@ -142,7 +169,7 @@ func transferAt(t *task.Task, fd abi.FD, d direction, buffers vm.Transfer, offse
 		return fail(abi.EINVAL)
 	}
 	own := f.Offset
-	f.Offset = fs.Offset(offset)
+	f.Offset = fs.Offset(offset) + fs.Offset(t.Call.Progress)
 	r := transfer(t, f, d, buffers)
 	f.Offset = own
 	return r
@@ -245,7 +272,12 @@ func copyFile(t *task.Task, from, to position, size uint64) result {
 	var e abi.Errno
 	for size = min(size, abi.TransferMax); e == 0 && uint64(total) < size; {
 		var data []byte
-		if data, e = from.Node.ReadInto(s.Bounce[:min(uint64(len(s.Bounce)), size-uint64(total))], from.at); len(data) == 0 {
+		// A short count is no error, but few programs expect one from a small copy.
+		was := s.Volumes.WaitInPlace(true)
+		s.Volumes.WaitInPlace(was || total > 0 && size <= fs.UnitSize)
+		data, e = from.Node.ReadInto(s.Bounce[:min(uint64(len(s.Bounce)), size-uint64(total))], from.at)
+		s.Volumes.WaitInPlace(was)
+		if len(data) == 0 {
 			break
 		}
 		own := to.Offset
@@ -258,15 +290,33 @@ func copyFile(t *task.Task, from, to position, size uint64) result {
 		return fail(abi.EFAULT)
 	}
 	if total > 0 {
-		return result(total)
+		return commitCopy(t, to.File, total)
 	}
 	s.Transfer = vm.Transfer{}
+	if e == abi.Wait {
+		return fail(e)
+	}
 	return conclude(t, to.File, writing, e, 0)
+}
+
+// commitCopy ends a copy whose positions have been stored.
+func commitCopy(t *task.Task, to *file.File, total int64) result {
+	if to == nil {
+		return fail(abi.EBADF)
+	}
+	e := commit(to, total)
+	if e == abi.Wait {
+		t.Call.Progress = total
+		t.Keep(to)
+	}
+	return orResult(e, total)
 }
 
 func sysSendfile(t *task.Task, a *args) result {
 	out, in := fileOf(t, a[0].fd()), t.Process.Files.Get(a[1].fd())
 	switch {
+	case t.Call.Progress > 0:
+		return commitCopy(t, out, t.Call.Progress)
 	case !reading.allowed(in) || !writing.allowed(out):
 		return fail(abi.EBADF)
 	case a[2] != 0 && !in.Seekable():
@@ -284,6 +334,8 @@ func sysSendfile(t *task.Task, a *args) result {
 func sysCopyFileRange(t *task.Task, a *args) result {
 	in, out, size := fileOf(t, a[0].fd()), fileOf(t, a[2].fd()), uint64(a[4])
 	switch {
+	case t.Call.Progress > 0:
+		return commitCopy(t, out, t.Call.Progress)
 	case in == nil || out == nil:
 		return fail(abi.EBADF)
 	case uint32(a[5]) != 0:

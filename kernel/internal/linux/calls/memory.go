@@ -69,17 +69,22 @@ func sysMmap(t *task.Task, a *args) result {
 	if e == 0 {
 		e = checkMapping(t, flags, f, &mapping, offset, size)
 	}
+	populates := flags&(abi.MapPopulate|abi.MapNonBlock) == abi.MapPopulate || flags&abi.MapLocked != 0 || populatesFuture(t)
+	if e == 0 && f != nil && f.Regular() != nil {
+		mapping.Node, mapping.Origin = f.Node, r.Start-mmu.Virt(offset)
+		e = f.Node.PrepareMapping(mapping.Is(vm.Shared))
+		if e == 0 && populates {
+			e = prefetch(t, vm.Region{Range: r, Mapping: mapping})
+		}
+	}
 	switch {
 	case e != 0:
-	case f != nil && f.Regular() != nil:
-		mapping.Node, mapping.Origin = f.Node, r.Start-mmu.Virt(offset)
-		e = mem.Map(r, mapping)
-	case mapping.Is(vm.Shared):
+	case mapping.Node == nil && mapping.Is(vm.Shared):
 		e = mapAnonymous(t, r, mapping)
 	default:
 		e = mem.Map(r, mapping)
 	}
-	if e == 0 && (flags&(abi.MapPopulate|abi.MapNonBlock) == abi.MapPopulate || flags&abi.MapLocked != 0 || populatesFuture(t)) {
+	if e == 0 && populates {
 		populate(mem, vm.Region{Range: r, Mapping: mapping})
 	}
 	return orResult(e, r.Start)
@@ -164,7 +169,8 @@ func place(mem *vm.Memory, hint mmu.Virt, size vm.Size, flags argument, shared b
 
 // affordable reports whether so much shared memory could be had now.
 func affordable(t *task.Task, size vm.Size) bool {
-	return size/mmu.PageSize <= vm.Size(t.System.Heap.Usage().Free)
+	h, frames := &t.System.Heap, size/mmu.PageSize
+	return frames <= vm.Size(h.Usage().Total) && h.MakeRoom(int(frames))
 }
 
 // mapAnonymous maps shared memory, which is a file that has no name.
@@ -188,9 +194,35 @@ func mapAnonymous(t *task.Task, r vm.Range, mapping vm.Mapping) abi.Errno {
 	return e
 }
 
+// prefetch brings the file of a region into memory, so that populating it will not hold up the
+// machine. The call's Progress is the address that it has reached. It fails only with abi.Wait.
+func prefetch(t *task.Task, r vm.Region) abi.Errno {
+	for va := max(r.Start, mmu.Virt(t.Call.Progress)); r.Node != nil && va < r.End && r.Offset(va) < r.Node.Inode().Origin.Size; {
+		switch r.Node.Fetch(r.Offset(va)) {
+		case 0:
+			va += mmu.Virt(fs.UnitSize - r.Offset(va)%fs.UnitSize)
+		case abi.Wait:
+			t.Call.Progress = int64(va)
+			return abi.Wait
+		default:
+			return 0
+		}
+	}
+	return 0
+}
+
+// prefetchAll is prefetch for each region in r.
+func prefetchAll(t *task.Task, r vm.Range) (e abi.Errno) {
+	t.Process.Memory.Regions(r, func(part vm.Region) bool {
+		e = prefetch(t, part)
+		return e == 0
+	})
+	return e
+}
+
 // populate takes the faults that a region's first use would, for as long as it can.
 func populate(mem *vm.Memory, r vm.Region) vm.Fault {
-	if r.Prot&abi.ProtWrite != 0 && !r.Is(vm.Shared) {
+	if r.Prot&abi.ProtWrite != 0 && (!r.Is(vm.Shared) || r.Is(vm.Anonymous)) {
 		return mem.Populate(r, cow.Write)
 	}
 	return mem.Populate(r, cow.Read)

@@ -156,7 +156,7 @@ func sysGetdents64(t *task.Task, a *args) result {
 		}
 		record := batch[len(batch):][:length]
 		clear(record[length-8:])
-		binary.LittleEndian.PutUint64(record, uint64(entry.Ino))
+		binary.LittleEndian.PutUint64(record, v.Number(entry.Ino))
 		binary.LittleEndian.PutUint64(record[8:], entry.Next)
 		binary.LittleEndian.PutUint16(record[16:], uint16(length))
 		copy(record[headerSize:], entry.Name)

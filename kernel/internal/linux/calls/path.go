@@ -120,6 +120,10 @@ func sysOpenat(t *task.Task, a *args) result {
 }
 
 func findOrCreate(t *task.Task, a *args, flags abi.OpenFlags) (ino fs.Ino, created bool, e abi.Errno) {
+	if ino, _ = t.Call.Changed(); t.System.Volume.Inode(ino) != nil {
+		return ino, true, 0
+	}
+	t.Call.Progress = max(0, t.Call.Progress) // it has been removed already
 	how, last := abi.AtFlags(0), fs.Follow
 	if flags&abi.NoFollow != 0 || flags&abi.Create != 0 && flags&abi.Exclusive != 0 {
 		how, last = abi.AtNoFollow, fs.Stop
@@ -198,14 +202,8 @@ func open(t *task.Task, ino fs.Ino, flags abi.OpenFlags) (f *file.File, e abi.Er
 	case flags&abi.PathOnly != 0 || mode.IsDir():
 		f.Object = file.Stored{}
 	case mode.IsRegular():
-		f.Object = (file.Stored{})
-		if flags&(abi.AccessMode|abi.Truncate) != 0 {
-			e = n.HostAllowsWrites()
-		}
-		if e == 0 && flags&abi.Truncate != 0 {
-			e = n.Truncate(0)
-		}
-		e = e.Or(n.Open())
+		f.Object = file.Stored{}
+		e = openRegular(n, flags)
 	case mode.Type() == abi.ModePipe:
 		e = attachPipe(f, nil)
 	case mode.Type() == abi.ModeDevice && (n.Inode().Device != abi.DeviceTTY || controls(t)):
@@ -214,6 +212,20 @@ func open(t *task.Task, ino fs.Ino, flags abi.OpenFlags) (f *file.File, e abi.Er
 		e = abi.ENXIO
 	}
 	return f, e
+}
+
+func openRegular(n *fs.Node, flags abi.OpenFlags) (e abi.Errno) {
+	truncates := flags&abi.Truncate != 0
+	switch {
+	case flags&abi.AccessMode == abi.ReadOnly && !truncates:
+		e = n.Open()
+	case !truncates || n.Volume.WritesThrough(n.Ino): // otherwise its old bytes are of no interest
+		e = n.OpenForWriting()
+	}
+	if e == 0 && truncates {
+		e = n.Truncate(0)
+	}
+	return e
 }
 
 func attachPipe(f *file.File, p *pipe.Pipe) abi.Errno {
@@ -272,7 +284,7 @@ func openTemporary(t *task.Task, a *args, flags abi.OpenFlags) result {
 		return fail(e)
 	case !v.Mode(dir).IsDir():
 		return fail(abi.ENOTDIR)
-	case v.Inode(dir) == nil || v.Inode(dir).WritesThrough():
+	case v.Inode(dir) == nil || v.WritesThrough(dir):
 		return fail(abi.EOPNOTSUPP)
 	case v.May(&t.Identity, dir, abi.MayWrite|abi.MayExecute) != 0:
 		return fail(abi.EACCES)

@@ -295,7 +295,7 @@ func sysPrctl(t *task.Task, a *args) result {
 	case abi.PrctlSetName:
 		var room task.Name
 		name, e := p.Memory.Text(room[:len(room)-1], a[1].address())
-		if e == abi.EFAULT {
+		if e != 0 && e != abi.ENAMETOOLONG {
 			return fail(e)
 		}
 		t.Name.Set(name)

@@ -123,14 +123,6 @@ func (k *Catalog) Drop(item *Item) {
 	heap.Free(h, item)
 }
 
-// Evict frees what every system has cached of the host's files, and reports whether there was any.
-func (k *Catalog) Evict() (some bool) {
-	for item := range k.All {
-		some = item.System != nil && item.System.Volume.Evict() || some
-	}
-	return some
-}
-
 // Mergeable reports whether any memory of any system has asked for equal pages to be merged.
 func (k *Catalog) Mergeable() bool {
 	for item := range k.All {

@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"pathcopy/cow"
 	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/fs"
 	"pathcopy/kernel/internal/linux/heap"
@@ -10,10 +11,13 @@ import (
 // firstWithSnapshots is the first version of the stream that has more than one system.
 const firstWithSnapshots = 3
 
-// Settle readies every system to be described, and reports whether there was memory for that.
-func (k *Catalog) Settle() bool {
+// firstWithBranchFlag is the first in which a volume says whether it is a branch's.
+const firstWithBranchFlag = 4
+
+// Clean readies every system to be described, and reports whether there was memory for that.
+func (k *Catalog) Clean() bool {
 	for item := range k.All {
-		if item.System != nil && item.System.Volume.Settle() != 0 {
+		if item.System != nil && !item.System.clean() {
 			return false
 		}
 	}
@@ -69,7 +73,10 @@ func (item *Item) describe(c *state.Codec, base *fs.Volume) *fs.Volume {
 	c.Renumber()
 	if s := item.System; s != nil {
 		s.Volume.Describe(c, base)
-		c.Check(!s.Devices.Branch || !s.Volume.WritesThrough())
+		if c.Version < firstWithBranchFlag {
+			s.Volume.Branch = s.Devices.Branch
+		}
+		c.Check(s.Devices.Branch == s.Volume.Branch)
 		s.describe(c)
 		return &s.Volume
 	}
@@ -100,7 +107,11 @@ func (k *Catalog) CheckSnapshots() error {
 			return err
 		}
 		item.Snapshot.Summary = s.Summary()
+		held := item.Snapshot.volume.HoldOpenFiles(&s.Volume)
 		s.Free()
+		if !held {
+			return cow.ErrNoMemory
+		}
 	}
 	return nil
 }

@@ -3,7 +3,6 @@ package catalog
 import (
 	"pathcopy/cow"
 	"pathcopy/internal/wire/relay"
-	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/fs"
 	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/kernel/internal/linux/state"
@@ -67,6 +66,7 @@ func (snap *Snapshot) free() {
 	if snap.space != nil {
 		snap.space.Drop(h.CPU())
 	}
+	snap.volume.ReleaseOpenFiles()
 	snap.volume.Close()
 	heap.Free(h, snap)
 }
@@ -74,7 +74,7 @@ func (snap *Snapshot) free() {
 // Take returns a snapshot of s, or nil if there is no memory for it. None of s's
 // tasks has a CPU, so all its parts are of one instant.
 func (k *Catalog) Take(s *System) *Snapshot {
-	if s.Volume.FetchNameless() == abi.ENOMEM || s.Volume.Settle() != 0 {
+	if !s.clean() {
 		return nil
 	}
 	snap := k.newSnapshot(&s.Volume)
@@ -86,7 +86,7 @@ func (k *Catalog) Take(s *System) *Snapshot {
 	k.Codec.Write(&s.Heap, snap)
 	s.describe(&k.Codec)
 	snap.words -= uint64(len(k.Codec.Lent))
-	if snap.err != nil {
+	if snap.err != nil || !snap.volume.HoldOpenFiles(&s.Volume) {
 		snap.free()
 		return nil
 	}

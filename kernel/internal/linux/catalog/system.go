@@ -42,6 +42,19 @@ func (s *System) Free() {
 	}
 }
 
+// clean readies s's volume to be copied or described, and reports whether there was memory for that.
+func (s *System) clean() bool {
+	v := &s.Volume
+	if v.Clean() != 0 {
+		return false
+	}
+	if !v.Branch {
+		s.HostFiles.Settle(true)
+		v.PinOutFiles()
+	}
+	return true
+}
+
 // describe describes all of s but its volume.
 func (s *System) describe(c *state.Codec) {
 	s.Clock.Describe(c)

@@ -257,8 +257,7 @@ func TestWhatIsReadCanBeFreedWhereverMemoryEnds(t *testing.T) {
 
 func TestABranchThatWritesToTheHostIsRefused(t *testing.T) {
 	s := crowded(t)
-	s.Host.Files["/out"] = &linuxtest.HostFile{Directory: true}
-	s.OK(s.Catalog.Find([]byte("branch")).System.Volume.Show([]byte("/out"), true))
+	s.Catalog.Find([]byte("branch")).System.Volume.Branch = false
 	if err := open(t, sim.Config{}).read(s.write()); err != state.ErrDamaged {
 		t.Errorf("reading gave %v", err)
 	}

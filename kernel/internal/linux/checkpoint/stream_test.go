@@ -109,7 +109,7 @@ func (s *system) read(words stream) error {
 }
 
 func (s *system) write() (words stream) {
-	linuxtest.Equal(s.Harness, "settled", s.Catalog.Settle(), true)
+	linuxtest.Equal(s.Harness, "settled", s.Catalog.Clean(), true)
 	s.Write(&words)
 	return words
 }
@@ -131,7 +131,7 @@ const diskBlocks = 1 << 22
 func (s *system) save() simdisk.Image {
 	c, disk, onDisk := s.CPU(0), simdisk.New(&s.Frames, diskBlocks, nil), new(store.Store)
 	s.Must(onDisk.OpenOrFormat(c, disk))
-	linuxtest.Equal(s.Harness, "settled", s.Catalog.Settle(), true)
+	linuxtest.Equal(s.Harness, "settled", s.Catalog.Clean(), true)
 	frozen, err := onDisk.Freeze(c, &s.Memory, store.ProgramKind, func(to *store.Checkpoint) { s.Write(to) })
 	s.Must(err)
 	_, err = frozen.Commit(c)

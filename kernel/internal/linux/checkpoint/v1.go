@@ -122,7 +122,7 @@ func (d *Describer) convert(c *state.Codec) {
 
 func (v *converter) finish() {
 	// Shared mappings find their pages in the files, by faults.
-	v.errno(v.s.VM.Revoke(nil, 0, fs.MaxSize.Pages(), false))
+	v.errno(v.s.VM.Revoke(nil, 0, fs.MaxSize.Pages(), fs.FromShared))
 	for n := range v.known.All {
 		switch n.Key.Major {
 		case objects:

@@ -67,7 +67,6 @@ type outcome struct {
 
 // Execute does that work, and reports whether there was a command. No task has a CPU.
 func (s *Server) Execute() bool {
-	s.Memories.Sweep()
 	for s.spent.First != nil {
 		j := s.spent.Front()
 		s.drop(j.branch).old.Free()
@@ -77,8 +76,9 @@ func (s *Server) Execute() bool {
 	if h.Kind == 0 {
 		return false
 	}
+	s.HostFiles.Settle(false)
 	out, err := s.carryOut(h)
-	if err == errNoMemory && relay.Verb(h.Value) != relay.Diff && s.Catalog.Evict() {
+	if err == errNoMemory && relay.Verb(h.Value) != relay.Diff && s.Heap.Reclaim() {
 		out, err = s.carryOut(h)
 	}
 	var room [512]byte
@@ -89,9 +89,9 @@ func (s *Server) Execute() bool {
 	s.header = relay.Header{}
 	s.Link.Post(relay.Done, h.ID, uint64(out.id), reason, nil, nil)
 	s.Link.Push()
-	s.Memories.Postpone(relay.Verb(h.Value) == relay.Rollback)
+	s.Memories.DeferFreeing(relay.Verb(h.Value) == relay.Rollback)
 	out.old.Free()
-	s.Memories.Postpone(false)
+	s.Memories.DeferFreeing(false)
 	return true
 }
 
@@ -106,7 +106,7 @@ func (s *Server) carryOut(h relay.Header) (out outcome, err error) {
 	if err == nil && (verb == relay.Snapshot || verb == relay.Branch) {
 		err = s.mayTake(name)
 	}
-	if err == nil && (verb == relay.Snapshot || verb == relay.Branch || verb == relay.Run) && !s.aboveWatermark() {
+	if err == nil && (verb == relay.Snapshot || verb == relay.Branch || verb == relay.Run) && !s.Heap.MakeSpare() {
 		err = errNoMemory
 	}
 	if err != nil {
@@ -174,14 +174,6 @@ func (s *Server) mayTake(name []byte) error {
 		return s.Errorf("exists: the name %s is taken", name)
 	}
 	return nil
-}
-
-// aboveWatermark reports whether a command may take memory for good. Some is left, so that what
-// is running can take its next faults, and can be rolled back.
-func (s *Server) aboveWatermark() bool {
-	const share = 64
-	u := s.Heap.Usage()
-	return u.Free > u.Total/share
 }
 
 // Close ends every job, before the systems go.

@@ -5,6 +5,7 @@ import (
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/catalog"
 	"pathcopy/kernel/internal/linux/fs"
+	"pathcopy/kernel/internal/linux/fs/diff"
 	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/kernel/internal/linux/task"
 	"pathcopy/kernel/internal/linux/vm"
@@ -38,14 +39,18 @@ func (s *Server) census() {
 
 // diff makes a system of the snapshot, which never runs, and holds the two against each other.
 func (s *Server) diff(snap *catalog.Snapshot, now *catalog.System) error {
-	// It is a branch, or it would open and close the host's files by the first system's handles.
-	then, err := s.thaw(snap, true)
+	// It is a branch, so that it changes nothing on the host. Beside another, it sees the same -out.
+	var generation fs.Sequence
+	if now.Volume.Branch {
+		generation = now.Volume.Generation
+	}
+	then, err := s.thaw(snap, true, generation)
 	if err != nil {
 		return err
 	}
-	e := now.Volume.Settle()
+	e := now.Volume.Clean()
 	if e == 0 {
-		e = fs.Diff(&then.Volume, &now.Volume, s)
+		e = diff.Volumes(&then.Volume, &now.Volume, s)
 	}
 	for p := range then.Processes.All {
 		if !p.Zombie() && twin(p, now) == nil {
@@ -84,7 +89,7 @@ func (s *Server) tellOf(p *task.Process, change relay.Change) {
 	send(s, relay.ProcessChangeRecord, relay.ProcessChange{PID: uint32(p.PID()), Change: change}, p.Tasks.Front().Name.Bytes())
 }
 
-// FileDiffers implements fs.Differ.
+// FileDiffers implements diff.Reporter.
 func (s *Server) FileDiffers(path []byte, change relay.FileChange) {
 	send(s, relay.FileChangeRecord, change, path)
 }

@@ -5,7 +5,7 @@ import (
 	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/catalog"
-	"pathcopy/kernel/internal/linux/heap"
+	"pathcopy/kernel/internal/linux/fs"
 )
 
 // This file has the commands that make and drop systems and snapshots.
@@ -23,38 +23,36 @@ func (s *Server) keep(system *catalog.System, name []byte) error {
 	return nil
 }
 
-// thaw makes a system from a snapshot, and brings it up to date with the host.
-func (s *Server) thaw(snap *catalog.Snapshot, branch bool) (*catalog.System, error) {
+// thaw makes a system from a snapshot, and brings it up to date with the host. A branch
+// sees -out as of a generation, or with 0, as it is now.
+func (s *Server) thaw(snap *catalog.Snapshot, branch bool, generation fs.Sequence) (*catalog.System, error) {
 	system := s.Catalog.Thaw(snap, branch)
 	if system == nil {
 		return nil, errNoMemory
 	}
-	var missing *heap.Text
 	var e abi.Errno
+	// The snapshot may be from before the resume that named an -out.
 	for field, path := range s.Shown.All {
 		if field == relay.Out && !branch && e == 0 {
-			e = system.Volume.ShowOut(path)
+			e = s.HostFiles.Show(&system.Volume, path, fs.Out)
 		}
 	}
 	if e == 0 {
-		missing, e = system.Volume.Reconnect(branch)
+		e = s.HostFiles.Reconnect(&system.Volume, branch, generation)
 	}
-	var err error = errNoMemory
-	switch {
-	case e == 0:
+	if e == 0 {
 		return system, nil
-	case missing != nil:
-		err = s.Errorf("missing: the snapshot has %s as an -out directory, and the host no longer shows that", missing.Bytes())
-	case e != abi.ENOMEM && e != abi.ENOSPC:
-		err = s.Errorf("denied: the snapshot has no place for an -out directory (errno %d)", int(e))
 	}
 	system.Free()
-	return nil, err
+	if e == abi.ENOMEM || e == abi.ENOSPC {
+		return nil, errNoMemory
+	}
+	return nil, s.Errorf("denied: the snapshot has no place for an -out directory (errno %d)", int(e))
 }
 
 // thawToRun is thaw for a system that is to Begin, with the clock that the request asks for.
 func (s *Server) thawToRun(snap *catalog.Snapshot, branch bool, request relay.Request) (*catalog.System, error) {
-	system, err := s.thaw(snap, branch)
+	system, err := s.thaw(snap, branch, 0)
 	if err != nil {
 		return nil, err
 	}
@@ -89,9 +87,7 @@ func (s *Server) branch(snap *catalog.Snapshot, name []byte, request relay.Reque
 func (s *Server) rollBack(item *catalog.Item, snap *catalog.Snapshot, request relay.Request) (outcome, error) {
 	old := item.System
 	// The host must have what shared mappings have stored, before the new system asks it.
-	if old.Volume.WritesThrough() && old.Volume.Settle() != 0 {
-		return outcome{}, errNoMemory
-	}
+	old.Volume.WriteBack()
 	system, err := s.thawToRun(snap, item != s.Catalog.Main, request)
 	if err != nil {
 		return outcome{}, err
@@ -102,7 +98,7 @@ func (s *Server) rollBack(item *catalog.Item, snap *catalog.Snapshot, request re
 	s.cutOff(old, "the system was rolled back")
 	item.System = system
 	if item == s.Catalog.Main {
-		s.Link.Files = &system.Volume
+		s.HostFiles.Main = &system.Volume
 	}
 	system.Begin()
 	return outcome{old: old}, nil

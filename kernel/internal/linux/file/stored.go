@@ -54,12 +54,18 @@ func (Stored) Write(f *File, t *vm.Transfer) (e abi.Errno) {
 	if n == nil {
 		return abi.EISDIR
 	}
+	// If it were to wait half way, another process's bytes could come between the halves.
+	indivisible := f.Flags&abi.Append != 0 || t.Left <= fs.UnitSize
+	inPlace := n.Volume.WaitInPlace(false)
 	for e == 0 && t.More() {
 		var done fs.Offset
 		before := t.Done
+		n.Volume.WaitInPlace(inPlace || indivisible && (before > 0 || t.Left > fs.WriteWindow))
 		done, e = n.Write(f.Offset, fs.Offset(t.Left), t.In)
-		f.Offset, t.Done = f.Offset+done, before+int64(done) // the host may have refused some
+		f.Offset, t.Done = f.Offset+done, before+int64(done) // not all may have found room
+		n.Volume.WaitInPlace(inPlace || indivisible && t.Done > 0)
 	}
+	n.Volume.WaitInPlace(inPlace)
 	return e
 }
 

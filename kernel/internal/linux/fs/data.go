@@ -3,55 +3,69 @@ package fs
 import (
 	"pathcopy/cow"
 	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/fs/arena"
+	"pathcopy/kernel/internal/linux/fs/pagecache"
 	"pathcopy/mmu"
 )
 
 // This file reads and writes regular files.
 
-// leaf returns the entry that maps the page at off, or one for the zero page.
-func (n *Node) leaf(off Offset) mmu.Entry {
-	v := n.Volume
-	if c := v.chunks.Get(chunkKey(n.Ino, off)); c != nil {
-		if r := v.run(*c, off, 1); r.Size > 0 {
-			return r.Segment.Walk(v.Heap.CPU(), r.At)[mmu.Data]
-		}
-	}
-	return mmu.Link.WithFrame(v.memory.ZeroPage())
-}
-
 // Frame returns the frame that holds the page at off, if that is in memory.
-func (n *Node) Frame(off Offset) mmu.Frame { return n.leaf(off).Frame() }
+func (n *Node) Frame(off Offset) mmu.Frame { return n.Volume.Pages.Frame(n.Ino, off) }
 
 // Read calls take with the bytes from off on, a piece at a time, until it takes
 // fewer than it is offered or has had size. take must not use the volume.
 func (n *Node) Read(off, size Offset, take func([]byte) int) (done Offset, e abi.Errno) {
-	v, frames := n.Volume, n.Volume.Heap.CPU().Frames()
-	size = min(size, n.Size()-min(off, n.Size()))
-	for done < size {
-		at := off + done
+	if off < n.Size() {
+		e = n.fetchAhead(off, min(size, n.Size()-off))
+	}
+	for at := off; done < size && at < n.Size() && e == 0; at = off + done {
 		if e := n.Fetch(at); e != 0 {
 			return done, e
 		}
-		var leaves []mmu.Entry
-		end := min(off+size, at-at%unitSize+unitSize)
-		if c := v.chunks.Get(chunkKey(n.Ino, at)); c != nil {
-			leaves = v.run(*c, at, end-at).leaves(v)
-		}
-		for i := 0; at < end; i++ {
-			f := v.memory.ZeroPage()
-			if i < len(leaves) {
-				f = leaves[i].Frame()
-			}
-			piece := frames.Page(f)[at%mmu.PageSize:]
-			piece = piece[:min(Offset(len(piece)), end-at)]
-			taken := Offset(take(piece))
-			at, done = at+taken, done+taken
-			if taken < Offset(len(piece)) {
-				return done, 0
-			}
+		end := max(at, min(at+min(size-done, UnitSize), unitEnd(at), n.Size()))
+		taken := n.readCached(at, end, take)
+		done += taken
+		if at+taken < end {
+			break
 		}
 	}
-	return done, 0
+	return done, e
+}
+
+// fetchAhead fetches both ends of a small read or write. If that were to wait half way,
+// another process with the same offset could come between the halves.
+func (n *Node) fetchAhead(off, size Offset) abi.Errno {
+	if size > UnitSize || off+size <= unitEnd(off) {
+		return 0
+	}
+	if e := n.Fetch(off); e != 0 {
+		return e
+	}
+	if e := n.Fetch(off + size - 1); e == abi.Wait {
+		return e
+	}
+	return 0 // any failure comes again, after the bytes before it
+}
+
+// readCached is Read for bytes of one unit that is in memory.
+func (n *Node) readCached(off, end Offset, take func([]byte) int) (done Offset) {
+	v := n.Volume
+	frames, leaves := v.Heap.CPU().Frames(), v.Pages.Leaves(n.Ino, off, end-off)
+	for i, at := 0, off; at < end; i, at = i+1, off+done {
+		f := v.memory.ZeroPage()
+		if i < len(leaves) {
+			f = leaves[i].Frame()
+		}
+		piece := frames.Page(f)[at%mmu.PageSize:]
+		piece = piece[:min(Offset(len(piece)), end-at)]
+		taken := take(piece)
+		done += Offset(taken)
+		if taken < len(piece) {
+			break
+		}
+	}
+	return done
 }
 
 // ReadInto fills as much of p as the file has from off on, and returns that part.
@@ -64,6 +78,15 @@ func (n *Node) ReadInto(p []byte, off Offset) ([]byte, abi.Errno) {
 	return p[:done], e
 }
 
+// forStores describes the file to the page cache, for bytes that a program is about to change.
+func (n *Node) forStores() pagecache.File {
+	i := n.Inode()
+	return pagecache.File{Ino: n.Ino, Size: i.Size, Modified: n.Volume.writer(i) == nil}
+}
+
+// WriteWindow is how much is sent to a Writer before it is asked again whether it is Ready.
+const WriteWindow = 1 << 20
+
 // Write calls give for the bytes from off on, a piece at a time, until it gives
 // fewer than it is asked for or has given size. give must not use the volume.
 func (n *Node) Write(off, size Offset, give func([]byte) int) (done Offset, e abi.Errno) {
@@ -73,24 +96,42 @@ func (n *Node) Write(off, size Offset, give func([]byte) int) (done Offset, e ab
 		return 0, abi.EFBIG
 	case i.Seals&abi.SealWrite != 0 || i.Seals&abi.SealGrow != 0 && off+size > i.Size:
 		return 0, abi.EPERM
-	case !v.inodes.reserve(1):
+	case !v.Inodes.Reserve(1):
 		return 0, abi.ENOSPC
 	}
-	i, size = v.touch(n.Ino), min(size, MaxSize-off)
-	if i.is(through) {
-		done, e = n.writeThrough(off, size, give)
-	} else {
-		done, e = n.store(off, size, give)
+	w, readyUpTo := v.writer(i), off
+	v.modify(n.Ino)
+	size = min(size, MaxSize-off)
+	if w == nil {
+		e = n.fetchAhead(off, size)
 	}
-	n.extend(off, done)
+	for done < size && e == 0 {
+		at := off + done
+		end := min(off+size, unitEnd(at))
+		if w != nil && end > readyUpTo {
+			readyUpTo = min(off+size, at+WriteWindow)
+			if e = w.Ready(n, at, readyUpTo); e != 0 {
+				break
+			}
+		}
+		var stored Offset
+		if w != nil {
+			stored, e = n.writeThrough(w, at, end, give)
+		} else {
+			stored, e = n.store(at, end, give)
+		}
+		if i := n.Inode(); stored > 0 && at+stored > i.Size {
+			n.resize(at + stored)
+			if at > i.Size {
+				v.Edit(n.Ino).Flags |= sparse
+			}
+		}
+		done += stored
+		if at+stored < end {
+			break
+		}
+	}
 	return done, e
-}
-
-// extend makes a file long enough for what has been written. Write has reserved that.
-func (n *Node) extend(off, size Offset) {
-	if i := n.Volume.edit(n.Ino); size > 0 && off+size > i.Size {
-		i.resize(off+size, off > i.Size)
-	}
 }
 
 // WriteBytes is Write from p.
@@ -102,144 +143,158 @@ func (n *Node) WriteBytes(off Offset, p []byte) abi.Errno {
 	return e
 }
 
-func (i *Inode) resize(size Offset, leavesHole bool) {
-	i.Size, i.hostSize = size, min(i.hostSize, size)
-	if i.is(through) {
-		i.hostSize = size
-	}
-	if leavesHole {
-		i.flags |= sparse
+// resize sets the length of a file whose inode has been edited already, and so takes no memory.
+func (n *Node) resize(size Offset) {
+	i := n.Volume.Edit(n.Ino)
+	i.Size, i.Origin.Size = size, min(i.Origin.Size, size)
+	if n.writer() != nil {
+		i.Origin.Size = size
 	}
 }
 
-// store is Write to the arena alone.
-func (n *Node) store(off, size Offset, give func([]byte) int) (done Offset, e abi.Errno) {
-	v, c := n.Volume, n.Volume.Heap.CPU()
-	for done < size {
-		at := off + done
-		end := min(off+size, at-at%unitSize+unitSize)
-		room := v.hasRoom()
-		if e := n.Fetch(at); e != 0 {
-			return done, e
-		}
-		r, e := v.place(n.Ino, at, end-at, !n.Inode().is(through))
-		for ; e == 0 && at < end; r = r.skip(mmu.PageSize) {
-			hole := v.isHole(r.Segment.Walk(c, r.At)[mmu.Data])
-			start := at % mmu.PageSize
-			stop := min(start+(end-at), mmu.PageSize)
-			var f mmu.Frame
-			err := error(cow.ErrNoMemory)
-			if !hole {
-				f, err = r.Segment.Own(c, r.At)
-			} else if room {
-				f, err = r.Segment.Claim(c, r.At)
-			}
-			if err != nil {
-				return done, abi.ENOSPC
-			}
-			page := c.Frames().Page(f)
-			given := Offset(give(page[start:stop]))
-			if hole {
-				clear(page[:start])
-				clear(page[start+given:])
-			}
-			at, done = at+given, done+given
-			if start+given < stop {
-				return done, 0
-			}
-		}
-		if e != 0 {
-			return done, e
-		}
+// store is Write to the page cache alone, within one unit.
+func (n *Node) store(at, end Offset, give func([]byte) int) (Offset, abi.Errno) {
+	v := n.Volume
+	room := v.hasRoom()
+	if e := n.Fetch(at); e != 0 {
+		return 0, e
 	}
-	return done, 0
+	if n.MappedShared == 0 {
+		return v.Pages.Store(n.forStores(), at, end, room, give)
+	}
+	// The bytes may come from the very pages that are about to be revoked.
+	return n.storeBytes(at, v.Scratch[:give(v.Scratch[:end-at])], room)
+}
+
+func (n *Node) storeBytes(at Offset, data []byte, room bool) (Offset, abi.Errno) {
+	end := at + Offset(len(data))
+	if at == end {
+		return 0, 0
+	}
+	if n.revoke(at&^(mmu.PageSize-1), end.Pages(), FromShared) != 0 {
+		return 0, abi.ENOSPC
+	}
+	return n.Volume.Pages.Store(n.forStores(), at, end, room, func(piece []byte) int {
+		data = data[copy(piece, data):]
+		return len(piece)
+	})
+}
+
+// writeThrough sends bytes of one unit to the writer, and keeps the page cache true.
+func (n *Node) writeThrough(w Writer, at, end Offset, give func([]byte) int) (done Offset, e abi.Errno) {
+	v, chunk := n.Volume, pagecache.ChunkAt(n.Ino, at).Start
+	room := v.Pages.Fetched(n.Ino, at) && v.hasRoom()
+	data := v.Scratch[:give(v.Scratch[:end-at])]
+	if v.Pages.Fetched(n.Ino, at) {
+		done, e = n.storeBytes(at, data, room)
+	}
+	// The host has room where the cache has none.
+	if e == 0 || n.dropPages(chunk, chunk+pagecache.ChunkSize, FromShared) == 0 {
+		done, e = Offset(len(data)), 0
+	}
+	if done > 0 {
+		w.Write(n, at, data[:done])
+	}
+	return done, e
 }
 
 // zero clears part of one page, unless it is a hole or has yet to be fetched.
 func (n *Node) zero(off, size Offset) abi.Errno {
-	if size == 0 || n.Volume.isHole(n.leaf(off)) {
+	if size == 0 || n.Volume.Pages.IsHole(n.Ino, off) {
 		return 0
 	}
-	_, e := n.store(off, size, func(piece []byte) int {
-		clear(piece)
-		return len(piece)
-	})
+	zeros := n.Volume.Heap.CPU().Frames().Page(n.Volume.memory.ZeroPage())
+	_, e := n.storeBytes(off, zeros[:size], false)
 	return e
 }
 
 // Truncate sets a file's length.
 func (n *Node) Truncate(size Offset) (e abi.Errno) {
 	v, i := n.Volume, n.Inode()
-	was := i.Size
+	was, w := i.Size, v.writer(i)
 	switch {
 	case size < was && i.Seals&abi.SealShrink != 0 || size > was && i.Seals&abi.SealGrow != 0:
 		return abi.EPERM
-	case size.Pages() < was.Pages() && n.Mapped > 0:
-		e = v.Mappers.Revoke(n, size.Pages(), MaxSize.Pages(), true)
+	case !v.Inodes.Reserve(1):
+		return abi.ENOSPC
+	case w != nil:
+		e = w.Ready(n, 0, pagesEnd)
 	}
-	if e == 0 && i.is(through) && size != was {
-		e = n.truncateOnHost(size)
+	if e == 0 && size.Pages() < was.Pages() {
+		e = n.revoke(size.Pages(), pagesEnd, AlsoPrivate)
 	}
 	// A shared mapping can have stored past the end, so growing clears the tail too.
 	if end := min(size, was); e == 0 {
 		e = n.zero(end, end.Pages()-end)
 	}
 	if e == 0 && size < was {
-		e = v.cut(n.Ino, size.Pages(), MaxSize.Pages())
+		e = v.Pages.Cut(n.Ino, size.Pages(), pagesEnd)
 	}
-	if e == 0 && !v.inodes.reserve(1) {
-		e = abi.ENOSPC
+	if e != 0 {
+		if w != nil && e != abi.Wait {
+			v.Invalidate(n.Ino) // the cache may have lost bytes that the host keeps
+		}
+		return e
 	}
-	if e == 0 {
-		i = v.touch(n.Ino)
-		i.resize(size, size > was)
-		i.flags |= opened
+	i = v.modify(n.Ino)
+	i.Flags |= Opened
+	if size == 0 && w == nil {
+		i.Flags &^= Lost // nothing is left of its backing's bytes
 	}
-	return e
+	if size > was {
+		i.Flags |= sparse
+	}
+	n.resize(size)
+	if w != nil && size != was {
+		w.Truncate(n, size)
+	}
+	return 0
 }
 
 // Punch makes zeros of a range, and gives back its whole pages.
 func (n *Node) Punch(off, size Offset) (e abi.Errno) {
-	v, i := n.Volume, n.Inode()
+	v := n.Volume
 	switch {
-	case i.is(through):
+	case n.writer() != nil:
 		return abi.EOPNOTSUPP
-	case i.Seals&abi.SealWrite != 0:
+	case n.Inode().Seals&abi.SealWrite != 0:
 		return abi.EPERM
 	}
-	if e := n.leaveHost(); e != 0 {
+	if e := n.leaveBacking(); e != 0 {
 		return e
 	}
+	if !v.Inodes.Reserve(1) {
+		return abi.ENOSPC
+	}
+	v.modify(n.Ino).Flags |= sparse
 	end := off + size
 	first, last := min(off.Pages(), end), max(end&^(mmu.PageSize-1), off.Pages())
 	if e = n.zero(off, first-off); e == 0 && last < end {
 		e = n.zero(last, end-last)
 	}
 	if e == 0 && first < last && off.Pages() <= end {
-		if n.live {
-			e = v.Mappers.Revoke(n, first, last, false)
+		if e = n.revoke(first, last, FromShared); e == 0 {
+			e = v.Pages.Cut(n.Ino, first, last)
 		}
-		if e == 0 {
-			e = v.cut(n.Ino, first, last)
-		}
-	}
-	if v.inodes.reserve(1) {
-		v.touch(n.Ino).flags |= sparse
 	}
 	return e
 }
 
-// Allocate gives each hole in a range a page, so that writing there cannot fail.
+// Allocate gives each hole in a range a page, so that writing there cannot fail. A backing's bytes have no holes.
 func (n *Node) Allocate(off, size Offset) (e abi.Errno) {
-	if n.Inode().is(through) {
+	v := n.Volume
+	switch {
+	case n.writer() != nil:
 		return 0
-	}
-	if size/mmu.PageSize > Offset(n.Volume.Heap.Usage().Total) {
+	case size/mmu.PageSize > Offset(v.Heap.Usage().Total):
 		return abi.ENOSPC
 	}
-	for at := off &^ (mmu.PageSize - 1); at < off+size && e == 0; at += mmu.PageSize {
-		if e = n.Fetch(at); e == 0 && n.Volume.isHole(n.leaf(at)) {
-			_, e = n.store(at, 1, func([]byte) int { return 0 })
+	for at := max(off&^(mmu.PageSize-1), n.Inode().Origin.Size.Pages()); at < off+size && e == 0; at += mmu.PageSize {
+		if e = n.Fetch(at); e == 0 && v.Pages.IsHole(n.Ino, at) {
+			_, e = n.store(at, at+1, func(piece []byte) int {
+				clear(piece)
+				return len(piece)
+			})
 		}
 	}
 	return e
@@ -250,24 +305,19 @@ func (n *Node) Allocate(off, size Offset) (e abi.Errno) {
 func (n *Node) Seek(off Offset, hole bool) Offset {
 	v, i := n.Volume, n.Inode()
 	for off < i.Size {
-		c, start, ok := v.chunkFrom(n.Ino, off)
 		switch {
-		case off < i.hostSize || !i.is(sparse):
-			if !hole {
-				return off
-			}
-			off = i.hostSize.Pages()
-			if !i.is(sparse) {
-				off = i.Size
-			}
-		case v.isHole(n.leaf(off)) == hole:
+		case (off < i.Origin.Size || !i.Is(sparse)) && !hole:
 			return off
-		case !ok:
+		case !i.Is(sparse):
 			return i.Size
-		case off >= start+c.order.size():
-			off = start + chunkSize
+		case off < i.Origin.Size:
+			off = i.Origin.Size.Pages()
+		case v.Pages.IsHole(n.Ino, off) == hole:
+			return off
+		case hole:
+			off = (off + 1).Pages()
 		default:
-			off = max(start, (off + 1).Pages())
+			_, off = n.NextRun((off + 1).Pages(), pagesEnd)
 		}
 	}
 	return i.Size
@@ -277,56 +327,61 @@ func (n *Node) Seek(off Offset, hole bool) Offset {
 func (n *Node) Clone(from *Node) abi.Errno {
 	v := n.Volume
 	switch {
-	case n.Inode().is(through) || from.Inode().is(through):
+	case n.writer() != nil || from.writer() != nil:
 		return abi.EXDEV
 	case n == from || n.Size() > from.Size():
 		return abi.EINVAL
 	case n.Inode().Seals&^abi.SealSeal != 0:
 		return abi.EPERM
 	}
-	e := from.settle()
+	e := from.clean(0, pagesEnd)
 	if e == 0 {
-		e = v.keepTrack(from.Ino)
+		e = v.rememberOrigin(from.Ino)
 	}
 	if e == 0 {
 		e = n.Truncate(0)
 	}
 	if e == 0 {
-		e = v.cut(n.Ino, 0, MaxSize.Pages())
+		e = v.Pages.Cut(n.Ino, 0, pagesEnd)
 	}
-	for c, start, ok := v.chunkFrom(from.Ino, 0); ok && e == 0; c, start, ok = v.chunkFrom(from.Ino, start+chunkSize) {
-		var r Run
-		// What has left the host cannot be fetched again, and the copy is not pinned.
-		if r, e = v.place(n.Ino, start, c.order.size(), c.dirty || from.Inode().hostSize == 0); e == 0 {
-			if c.fetched != 0 {
-				v.chunks.edit(chunkKey(n.Ino, start)).fetched = c.fetched
-			}
-			e = r.borrow(v, v.run(c, 0, chunkSize))
-		}
+	if e == 0 {
+		// What has left its backing cannot be fetched again, and the copy is not pinned.
+		e = v.Pages.Clone(pagecache.File{Ino: n.Ino, Modified: from.Inode().Origin.Size == 0}, from.Ino)
+	}
+	if e == 0 && !v.Reserve() {
+		e = abi.ENOSPC
 	}
 	if e != 0 {
-		v.cut(n.Ino, 0, MaxSize.Pages())
+		v.Pages.Cut(n.Ino, 0, pagesEnd)
 		return e
 	}
-	const inherited = fromHost | opened | sparse
-	i, source := v.edit(n.Ino), from.Inode()
-	i.origin.Release(v.Heap)
-	i.Size, i.hostSize, i.version, i.origin = source.Size, source.hostSize, source.version, source.origin.Hold()
-	i.flags = i.flags&^(inherited|shown|pinned) | source.flags&inherited
+	const inherited = Opened | sparse | Lost | Legacy
+	i := v.Edit(n.Ino)
+	source, key := from.Inode(), i.Origin.Key
+	i.Origin.Path.Release(v.Heap)
+	i.Size, i.Origin, i.Source = source.Size, source.Origin, min(source.Source, Lower)
+	i.Origin.Path.Hold()
+	i.Origin.Key = key // its other names still lead to it
+	i.Flags = i.Flags&^(inherited|Shown|Pinned) | source.Flags&inherited
+	if n.Handle != nil {
+		n.Handle.Release()
+		n.Handle = nil
+	}
+	n.reopen() // failing that, the first fetch does it
 	return 0
 }
 
 // Adopt makes n, which is empty, a copy of the first size bytes of a segment.
-func (n *Node) Adopt(s *cow.Segment, size Offset) abi.Errno {
-	v, c := n.Volume, n.Volume.Heap.CPU()
-	e := noSpace(s.EndLive(c, 0, s.Size()))
-	if e == 0 {
-		e = n.Truncate(size)
+func (n *Node) Adopt(s *cow.Segment, size Offset) (e abi.Errno) {
+	k := &n.Volume.Pages
+	if s.EndLive(n.Volume.Heap.CPU(), 0, s.Size()) != nil {
+		return abi.ENOSPC
 	}
-	for off := Offset(0); off < size && e == 0; off += chunkSize {
-		var r Run
-		if r, e = v.place(n.Ino, off, size-off, true); e == 0 {
-			e = r.borrow(v, Run{s, cow.Offset(off), r.Size})
+	e = n.Truncate(size)
+	for off := Offset(0); off < size && e == 0; off += pagecache.ChunkSize {
+		var r arena.Run
+		if r, e = k.Place(n.forStores(), off, size-off); e == 0 {
+			e = k.Arena.Borrow(r, arena.Run{Segment: s, At: cow.Offset(off), Size: r.Size})
 		}
 	}
 	return e

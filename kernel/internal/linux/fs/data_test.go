@@ -2,6 +2,7 @@ package fs_test
 
 import (
 	"bytes"
+	"math"
 	"math/rand/v2"
 	"slices"
 
@@ -158,7 +159,7 @@ func (w *world) reflink() {
 
 func (w *world) evict() {
 	w.t.Logf("evict")
-	w.v.Evict()
+	w.v.Evict(math.MaxInt)
 }
 
 func (w *world) verifyData(f *file) {

@@ -1,129 +1,112 @@
 package fs
 
 import (
-	"pathcopy/cow"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/ordmap"
 	"pathcopy/kernel/internal/linux/state"
-	"pathcopy/mmu"
 )
 
-func describeTable[V comparable](c *state.Codec, t, base *table[V], describe func(ordmap.Key, *V)) {
-	state.Map(c, t.forest, &base.Map, &t.Map, func(a, b *V) bool { return *a == *b }, describe)
-}
+// firstWithIdentities is the first version of the stream that knows the host's files by more than their names.
+const firstWithIdentities = 4
 
-// Describe writes a volume that is settled, or reads one into a volume just opened.
+// Describe writes a volume that is clean, or reads one into a volume just opened.
 // Its tables are described by how they differ from those of base, which may be nil.
 func (v *Volume) Describe(c *state.Codec, base *Volume) {
 	var empty Volume
 	if base == nil {
 		base = &empty
 	}
-	last := v.lastIno
+	lastIno, sequence := v.lastIno, v.sequence
 	state.Ints(c, &v.lastIno)
-	c.Check(v.lastIno >= last && v.lastIno < FirstSynthetic/2)
-	describeTable(c, &v.inodes, &base.inodes, func(key ordmap.Key, i *Inode) {
+	if c.Version >= firstWithIdentities {
+		state.Ints(c, &v.sequence, &v.Generation)
+		c.Flags(&v.Branch)
+	}
+	c.Check(v.lastIno >= lastIno && v.lastIno < FirstSynthetic/2)
+	c.Check(v.sequence >= max(sequence, v.Generation) && v.sequence < 1<<62)
+	state.Table(c, &v.Inodes, &base.Inodes, func(key ordmap.Key, i *Inode) {
 		i.describe(c)
 		c.Check(key.Major == 0 && key.Minor > 0 && Ino(key.Minor) <= v.lastIno)
+		c.Check(i.Origin.Generation <= v.sequence)
 	})
 	c.Check(v.Mode(Root).IsDir() && v.Mode(Keys).IsDir())
-	describeTable(c, &v.entries, &base.entries, func(_ ordmap.Key, e *entry) {
-		state.Ints(c, &e.ino)
-		c.Text(&e.name)
-		c.Check(len(e.name.Bytes()) <= abi.NameMax)
-	})
-	describeTable(c, &v.identities, &base.identities, func(_ ordmap.Key, ino *Ino) { state.Ints(c, ino) })
-	v.describeArena(c, base)
+	state.Table(c, &v.Dentries, &base.Dentries, func(_ ordmap.Key, d *Dentry) { d.describe(c) })
+	state.Table(c, &v.Identities, &base.Identities, func(_ ordmap.Key, ino *Ino) { state.Ints(c, ino) })
+	v.Pages.Describe(c, &base.Pages)
 	if !c.Reading || !c.OK() {
 		return
 	}
 	// What base had was sound there, and is so here unless something that it leads to has gone.
-	if lost := v.findOutward(c, base); lost || v.top < base.top {
+	if v.lacksAnInodeOf(base) || v.Pages.Arena.Shrunk(&base.Pages.Arena) {
 		base = &empty
 	}
-	v.check(c, base)
+	v.Pages.Check(c, &base.Pages, func(ino Ino) bool { return v.Inode(ino) != nil })
 	v.evictable = true
+	v.fillReserve()
 }
 
-// findOutward fills the table that is not described, and reports whether base has an inode that v lacks.
-func (v *Volume) findOutward(c *state.Codec, base *Volume) (lost bool) {
-	v.outward.Map = base.outward.Clone()
-	ordmap.Diff(&base.inodes.Map, &v.inodes.Map, func(old, n *ordmap.Node[Inode]) bool {
-		lost = lost || n == nil
-		switch {
-		case !c.Got(v.outward.reserve(1)):
-		case n != nil && n.Value.is(through):
-			v.outward.put(n.Key, struct{}{})
-		case old != nil:
-			v.outward.delete(old.Key)
-		}
-		return c.OK()
+func (v *Volume) lacksAnInodeOf(base *Volume) (lacks bool) {
+	ordmap.Diff(&base.Inodes.Map, &v.Inodes.Map, func(_, n *ordmap.Node[Inode]) bool {
+		lacks = n == nil
+		return !lacks
 	})
-	return lost
+	return lacks
 }
 
-func checkTable[V any](c *state.Codec, t, base *table[V], sound func(ordmap.Key, *V) bool) {
-	ordmap.Diff(&base.Map, &t.Map, func(_, n *ordmap.Node[V]) bool { return n == nil || c.Check(sound(n.Key, &n.Value)) })
-}
-
-// check fails if a record that base lacks leads to nothing.
-func (v *Volume) check(c *state.Codec, base *Volume) {
-	checkTable(c, &v.entries, &base.entries, func(_ ordmap.Key, e *entry) bool {
-		return e.ino == 0 || e.ino >= FirstSynthetic || v.Inode(e.ino) != nil
-	})
-	checkTable(c, &v.identities, &base.identities, func(key ordmap.Key, ino *Ino) bool {
-		return key != ordmap.Key{} && v.Inode(*ino) != nil && v.Inode(*ino).identity == key
-	})
-	checkTable(c, &v.free, &base.free, func(key ordmap.Key, _ *struct{}) bool {
-		return key.Major <= chunkOrder && v.isExtent(mmu.Virt(key.Minor), order(key.Major))
-	})
-	checkTable(c, &v.chunks, &base.chunks, func(key ordmap.Key, k *chunk) bool {
-		return v.isExtent(k.at, k.order) && v.Inode(Ino(key.Major)) != nil && key.Minor <= uint64(MaxSize/chunkSize)
-	})
-}
-
-func (v *Volume) isExtent(at mmu.Virt, o order) bool {
-	return o <= chunkOrder && Offset(at)%o.size() == 0 && at < v.top
+func (d *Dentry) describe(c *state.Codec) {
+	state.Ints(c, &d.Ino)
+	c.Text(&d.Name)
+	c.Check(len(d.Name.Bytes()) <= abi.NameMax)
+	if c.Version < firstWithIdentities {
+		d.Local, d.backed = true, true // it may be either
+		return
+	}
+	c.Flags(&d.Local, &d.backed)
+	state.Ints(c, &d.generation)
 }
 
 func (i *Inode) describe(c *state.Codec) {
+	o := &i.Origin
 	state.Ints(c, &i.Mode)
 	state.Ints(c, &i.UID)
 	state.Ints(c, &i.GID)
 	state.Ints(c, &i.Links)
-	state.Ints(c, &i.Size, &i.hostSize)
+	state.Ints(c, &i.Size, &o.Size)
 	state.Ints(c, &i.Accessed, &i.Modified, &i.Changed)
 	state.Ints(c, &i.Device)
 	state.Ints(c, &i.Seals)
-	state.Ints(c, &i.flags)
+	state.Ints(c, &i.Flags)
 	state.Ints(c, &i.Parent)
-	state.Ints(c, &i.version, &i.identity.Major, &i.identity.Minor)
+	state.Ints(c, &o.Version.Stamp, &o.Key.Major, &o.Key.Minor)
 	c.Text(&i.Name)
 	c.Text(&i.Target)
-	c.Text(&i.origin)
+	c.Text(&o.Path)
 	if c.Version >= 3 {
-		state.Ints(c, &i.exposures)
+		state.Ints(c, &i.Edited)
 	}
-	c.Check(i.Mode.Type() != 0 && i.Size <= MaxSize && i.hostSize <= i.Size)
+	if c.Version < firstWithIdentities {
+		i.upgrade()
+	} else {
+		state.Ints(c, &i.Source)
+		state.Ints(c, &i.Number, &o.ID.Device, &o.ID.Inode)
+		state.Ints(c, &o.ID.Born)
+		state.Ints(c, &o.Version.Edit, &o.Generation)
+	}
+	c.Check(i.Mode.Type() != 0 && i.Size <= MaxSize && o.Size <= i.Size)
+	c.Check(i.Source < sources && (i.Source != Memory || o.Size == 0))
 }
 
-func (v *Volume) describeArena(c *state.Codec, base *Volume) {
-	c.Space(v.space)
-	state.Ints(c, &v.top)
-	c.Check(v.top%chunkSize == 0 && v.top < mmu.LowerHalfEnd)
-	for at := mmu.Virt(0); at < v.top && c.Check(v.space.SegmentAt(at) != nil); at += cow.GiB {
+// upgrade follows reading an older inode, which had its source among its flags.
+func (i *Inode) upgrade() {
+	const fromHost, through Flags = 1, 2
+	switch {
+	case i.Is(through):
+		i.Source = Out
+	case i.Is(fromHost):
+		i.Source = Lower
 	}
-	for o := range v.next {
-		state.Ints(c, &v.next[o])
-		c.Check(v.next[o]%chunkSize == 0 || v.isExtent(v.next[o], order(o)))
-	}
-	describeTable(c, &v.free, &base.free, func(ordmap.Key, *struct{}) {})
-	describeTable(c, &v.chunks, &base.chunks, func(_ ordmap.Key, k *chunk) {
-		state.Ints(c, &k.at)
-		state.Ints(c, &k.order)
-		c.Flags(&k.dirty)
-		state.Ints(c, &k.fetched)
-	})
+	i.Flags = i.Flags&^(fromHost|through) | Legacy
+	i.Edited++ // nothing says that it is as the host gave it
 }
 
 // DescribeNode describes a pointer to a node, as its Ino or 0. One that is read is held.
@@ -135,7 +118,7 @@ func (v *Volume) DescribeNode(c *state.Codec, n **Node) {
 	state.Ints(c, &ino)
 	if c.Reading && ino != 0 && c.Check(ino >= FirstSynthetic || v.Inode(ino) != nil) {
 		*n = v.Hold(ino)
-		c.Got(*n != nil)
+		c.Got(*n != nil && (*n).reopen() == 0)
 	}
 }
 

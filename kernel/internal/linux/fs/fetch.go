@@ -1,123 +1,162 @@
 package fs
 
 import (
-	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/fs/pagecache"
+	"pathcopy/kernel/internal/linux/ordmap"
+	"pathcopy/mmu"
 )
 
-// A unit is how much of a file one question fetches. A round trip to the host
-// costs far more than a fault.
-const unitSize = relay.MaxTransfer
+// This file brings a backing's bytes into the page cache, and keeps some there.
 
-func unitBit(off Offset) uint16 { return 1 << (off % chunkSize / unitSize) }
+// UnitSize is how much of a file is fetched at once.
+const UnitSize = pagecache.UnitSize
 
-// cached reports whether the unit that holds off has been fetched.
-func (n *Node) cached(off Offset) bool {
-	c := n.Volume.chunks.Get(chunkKey(n.Ino, off))
-	return c != nil && c.fetched&unitBit(off) != 0
+const pagesEnd = pagecache.End
+
+var noKey ordmap.Key
+
+func unitEnd(off Offset) Offset { return off - off%UnitSize + UnitSize }
+
+// Missing reports whether the byte at off has yet to be fetched.
+func (n *Node) Missing(off Offset) bool {
+	return off-off%UnitSize < n.Inode().Origin.Size && !n.Volume.Pages.Fetched(n.Ino, off)
 }
 
 // Fetch makes sure that the byte at off is in memory, with those around it.
-func (n *Node) Fetch(off Offset) abi.Errno {
-	off -= off % unitSize
-	if off >= n.Inode().hostSize || n.cached(off) {
-		return 0
-	}
-	return n.fetch(off)
-}
-
-func (n *Node) fetch(off Offset) (e abi.Errno) {
-	v := n.Volume
-	v.hasRoom() // for its eviction: reading may take the last frame
-	args := relay.FileArgs{Offset: uint64(off), Size: unitSize}
-	var answer []byte
-	if !n.Inode().is(through) {
-		answer, e = v.ask(relay.Read, n.Ino, args, nil)
-	} else if e = n.openOnHost(); e == 0 {
-		answer, e = n.ask(relay.Read, args, nil)
-	}
-	a, data, e := attributes(answer, e)
-	switch i := n.Inode(); {
-	case i.is(through):
-	case i.is(opened) && (e == abi.ENOENT || e == 0 && versionOf(&a) != i.version):
-		v.Link.Tell("%s has changed on the host since it was first read", v.Path(n.Ino))
-		return abi.ESTALE
-	case e == 0 && !i.is(opened):
-		if !v.inodes.reserve(1) {
-			return abi.ENOMEM
-		}
-		i = v.edit(n.Ino)
-		i.adoptContents(&a)
-		i.flags |= opened
-	}
-	size := n.Inode().hostSize
-	if e != 0 || off >= size {
-		return e
-	}
-	_, e = v.place(n.Ino, off, min(size-off, unitSize), false)
-	data = data[:min(Offset(len(data)), size-off)]
-	if e == 0 {
-		e = v.fill(n.Ino, off, data, false)
-	}
-	if e != 0 || !v.chunks.reserve(1) {
-		v.cut(n.Ino, off, off+unitSize)
-		return abi.ENOMEM
-	}
-	v.chunks.edit(chunkKey(n.Ino, off)).fetched |= unitBit(off)
-	v.evictable = true
-	return 0
-}
-
-// Pin fetches all of a file of the host's, and keeps it from being evicted.
-func (n *Node) Pin() (e abi.Errno) {
-	v := n.Volume
-	if i := n.Inode(); !i.is(fromHost) || i.is(pinned) {
-		return 0
-	}
-	if !v.inodes.reserve(1) {
-		return abi.ENOMEM
-	}
-	v.edit(n.Ino).flags |= pinned
-	for off := Offset(0); off < n.Inode().hostSize && e == 0; off += unitSize {
-		e = n.Fetch(off)
-	}
-	if e != 0 {
-		v.edit(n.Ino).flags &^= pinned
+func (n *Node) Fetch(off Offset) (e abi.Errno) {
+	for e == 0 && n.Missing(off) {
+		e = n.Volume.Backings[n.Inode().Source].Fetch(n, off-off%UnitSize)
 	}
 	return e
 }
 
-// leaveHost makes a file that is only read from the host wholly the volume's own.
-func (n *Node) leaveHost() abi.Errno {
-	if n.Inode().hostSize == 0 {
+// AddFetched is how a backing enters the unit at off. Zeros follow data.
+func (v *Volume) AddFetched(ino Ino, off Offset, data []byte) abi.Errno {
+	copy(v.justFetched[1:], v.justFetched[:])
+	v.justFetched[0] = pagecache.ChunkAt(ino, off)
+	v.makeRoomToFetch()
+	i := v.Inode(ino)
+	if off >= i.Origin.Size || v.Pages.Fetched(ino, off) {
+		return 0
+	}
+	size := min(i.Origin.Size-off, UnitSize)
+	v.evictable = true
+	return v.Pages.AddFetched(pagecache.File{Ino: ino, Size: i.Size}, off, size, data[:min(Offset(len(data)), size)])
+}
+
+// Whole reports whether nothing of the file has yet to be fetched.
+func (n *Node) Whole() bool {
+	for off := Offset(0); off < n.Inode().Origin.Size; off += UnitSize {
+		if n.Missing(off) {
+			return false
+		}
+	}
+	return true
+}
+
+// Pin fetches all of a file, and keeps it from being evicted.
+func (n *Node) Pin() (e abi.Errno) {
+	v := n.Volume
+	if n.Inode().Source == Memory {
+		return 0
+	}
+	if !n.Inode().Is(Pinned) {
+		if !v.Inodes.Reserve(1) {
+			return abi.ENOMEM
+		}
+		v.Edit(n.Ino).Flags |= Pinned
+		n.pinnedUpTo = 0
+	}
+	for n.pinnedUpTo < n.Inode().Origin.Size {
+		if e = n.Fetch(n.pinnedUpTo); e != 0 {
+			break
+		}
+		n.pinnedUpTo += UnitSize
+	}
+	if e != 0 && e != abi.Wait && v.Inodes.Reserve(1) {
+		v.Edit(n.Ino).Flags &^= Pinned
+		v.evictable = true
+	}
+	return e
+}
+
+// fits reports whether pinning the file would leave most of the memory that is spare.
+func (n *Node) fits() bool {
+	room := Offset(max(0, n.Volume.Heap.Spare()/2)) * mmu.PageSize
+	for off := n.pinnedUpTo; off < n.Inode().Origin.Size; off += UnitSize {
+		if !n.Missing(off) {
+			continue
+		}
+		if room < UnitSize {
+			return false
+		}
+		room -= UnitSize
+	}
+	return true
+}
+
+// PrepareMapping comes before a file is mapped.
+func (n *Node) PrepareMapping(shared bool) abi.Errno {
+	if !n.Volume.Checkpointing || shared && (n.writer() != nil || !n.Inode().Is(Pinned) && !n.fits()) {
+		return 0
+	}
+	return n.Pin()
+}
+
+// PinOutFiles comes before a snapshot or a checkpoint. It pins the files of an -out whose
+// present bytes those will need, if they fit: one that has no name is rolled back as if it
+// were in memory, and a private mapping must not mix them with later ones. A file that is
+// not whole is later used as the host has it, or not at all, so no failure here loses anything.
+func (v *Volume) PinOutFiles() {
+	for n := range v.nodes.All {
+		i := n.Inode()
+		if v.writer(i) == nil || !i.Mode.IsRegular() || i.Is(Lost) || i.Links > 0 && n.Mapped == n.MappedShared {
+			continue
+		}
+		n.pinnedUpTo = 0 // it may have been written since
+		if n.fits() {
+			n.Pin()
+		}
+	}
+}
+
+// leaveBacking makes a file wholly the volume's own.
+func (n *Node) leaveBacking() abi.Errno {
+	if n.Inode().Origin.Size == 0 {
 		return 0
 	}
 	e := n.Pin()
-	if e == 0 && n.Volume.inodes.reserve(1) {
-		n.Volume.edit(n.Ino).hostSize = 0
+	if e == 0 && n.Volume.Inodes.Reserve(1) {
+		n.Volume.Edit(n.Ino).Origin.Size = 0
 		return 0
 	}
 	return e.Or(abi.ENOMEM)
 }
 
-// Evict frees the data that the host can give again, and reports whether there
-// was any. Pages that are mapped stay with their mappings.
-func (v *Volume) Evict() (some bool) {
-	if !v.evictable {
-		return false
-	}
-	v.evictable = false
-	for c := range v.chunks.All {
-		ino, start := Ino(c.Key.Major), Offset(c.Key.Minor)*chunkSize
-		if n := v.Held(ino); c.Value.dirty || c.Value.fetched == 0 || v.Inode(ino).is(pinned) || n != nil && n.live {
-			continue
+// Invalidate drops all the pages of a file whose backing has other bytes now. Dirty ones are written back first.
+func (v *Volume) Invalidate(ino Ino) abi.Errno {
+	if n := v.Held(ino); n != nil {
+		n.pinnedUpTo = 0
+		if e := n.dropPages(0, pagesEnd, FromShared); e != 0 {
+			return e
 		}
-		// To let go of what another volume keeps would copy tables, and free no page.
-		if v.volumes > 1 && !v.run(c.Value, 0, chunkSize).anyPrivate(v) {
-			v.evictable = true
-			continue
-		}
-		some = v.cut(ino, start, start+chunkSize) == 0 || some
 	}
-	return some
+	if v.Pages.Cut(ino, 0, pagesEnd) != 0 || !v.Reserve() {
+		return abi.ENOMEM
+	}
+	v.Edit(ino).Flags &^= Pinned
+	return 0
+}
+
+// dropPages takes whole chunks out of the page cache, and out of mappings.
+func (n *Node) dropPages(from, to Offset, which Revocation) abi.Errno {
+	e := n.revoke(from, to, which)
+	if e == 0 {
+		e = n.clean(from, to)
+	}
+	if e == 0 && n.Volume.Pages.Cut(n.Ino, from, to) != 0 {
+		e = abi.ENOMEM
+	}
+	return e
 }

@@ -1,21 +1,22 @@
-// Package fs is the file system: in memory, over the directories that the host shows.
+// Package fs is the file system in memory: inodes, names, and the reading and writing of files.
 //
-// Both halves of a [Volume] are copy-on-write. Inodes and names are in ordered
-// maps that share their nodes. File data is in hidden cow segments, the arena, so
-// a private mapping, a reflink and a snapshot all just share frames.
+// A [Volume] is copy-on-write throughout. Inodes and names are in ordered maps that
+// share their nodes, and data is in the page cache, so a private mapping, a reflink
+// and a snapshot all just share frames.
 //
-// A host's file is entered on its first look-up, and its bytes are fetched when
-// they are first used. Changes stay in memory, except below an -out directory,
-// where each is also made on the host (host.go).
+// A file that comes from elsewhere has a [Backing], which is asked for whatever is not
+// in memory yet. Package host has the backings of -dir and -out.
 //
-// The package imports mmu, cow, relay, abi, heap, link, ordmap, state and wait.
+// The package imports mmu, cow, relay, abi, arena, heap, link, ordmap, pagecache, state and wait.
 package fs
 
 import (
 	"pathcopy/cow"
 	"pathcopy/internal/bare/index"
 	"pathcopy/internal/bare/list"
+	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/fs/pagecache"
 	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/kernel/internal/linux/link"
 	"pathcopy/kernel/internal/linux/ordmap"
@@ -23,8 +24,11 @@ import (
 	"pathcopy/mmu"
 )
 
-// An Ino is the number of a file. None is used twice.
-type Ino uint64
+// The page cache's names for a file, and for a place in one.
+type (
+	Ino    = pagecache.Ino
+	Offset = pagecache.Offset
+)
 
 // The files that every volume has.
 const (
@@ -36,61 +40,71 @@ const (
 	FirstSynthetic Ino = 1 << 62
 )
 
-// An Offset is a position or a length, in bytes, within a file.
-type Offset uint64
-
 // MaxSize is the size of the largest file.
-const MaxSize Offset = 1<<63 - 1
+const MaxSize = pagecache.End - 1
 
-// Pages rounds n up to whole pages.
-func (n Offset) Pages() Offset { return (n + mmu.PageSize - 1) &^ (mmu.PageSize - 1) }
-
-// Mappers are the memories that may have a file's pages in their tables.
-type Mappers interface {
-	// Revoke takes a range of n out of every shared mapping, and with private, out
-	// of private ones too. A nil n is every file.
-	Revoke(n *Node, from, to Offset, private bool) abi.Errno
-}
+// A Sequence is a point in the order of all changes to a run's files. The host knows it as an Edit.
+type Sequence = relay.Edit
 
 // A Manager holds what the volumes of one run have in common. It must not move.
 type Manager struct {
 	Heap *heap.Heap
 	Link *link.Link
-	// Checkpointing makes a mapped file of the host come whole and stay, for checkpoints.
+
+	Backings [sources]Backing // none for Memory
+	Writer   Writer           // of Out
+	// Caller is the task on whose behalf the volumes are being used, or nil.
+	Caller *Caller
+
+	// Checkpointing makes a mapped file come whole and stay, so that a resume needs nothing else.
 	Checkpointing bool
 
-	memory  *cow.Memory
-	lastIno Ino // so two volumes have the same Ino only for a file that they have both inherited
-	volumes int // that have an arena
-	forests struct {
+	// Scratch is for bytes on their way to a file. Nothing that reads or looks up uses it.
+	Scratch [pagecache.UnitSize]byte
+
+	memory   *cow.Memory
+	lastIno  Ino // so two volumes have the same Ino only for a file that they have both inherited
+	sequence Sequence
+	volumes  list.List[Volume]
+	forests  struct {
 		inodes     ordmap.Forest[Inode]
-		entries    ordmap.Forest[entry]
+		dentries   ordmap.Forest[Dentry]
 		identities ordmap.Forest[Ino]
-		chunks     ordmap.Forest[chunk]
-		sets       ordmap.Forest[struct{}]
+		pages      pagecache.Forests
 	}
 
-	recent ordmap.Memo[Inode] // each step of a path asks for its directory several times
-	walked [4 * abi.PathMax]byte
-	paths  [2][abi.PathMax + 1]byte
+	writingBack [pagecache.UnitSize]byte
+	justFetched [4]pagecache.Chunk
+	recent      ordmap.Memo[Inode] // each step of a path asks for its directory several times
+	walked      [4 * abi.PathMax]byte
+	path        PathRoom
 }
 
 // Open readies m, whose exported fields are set.
 func (m *Manager) Open(memory *cow.Memory) {
 	f, h := &m.forests, m.Heap
-	f.inodes = ordmap.Forest[Inode]{Heap: h, Hold: holdInode, Release: releaseInode}
-	f.entries = ordmap.Forest[entry]{Heap: h, Hold: holdEntry, Release: releaseEntry}
-	f.identities.Heap, f.chunks.Heap, f.sets.Heap, m.memory = h, h, h, memory
+	f.inodes = ordmap.Forest[Inode]{Heap: h, Hold: (*Inode).Hold, Release: releaseInode}
+	f.dentries = ordmap.Forest[Dentry]{Heap: h, Hold: holdDentry, Release: releaseDentry}
+	f.identities.Heap, m.memory = h, memory
+	f.pages.Open(h)
 }
 
 // Close ends a run whose volumes have all been closed.
 func (m *Manager) Close() {
 	f := &m.forests
 	f.inodes.Close()
-	f.entries.Close()
+	f.dentries.Close()
 	f.identities.Close()
-	f.chunks.Close()
-	f.sets.Close()
+	f.pages.Close()
+}
+
+// Sequence returns the latest point that has been given out.
+func (m *Manager) Sequence() Sequence { return m.sequence }
+
+// NextSequence gives out a later one.
+func (m *Manager) NextSequence() Sequence {
+	m.sequence++
+	return m.sequence
 }
 
 // A Volume is one file system. It must not move.
@@ -100,108 +114,82 @@ type Volume struct {
 	Synthetic Synthetic
 	Clock     *wait.Clock // its system's, for the times of files
 
-	inodes     table[Inode]    // by Ino
-	entries    table[entry]    // by directory and name
-	identities table[Ino]      // the host's files that have several names, by device and inode
-	chunks     table[chunk]    // by Ino and position
-	outward    table[struct{}] // the files that are written through, by Ino
-	arena
-	evictable bool // some of the host's bytes may be in the arena
+	Inodes     ordmap.Table[Inode]  // by Ino
+	Dentries   ordmap.Table[Dentry] // by directory and name
+	Identities ordmap.Table[Ino]    // the files that have a backing, by its key for them
+	Pages      pagecache.Cache
 
-	nodes   index.Tree[Node]
-	syncing list.List[Node]
+	// Generation is when v last lost touch with -out, by a rollback, a branch or a resume.
+	// What it had learned of -out before then is asked again when it is next used.
+	Generation Sequence
+	// Branch says that v sees -out as of its Generation, and keeps its changes in memory.
+	Branch bool
+
+	nodes     index.Tree[Node]
+	evictable bool // some pages may be refetchable
+	reserve   [3]mmu.Frame
+	inManager list.Node[Volume]
 }
-
-// A table is a map with the forest that changes it.
-type table[V any] struct {
-	ordmap.Map[V]
-	forest *ordmap.Forest[V]
-}
-
-func (t *table[V]) reserve(changes int) bool { return t.forest.Reserve(&t.Map, changes) }
-func (t *table[V]) put(key ordmap.Key, v V)  { t.forest.Put(&t.Map, key, v) }
-func (t *table[V]) edit(key ordmap.Key) *V   { return t.forest.Edit(&t.Map, key) }
-func (t *table[V]) delete(key ordmap.Key)    { t.forest.Delete(&t.Map, key) }
-
-func (t *table[V]) close()         { t.forest.Clear(&t.Map) }
-func (t *table[V]) copy() table[V] { return table[V]{t.Clone(), t.forest} }
 
 // Open makes v empty, and reports whether there was memory for that. Format or
 // Describe comes next, and in any case Close.
 func (v *Volume) Open(m *Manager) bool {
 	f := &m.forests
-	v.Manager, v.inodes.forest, v.entries.forest, v.identities.forest = m, &f.inodes, &f.entries, &f.identities
-	v.chunks.forest, v.free.forest, v.outward.forest = &f.chunks, &f.sets, &f.sets
-	space, _ := m.memory.NewSpace(m.Heap.CPU())
-	return v.adopt(space)
+	v.Manager, v.Inodes.Forest, v.Dentries.Forest, v.Identities.Forest = m, &f.inodes, &f.dentries, &f.identities
+	m.volumes.Add(&v.inManager, v)
+	return v.Pages.Open(m.memory, &f.pages)
 }
 
-// adopt makes space the arena, unless it is nil.
-func (v *Volume) adopt(space *cow.Space) bool {
-	v.space = space
-	if space != nil {
-		v.volumes++
-	}
-	return space != nil
-}
-
-// Copy is Open for a snapshot of a volume that is settled. It costs one entry for
+// Copy is Open for a snapshot of a volume that is clean. It costs one entry for
 // each GiB of the arena, and one count for each table, whatever the files.
 func (v *Volume) Copy(from *Volume) bool {
 	v.Manager, v.evictable = from.Manager, from.evictable
-	v.inodes, v.entries, v.identities = from.inodes.copy(), from.entries.copy(), from.identities.copy()
-	v.chunks, v.outward = from.chunks.copy(), from.outward.copy()
-	v.arena = arena{top: from.top, next: from.next, free: from.free.copy()}
-	space, _ := from.space.Fork(v.Heap.CPU())
-	return v.adopt(space)
+	v.Generation, v.Branch = from.Generation, from.Branch
+	v.Inodes, v.Dentries, v.Identities = from.Inodes.Copy(), from.Dentries.Copy(), from.Identities.Copy()
+	v.volumes.Add(&v.inManager, v)
+	if !v.Pages.Copy(&from.Pages) {
+		return false
+	}
+	v.fillReserve()
+	return true
 }
 
 // Space returns the arena.
-func (v *Volume) Space() *cow.Space { return v.space }
+func (v *Volume) Space() *cow.Space { return v.Pages.Arena.Space }
 
 // Private returns the size of the records that no other volume shares.
 func (v *Volume) Private() uint64 {
-	return v.inodes.Private() + v.entries.Private() + v.identities.Private() + v.chunks.Private() + v.free.Private() + v.outward.Private()
+	return v.Inodes.Private() + v.Dentries.Private() + v.Identities.Private() + v.Pages.Private() + v.reserveSize()
 }
 
 // Format gives v an empty root, and reports whether there was memory for that.
 func (v *Volume) Format() bool {
-	if !v.reserve() {
+	if !v.Reserve() {
 		return false
 	}
 	i := v.outline(abi.ModeDirectory | 0o755)
 	i.Parent, v.lastIno = Root, max(v.lastIno, Keys)
-	v.inodes.put(Root.key(), i)
-	v.inodes.put(Keys.key(), i)
+	v.Inodes.Put(inoKey(Root), i)
+	v.Inodes.Put(inoKey(Keys), i)
 	return true
 }
 
 // Close frees all of v, once nothing holds a Node.
 func (v *Volume) Close() {
-	v.inodes.close()
-	v.entries.close()
-	v.identities.close()
-	v.chunks.close()
-	v.free.close()
-	v.outward.close()
-	if v.space != nil {
-		v.space.Drop(v.Heap.CPU())
-		v.volumes--
+	for _, b := range &v.Backings {
+		if b != nil {
+			b.Forget(v)
+		}
 	}
+	v.Inodes.Clear()
+	v.Dentries.Clear()
+	v.Identities.Clear()
+	v.Pages.Close()
+	v.freeReserve()
+	v.inManager.Leave()
 }
 
-// reserve makes sure that any one change to names and inodes cannot fail half way.
-func (v *Volume) reserve() bool {
-	return v.inodes.reserve(4) && v.entries.reserve(2) && v.identities.reserve(1) && v.outward.reserve(1)
+// Reserve makes sure that any one change to names and inodes cannot fail half way.
+func (v *Volume) Reserve() bool {
+	return v.Inodes.Reserve(4) && v.Dentries.Reserve(2) && v.Identities.Reserve(2)
 }
-
-// spare returns how many frames files may yet take. They leave some, so that a
-// program that has filled the machine can go on and say so.
-func (v *Volume) spare() int {
-	const share = 64
-	u := v.Heap.Usage()
-	return u.Free - u.Total/share
-}
-
-// hasRoom reports whether a file may grow, after evicting what it can.
-func (v *Volume) hasRoom() bool { return v.spare() > 0 || v.Evict() && v.spare() > 0 }

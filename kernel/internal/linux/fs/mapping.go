@@ -1,131 +1,141 @@
 package fs
 
 import (
-	"slices"
-
-	"pathcopy/cow"
-	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/fs/arena"
+	"pathcopy/kernel/internal/linux/fs/pagecache"
 	"pathcopy/mmu"
 )
 
-// A private mapping borrows a file's frames, and copies them on a store as any
-// snapshot does. A shared one must see every store, so the pages that it touches
-// become cow.Live, in the arena and in its own tables. A Live page cannot be
-// shared in the ordinary way, so a file is first settled: its shared mappings
-// lose their pages, and find them again by faults.
+// A private mapping borrows a file's frames, and copies them on a store as any snapshot
+// does. A shared one borrows clean pages read-only, and its first store makes a page dirty.
+//
+// One rule keeps shared mappings true: a page is revoked from all of them before it
+// changes its frame or its state. They find it again by a fault.
 
-// Pages returns the first run of pages in memory within size bytes from off on,
-// and where in the file it starts. Its Size is 0 if there is none.
-func (n *Node) Pages(off, size Offset) (r Run, start Offset) {
-	v, end := n.Volume, min(off+size, n.Size().Pages())
-	for off < end {
-		c, start, ok := v.chunkFrom(n.Ino, off)
-		if off = max(off, start); !ok || off >= end {
-			break
-		}
-		if r = v.run(c, off, end-off); r.Size > 0 {
-			return r, off
-		}
-		off = start + chunkSize
-	}
-	return Run{}, end
+// Mappers are the memories that may have a file's pages in their tables.
+type Mappers interface {
+	// Revoke takes a range of n out of some of its mappings. A nil n is every file.
+	Revoke(n *Node, from, to Offset, which Revocation) abi.Errno
+	// Populate enters all that is in memory of n in its private mappings.
+	Populate(n *Node) abi.Errno
 }
 
-// MayBeLive reports whether the file can have Live pages.
-func (n *Node) MayBeLive() bool { return n.live }
+// A Revocation says which pages Revoke takes.
+type Revocation uint8
 
-// Share makes a range's pages Live. With holes, each hole gets a page first.
-func (n *Node) Share(off, size Offset, holes bool) abi.Errno {
-	v, c := n.Volume, n.Volume.Heap.CPU()
-	if n.storable && !n.exposed {
-		if !v.inodes.reserve(1) {
+// The choices.
+const (
+	FromShared   Revocation = iota // those of shared mappings
+	AlsoUncopied                   // and those of private mappings of data that are still the file's own frames
+	AlsoPrivate                    // and all those of private mappings
+)
+
+func (n *Node) revoke(from, to Offset, which Revocation) abi.Errno {
+	if n.MappedShared == 0 && which == FromShared || n.Mapped == 0 {
+		return 0
+	}
+	return n.Volume.Mappers.Revoke(n, from, to, which)
+}
+
+// NextRun returns the first run of pages in memory between off and end, and where in
+// the file it starts. Its Size is 0 if there is none.
+func (n *Node) NextRun(off, end Offset) (r arena.Run, start Offset) {
+	return n.Volume.Pages.NextRun(n.Ino, off, min(end, n.Size().Pages()))
+}
+
+// NextDirty returns the first dirty pages in a row between off and end, or two equal offsets.
+func (n *Node) NextDirty(off, end Offset) (from, to Offset) {
+	return n.Volume.Pages.NextDirty(n.Ino, off, end)
+}
+
+// MayHaveDirty reports whether any page of the file can be dirty.
+func (n *Node) MayHaveDirty() bool { return n.Volume.Pages.MayHaveDirty(n.Ino) }
+
+// MakeDirty lets shared mappings store to the page at off, which has been fetched.
+func (n *Node) MakeDirty(off Offset) abi.Errno {
+	if n.Volume.Pages.IsDirty(n.Ino, off) {
+		return 0
+	}
+	return n.makeDirty(off, off+mmu.PageSize)
+}
+
+// FillHoles is MakeDirty for each hole between off and end, of a file that has no backing.
+func (n *Node) FillHoles(off, end Offset) (e abi.Errno) {
+	k := &n.Volume.Pages
+	for end = min(end, n.Size().Pages()); off < end && e == 0; {
+		limit := min(end, off-off%pagecache.ChunkSize+pagecache.ChunkSize)
+		leaves := k.Leaves(n.Ino, off, limit-off)
+		isHole := func(at Offset) bool {
+			i := int((at - off) / mmu.PageSize)
+			return i >= len(leaves) || k.Arena.IsHole(leaves[i])
+		}
+		from := off
+		for from < limit && !isHole(from) {
+			from += mmu.PageSize
+		}
+		to := from
+		for to < limit && isHole(to) {
+			to += mmu.PageSize
+		}
+		if from < to {
+			e = n.makeDirty(from, to)
+		}
+		off = to
+	}
+	return e
+}
+
+func (n *Node) makeDirty(from, to Offset) abi.Errno {
+	v := n.Volume
+	if w := n.writer(); w != nil {
+		if e := w.MayWrite(n); e != 0 {
+			return e
+		}
+	}
+	// This is all that shows of the stores to come. Shared memory has no use for it.
+	if i := n.Inode(); i.Links > 0 && i.Parent != Keys {
+		if !v.Inodes.Reserve(1) {
 			return abi.ENOMEM
 		}
-		v.edit(n.Ino).exposures++
+		v.modify(n.Ino)
 	}
-	n.live, n.exposed = true, n.storable
-	for end := min(off+size, n.Size().Pages()); off < end; {
-		step := min(end-off, unitSize-off%unitSize)
-		if e := n.Fetch(off); e != 0 {
-			return e
-		}
-		r, e := v.place(n.Ino, off, step, !n.Inode().is(through))
-		if e != 0 {
-			return e
-		}
-		for ; r.Size > 0; r = r.skip(mmu.PageSize) {
-			leaf := r.Segment.Walk(c, r.At)[mmu.Data]
-			if !leaf.Has(cow.Live) && (holes || !v.isHole(leaf)) && r.Segment.BeginLive(c, r.At, mmu.PageSize) != nil {
-				return abi.ENOMEM
-			}
-		}
-		off += step
+	if e := n.revoke(from, to, FromShared); e != 0 {
+		return e
 	}
-	return 0
+	return v.Pages.MakeDirty(n.forStores(), from, to)
 }
 
-// Settle makes every page of the volume copy-on-write, so that it can be snapshotted.
-func (v *Volume) Settle() (e abi.Errno) {
-	revoked := false
+// clean makes the dirty pages between off and end clean, and writes them back.
+func (n *Node) clean(off, end Offset) abi.Errno {
+	// Each revocation visits every process. Past a few, it is cheaper to revoke the clean pages too.
+	const few = 32
+	k := &n.Volume.Pages
+	if !k.MayHaveDirty(n.Ino) {
+		return 0
+	}
+	from, to := k.NextDirty(n.Ino, off, end)
+	for count := 1; from < to; count++ {
+		if count == few {
+			to = end
+		}
+		if e := n.revoke(from, to, FromShared); e != 0 {
+			return e
+		}
+		from, to = k.NextDirty(n.Ino, to, end)
+	}
+	return k.MakeClean(n.Ino, off, end, n.send)
+}
+
+// Clean readies v for a snapshot, at a cost that follows the pages stored to since the last.
+func (v *Volume) Clean() (e abi.Errno) {
 	for n := range v.nodes.All {
-		if n.live && !revoked {
-			e, revoked = v.Mappers.Revoke(nil, 0, MaxSize.Pages(), false), true
+		// What a snapshot's mappings had of a backing could be neither evicted nor brought up to date.
+		if n.MappedShared > 0 && n.Inode().Source != Memory && e == 0 {
+			e = n.revoke(0, pagesEnd, FromShared)
 		}
 		if e == 0 {
-			e = n.endLive()
-		}
-	}
-	return e
-}
-
-func (n *Node) settle() (e abi.Errno) {
-	if n.live {
-		e = n.Volume.Mappers.Revoke(n, 0, MaxSize.Pages(), false)
-	}
-	if e == 0 {
-		e = n.endLive()
-	}
-	return e
-}
-
-func isLive(leaf mmu.Entry) bool { return leaf.Has(cow.Live) }
-
-// endLive is the second half of settling. No mapping has a Live page of n. A table
-// that has such a page is the arena's alone, so this takes no frame.
-func (n *Node) endLive() abi.Errno {
-	if !n.live {
-		return 0
-	}
-	v := n.Volume
-	n.lost = n.writeBack().Or(n.lost)
-	for c, start, ok := v.chunkFrom(n.Ino, 0); ok; c, start, ok = v.chunkFrom(n.Ino, start+chunkSize) {
-		r := v.run(c, 0, chunkSize)
-		if slices.ContainsFunc(r.leaves(v), isLive) && r.Segment.EndLive(v.Heap.CPU(), r.At, r.Size) != nil {
-			return abi.ENOMEM
-		}
-	}
-	n.live, n.exposed, n.storable = false, false, n.storable && n.Mapped > 0
-	return 0
-}
-
-// AllowStores records that a shared mapping may write to n.
-func (n *Node) AllowStores() { n.storable = true }
-
-// writeBack sends the host the pages that shared mappings may have changed.
-func (n *Node) writeBack() (e abi.Errno) {
-	v := n.Volume
-	if !n.live || !n.storable || !n.Inode().is(through) {
-		return 0
-	}
-	size := n.Size()
-	for r, off := n.Pages(0, size); r.Size > 0 && e == 0; r, off = n.Pages(off, size) {
-		for _, leaf := range r.leaves(v) {
-			if leaf.Has(cow.Live) && e == 0 {
-				page := v.Heap.CPU().Frames().Page(leaf.Frame())
-				e = n.send(relay.Write, relay.FileArgs{Offset: uint64(off)}, page[:min(mmu.PageSize, size-off)])
-			}
-			off += mmu.PageSize
+			e = n.clean(0, pagesEnd)
 		}
 	}
 	return e

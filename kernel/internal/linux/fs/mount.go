@@ -1,9 +1,8 @@
 package fs
 
 import (
-	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
-	"pathcopy/mmu"
+	"pathcopy/kernel/internal/linux/fs/pagecache"
 )
 
 // This file lays out a volume before a program runs. Each path is absolute, and
@@ -16,7 +15,7 @@ func (v *Volume) reach(path []byte, last Last, p *Place) abi.Errno {
 		if path[end] != '/' {
 			continue
 		}
-		e := v.Walk(&superuser, Root, path[:end], Follow, p)
+		e := v.Walk(&Superuser, Root, path[:end], Follow, p)
 		if e == 0 && p.Ino == 0 {
 			i := v.outline(abi.ModeDirectory | 0o755)
 			e = v.cover(p, &i, nil)
@@ -25,7 +24,7 @@ func (v *Volume) reach(path []byte, last Last, p *Place) abi.Errno {
 			return e
 		}
 	}
-	return v.Walk(&superuser, Root, path, last, p)
+	return v.Walk(&Superuser, Root, path, last, p)
 }
 
 // cover puts a new file in the place of whatever is at p.
@@ -33,12 +32,24 @@ func (v *Volume) cover(p *Place, i *Inode, target []byte) abi.Errno {
 	if !p.ordinary() || p.Dir >= FirstSynthetic || p.Ino >= FirstSynthetic {
 		return abi.EBUSY
 	}
-	if p.Ino != 0 {
-		if e := v.remove(p, false); e != 0 {
-			return e
+	c := Change{Kind: Create, To: v.nameOf(p), New: *i}
+	c.New.Hold()
+	e := v.setTarget(&c.New, target).Or(v.rememberOrigin(p.Ino))
+	if c.To.Text == nil || !v.Reserve() {
+		e = abi.ENOSPC
+	}
+	if e == 0 && p.Ino != 0 {
+		v.Apply(&Change{Kind: Remove, From: c.To, File: p.Ino})
+		if !v.Reserve() {
+			e = abi.ENOSPC
 		}
 	}
-	return v.create(p, i, target)
+	if e == 0 {
+		v.Apply(&c)
+		p.Ino = c.File
+	}
+	c.Release(v.Heap)
+	return e
 }
 
 // MakeDirectory returns the directory at a path, which it makes if there is none.
@@ -68,9 +79,9 @@ func (v *Volume) MakeSpecial(path []byte, device abi.Device, target []byte) abi.
 // MakeSynthetic makes a name in the root lead to a synthetic directory.
 func (v *Volume) MakeSynthetic(name []byte, ino Ino) abi.Errno {
 	text := v.Heap.NewText(name)
-	ok := text != nil && v.reserve()
+	ok := text != nil && v.Reserve()
 	if ok {
-		v.attach(Root, text, ino)
+		v.attach(Name{Root, text}, ino)
 	}
 	text.Release(v.Heap)
 	if !ok {
@@ -89,64 +100,38 @@ func (v *Volume) MakeFile(path []byte, mode abi.Mode, data []byte) (Ino, abi.Err
 		e = v.cover(&p, &i, nil)
 	}
 	if e == 0 {
-		e = v.fill(p.Ino, 0, data, true)
+		e = v.Pages.Fill(pagecache.File{Ino: p.Ino, Size: i.Size, Modified: true}, 0, data)
 	}
 	return p.Ino, e
 }
 
-// fill gives a file the pages from off on, which are holes.
-func (v *Volume) fill(ino Ino, off Offset, data []byte, dirty bool) abi.Errno {
-	for len(data) > 0 {
-		run, e := v.place(ino, off, Offset(len(data)), dirty)
-		if e != 0 {
-			return e
-		}
-		for ; run.Size > 0 && len(data) > 0; run = run.skip(mmu.PageSize) {
-			f, err := run.Segment.Claim(v.Heap.CPU(), run.At)
-			if err != nil {
-				return abi.ENOSPC
-			}
-			page := v.Heap.CPU().Frames().Page(f)
-			n := copy(page[:], data)
-			clear(page[n:])
-			off, data = off+mmu.PageSize, data[n:]
-		}
+// ShownAt returns the file that a flag of the tool's has put at a path, or 0.
+func (v *Volume) ShownAt(path []byte) Ino {
+	ino, _ := v.Find(&Superuser, Root, path, Stop)
+	if i := v.Inode(ino); i != nil && i.Is(Shown) && i.Origin.Path.Is(path) {
+		return ino
 	}
 	return 0
 }
 
-// Show puts one of the host's files or directories at its own path, unless it is
-// there already. With out, changes are written through.
-func (v *Volume) Show(path []byte, out bool) abi.Errno {
+// Mount puts a backing's file or directory at its own path. A symbolic link has a target.
+func (v *Volume) Mount(path []byte, i *Inode, target []byte) abi.Errno {
 	var p Place
-	if e := v.reach(path, Stop, &p); e != 0 {
-		return e
-	}
-	if old := v.Inode(p.Ino); old != nil && old.is(shown) && old.origin.Is(path) && old.is(through) == out {
-		return 0
-	}
-	var args relay.FileArgs
-	nul := [1]byte{}
-	a, target, e := attributes(v.Link.Ask(relay.Stat, 0, argBytes(&args), path, nul[:]))
+	e := v.reach(path, Stop, &p)
 	if e != 0 {
 		return e
 	}
-	i := Inode{flags: fromHost | shown, Seals: abi.SealSeal}
-	i.adopt(&a)
-	if out {
-		i.flags |= through
-	}
-	link := v.paths[1][:copy(v.paths[1][:], target)]
-	i.origin = v.Heap.NewText(path)
+	i.Flags |= Shown
+	i.Origin.Path = v.Heap.NewText(path)
 	switch {
-	case i.origin == nil || !v.reserve():
+	case i.Origin.Path == nil || !v.Reserve():
 		e = abi.ENOSPC
 	case p.Ino == Root:
 		i.Parent = Root
-		v.inodes.put(Root.key(), i)
+		v.Inodes.Put(inoKey(Root), *i)
 	default:
-		e = v.cover(&p, &i, link)
+		e = v.cover(&p, i, target)
 	}
-	i.origin.Release(v.Heap)
+	i.Origin.Path.Release(v.Heap)
 	return e
 }

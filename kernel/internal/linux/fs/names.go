@@ -1,13 +1,11 @@
 package fs
 
 import (
-	"pathcopy/internal/wire/relay"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/heap"
 )
 
-// This file makes and removes names. Whatever can fail comes first, and the host
-// last of that, so that the two never differ.
+// This file checks the making and removing of names.
 
 // mayChange returns why who cannot add a name to a directory or take one out.
 func (v *Volume) mayChange(who *Identity, dir Ino) abi.Errno {
@@ -39,7 +37,7 @@ func (v *Volume) mayRemove(who *Identity, p *Place) abi.Errno {
 		return abi.EPERM
 	case v.mayChange(who, p.Dir) != 0:
 		return abi.EACCES
-	case i == nil || i.is(shown) && i.is(through):
+	case i == nil || i.Is(Shown) && v.writer(i) != nil:
 		return abi.EBUSY
 	case dir.Mode&abi.ModeSticky != 0 && !who.owns(dir) && !who.owns(i):
 		return abi.EPERM
@@ -47,17 +45,18 @@ func (v *Volume) mayRemove(who *Identity, p *Place) abi.Errno {
 	return 0
 }
 
-// onHost reports whether the host can have a file of the given mode. Others stay in memory.
-func onHost(mode abi.Mode) bool {
-	return mode.IsRegular() || mode.IsDir() || mode.Type() == abi.ModeLink
-}
+// nameOf returns p's name, whose Text is nil if there is no memory, and is to be released.
+func (v *Volume) nameOf(p *Place) Name { return Name{p.Dir, v.Heap.NewText(p.Name())} }
 
-// newName returns p's name, once a change is reserved, or nil.
-func (v *Volume) newName(p *Place) *heap.Text {
-	if !v.reserve() {
-		return nil
+// submitAt is submit for a change that gives a file the name at p.
+func (v *Volume) submitAt(p *Place, c *Change) abi.Errno {
+	c.To = v.nameOf(p)
+	if c.To.Text == nil {
+		return abi.ENOSPC
 	}
-	return v.Heap.NewText(p.Name())
+	e := v.submit(c)
+	c.To.Text.Release(v.Heap)
+	return e
 }
 
 // Create makes a file at p, and sets p.Ino. A symbolic link has a target.
@@ -65,72 +64,51 @@ func (v *Volume) Create(who *Identity, p *Place, mode abi.Mode, device abi.Devic
 	if e := v.mayAdd(who, p, mode); e != 0 {
 		return e
 	}
-	i, dir := v.fresh(who, mode), v.Inode(p.Dir)
-	i.Device = device
+	c, dir := Change{Kind: Create, New: v.fresh(who, mode)}, v.Inode(p.Dir)
+	c.New.Device = device
 	if dir.Mode&abi.ModeSetGID != 0 {
-		i.GID = dir.GID
+		c.New.GID = dir.GID
 		if mode.IsDir() {
-			i.Mode |= abi.ModeSetGID
+			c.New.Mode |= abi.ModeSetGID
 		}
 	}
-	if dir.is(through) && onHost(mode) {
-		i.flags = fromHost | through | listed
-	}
-	return v.create(p, &i, target)
-}
-
-func (v *Volume) create(p *Place, i *Inode, target []byte) (e abi.Errno) {
-	if len(target) > heap.MaxText {
-		return abi.ENAMETOOLONG
-	}
-	name := v.newName(p)
-	if len(target) > 0 {
-		i.Target, i.Size = v.Heap.NewText(target), Offset(len(target))
-	}
-	if name == nil || len(target) > 0 && i.Target == nil {
-		e = abi.ENOSPC
-	} else if i.is(through) && !i.is(shown) {
-		_, e = v.askAt(relay.Create, p.Dir, p.Name(), relay.FileArgs{Mode: uint32(i.Mode)}, target)
-	}
+	e := v.setTarget(&c.New, target)
 	if e == 0 {
-		p.Ino = v.add(*i, p.Dir, name)
-		v.attach(p.Dir, name, p.Ino)
+		e = v.submitAt(p, &c)
 	}
-	name.Release(v.Heap)
-	i.Target.Release(v.Heap)
+	c.New.Release(v.Heap)
+	p.Ino = c.File
 	return e
 }
 
-// attach enters a file in a directory, and detach takes a name out.
-func (v *Volume) attach(dir Ino, name *heap.Text, ino Ino) {
-	v.enter(dir, name, ino)
-	if d := v.touch(dir); v.Mode(ino).IsDir() {
-		d.Links++
+func (v *Volume) setTarget(i *Inode, target []byte) abi.Errno {
+	switch {
+	case len(target) == 0:
+		return 0
+	case len(target) > heap.MaxText:
+		return abi.ENAMETOOLONG
 	}
-}
-
-func (v *Volume) detach(dir Ino, name *heap.Text, ino Ino) {
-	v.enter(dir, name, 0)
-	// Some of the host's file systems give every directory one link.
-	if d := v.touch(dir); v.Mode(ino).IsDir() && d.Links > 2 {
-		d.Links--
+	i.Target, i.Size = v.Heap.NewText(target), Offset(len(target))
+	if i.Target == nil {
+		return abi.ENOSPC
 	}
+	return 0
 }
 
 // Unnamed returns a new regular file that has no name, or nil. It shows as label
 // in the directory dir.
 func (v *Volume) Unnamed(who *Identity, dir Ino, label []byte, mode abi.Mode, mayLink bool) *Node {
 	name := v.Heap.NewText(label)
-	if name == nil || !v.reserve() {
+	if name == nil || !v.Reserve() {
 		name.Release(v.Heap)
 		return nil
 	}
 	i := v.fresh(who, abi.ModeRegular|mode)
 	i.Links = 0
 	if mayLink {
-		i.flags = linkable
+		i.Flags = linkable
 	}
-	ino := v.add(i, dir, name)
+	ino := v.Add(&i, dir, name)
 	name.Release(v.Heap)
 	n := v.Hold(ino)
 	if n == nil {
@@ -142,54 +120,47 @@ func (v *Volume) Unnamed(who *Identity, dir Ino, label []byte, mode abi.Mode, ma
 // HardLink gives a file one more name.
 func (v *Volume) HardLink(who *Identity, ino Ino, p *Place) abi.Errno {
 	e := v.mayAdd(who, p, abi.ModeRegular)
-	i := v.Inode(ino)
-	switch {
+	switch i := v.Inode(ino); {
 	case e != 0:
 		return e
 	case i == nil || v.crosses(i, p.Dir):
 		return abi.EXDEV
 	case i.Mode.IsDir():
 		return abi.EPERM
-	case i.Links == 0 && !i.is(linkable) || i.is(through) && !v.isAt(ino, i):
+	case i.Links == 0 && !i.Is(linkable) || v.writer(i) != nil && !v.HasItsName(ino):
 		return abi.ENOENT
 	}
-	name := v.newName(p)
-	if name == nil {
-		return abi.ENOSPC
-	}
-	if i.is(through) {
-		_, e = v.ask(relay.HardLink, ino, relay.FileArgs{}, v.otherPath(p))
-	}
-	if e == 0 {
-		i = v.edit(ino)
-		i.Links++
-		if i.is(linkable) {
-			v.move(ino, p.Dir, name)
-		}
-		i.flags, i.Changed = i.flags&^linkable, v.Clock.Real()
-		v.attach(p.Dir, name, ino)
-	}
-	name.Release(v.Heap)
-	return e
+	return v.submitAt(p, &Change{Kind: HardLink, File: ino})
 }
 
-// isAt reports whether a file still has the name that it remembers.
-func (v *Volume) isAt(ino Ino, i *Inode) bool {
-	_, e := v.slot(i.Parent, i.Name.Bytes())
-	return e != nil && e.ino == ino
+// HasItsName reports whether a file still has the name that it remembers.
+func (v *Volume) HasItsName(ino Ino) bool {
+	i := v.Inode(ino)
+	d := v.Dentry(i.Parent, i.Name.Bytes())
+	return d != nil && d.Ino == ino
 }
 
 // crosses reports whether a file would enter or leave the host's disk by going to dir.
 func (v *Volume) crosses(i *Inode, dir Ino) bool {
-	return onHost(i.Mode) && i.is(through) != v.Inode(dir).is(through)
+	return Backable(i.Mode) && (v.writer(i) != nil) != v.WritesThrough(dir)
 }
 
-// move records where a file now is.
-func (v *Volume) move(ino, dir Ino, name *heap.Text) {
-	i := v.edit(ino)
-	old := i.Name
-	i.Parent, i.Name = dir, name.Hold()
-	old.Release(v.Heap)
+// rememberOrigin comes before a file loses a name in memory alone. The backing still knows it by that.
+func (v *Volume) rememberOrigin(ino Ino) abi.Errno {
+	if i := v.Inode(ino); i == nil || i.Source == Memory || i.Origin.Path != nil || v.writer(i) != nil {
+		return 0
+	}
+	path := v.OriginPath(&v.path, ino, nil)
+	if path == nil {
+		return abi.ENOSPC
+	}
+	text := v.Heap.NewText(path[:len(path)-1])
+	if text == nil || !v.Reserve() {
+		text.Release(v.Heap)
+		return abi.ENOSPC
+	}
+	v.Edit(ino).Origin.Path = text
+	return 0
 }
 
 // Remove is unlink, or with directory, rmdir.
@@ -220,45 +191,13 @@ func (v *Volume) Remove(who *Identity, p *Place, directory bool) abi.Errno {
 	if e != 0 {
 		return e
 	}
-	return v.remove(p, v.Inode(p.Ino).is(through))
-}
-
-func (v *Volume) remove(p *Place, hostToo bool) abi.Errno {
-	e := v.keepTrack(p.Ino)
-	if e == 0 && !v.reserve() {
-		e = abi.ENOSPC
+	c := Change{Kind: Remove, From: v.holdName(p), File: p.Ino}
+	if e = v.rememberOrigin(p.Ino); e == 0 {
+		e = v.submit(&c)
 	}
-	if e == 0 && hostToo {
-		_, e = v.askAt(relay.Remove, p.Dir, p.Name(), relay.FileArgs{Mode: uint32(v.Mode(p.Ino))}, nil)
-	}
-	if e == 0 {
-		_, old := v.slot(p.Dir, p.Name())
-		v.detach(p.Dir, old.name, p.Ino)
-		v.loseName(p.Ino)
-		p.Ino = 0
-	}
+	c.Release(v.Heap)
 	return e
 }
 
-// loseName records that a file has one name fewer.
-func (v *Volume) loseName(ino Ino) {
-	i := v.edit(ino)
-	i.Links, i.Changed = i.Links-1, v.Clock.Real()
-	if i.Mode.IsDir() {
-		i.Links = 0
-	}
-	if i.Links == 0 && v.Held(ino) == nil {
-		v.destroy(ino)
-	}
-}
-
-// destroy frees a file that nothing leads to. Without memory for that, what is
-// left of it stays until the volume goes.
-func (v *Volume) destroy(ino Ino) {
-	v.forget(ino)
-	if v.cut(ino, 0, MaxSize.Pages()) == 0 && v.reserve() {
-		v.identities.delete(v.Inode(ino).identity)
-		v.inodes.delete(ino.key())
-		v.outward.delete(ino.key())
-	}
-}
+// holdName is nameOf for a name that exists, and so takes no memory.
+func (v *Volume) holdName(p *Place) Name { return Name{p.Dir, v.Dentry(p.Dir, p.Name()).Name.Hold()} }

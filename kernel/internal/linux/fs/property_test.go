@@ -2,6 +2,8 @@ package fs_test
 
 import (
 	"bytes"
+	"fmt"
+	"math"
 	"math/rand/v2"
 	"testing"
 
@@ -75,7 +77,7 @@ func TestRandomChangesMatchTheModel(t *testing.T) {
 		w.root.names = map[string]*file{"a": w.onHost("/a", 140_000), "b": w.onHost("/b", 100), "c": newDirectory()}
 		w.root.names["c"].names["a"] = w.onHost("/c/a", 3*page)
 		m.Host.Files[top+"/c/b"], w.root.names["c"].names["b"] = &linuxtest.HostFile{Target: "a"}, &file{target: "a", links: 1}
-		w.OK(w.v.Show([]byte(top), false))
+		w.OK(w.System.HostFiles.Show(w.v, []byte(top), fs.Lower))
 		unnamed := newFile()
 		unnamed.node = w.v.Unnamed(&root, fs.Root, []byte("unnamed"), 0o600, false)
 		w.held = []*file{unnamed}
@@ -103,7 +105,7 @@ func TestEvictionFreesOnlyWhatTheHostHas(t *testing.T) {
 		var nodes []*fs.Node
 		for _, path := range [][]byte{[]byte("/clean"), []byte("/dirty")} {
 			m.Host.Files[string(path)] = &linuxtest.HostFile{Data: want}
-			m.OK(v.Show(path, false))
+			m.OK(m.System.HostFiles.Show(v, path, fs.Lower))
 			ino, e := v.Find(&root, fs.Root, path, fs.Follow)
 			m.OK(e)
 			nodes = append(nodes, v.Hold(ino))
@@ -111,7 +113,7 @@ func TestEvictionFreesOnlyWhatTheHostHas(t *testing.T) {
 		}
 		m.OK(nodes[1].WriteBytes(0, want[:1]))
 		used, reads := m.System.Heap.Usage().Counted, m.Host.Reads
-		linuxtest.Equal(m, "evicted", v.Evict(), true)
+		linuxtest.Equal(m, "evicted", v.Evict(math.MaxInt), true)
 		linuxtest.Equal(m, "frames freed", used-m.System.Heap.Usage().Counted, 3)
 		for _, n := range nodes {
 			got, e := n.ReadInto(make([]byte, 4*page), 0)
@@ -123,31 +125,35 @@ func TestEvictionFreesOnlyWhatTheHostHas(t *testing.T) {
 	})
 }
 
-func TestEvictionLeavesWhatASnapshotKeeps(t *testing.T) {
+func TestEvictionTakesWhatASnapshotSharesOnlyAtNeed(t *testing.T) {
 	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Harness) {
 		v := &m.System.Main().Volume
+		// The last few that have been fetched are spared too, so each file is followed by some empty ones.
 		read := func(path string) {
-			m.Host.Files[path] = &linuxtest.HostFile{Data: noise(m.Random(), 3*page)}
-			m.OK(v.Show([]byte(path), false))
-			ino, e := v.Find(&root, fs.Root, []byte(path), fs.Follow)
-			m.OK(e)
-			n := v.Hold(ino)
-			m.OK(n.Open())
-			n.Release()
+			for i, size := range []int{3 * page, 0, 0, 0, 0} {
+				path := fmt.Sprint(path, i)
+				m.Host.Files[path] = &linuxtest.HostFile{Data: noise(m.Random(), size)}
+				m.OK(m.System.HostFiles.Show(v, []byte(path), fs.Lower))
+				n := v.Hold(v.ShownAt([]byte(path)))
+				m.OK(n.Open())
+				n.Release()
+			}
 		}
-		freed := func() int {
+		freed := func(need int) int {
 			used := m.System.Heap.Usage().Counted
-			v.Evict()
+			v.Evict(need)
 			return used - m.System.Heap.Usage().Counted
 		}
 		read("/before")
 		var snapshot fs.Volume
 		linuxtest.Equal(m, "copied", snapshot.Copy(v), true)
-		linuxtest.Equal(m, "frames freed beside the snapshot", freed(), 0)
+		linuxtest.Equal(m, "frames freed beside the snapshot", freed(0), 0)
 		read("/since")
-		linuxtest.Equal(m, "frames freed of a file read since", freed(), 3)
+		linuxtest.Equal(m, "frames freed of a file read since", freed(0), 3)
+		m.Squeeze(0, 0)
+		linuxtest.Equal(m, "frames freed when none is left, with two tables on each side", freed(math.MaxInt), 7)
+		m.Relent()
 		snapshot.Close()
-		linuxtest.Equal(m, "frames freed once the snapshot has gone, with two tables", freed(), 5)
 	})
 }
 
@@ -156,13 +162,13 @@ func TestEvictionSparesAReflinkOfWhatHasLeftTheHost(t *testing.T) {
 	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Harness) {
 		v := &m.System.Main().Volume
 		m.Host.Files["/f"] = &linuxtest.HostFile{Data: bytes.Repeat([]byte("data"), page)}
-		m.OK(v.Show([]byte("/f"), false))
+		m.OK(m.System.HostFiles.Show(v, []byte("/f"), fs.Lower))
 		ino, e := v.Find(&root, fs.Root, []byte("/f"), fs.Follow)
 		m.OK(e)
 		from, to := v.Hold(ino), v.Unnamed(&root, fs.Root, []byte("copy"), 0o600, false)
 		m.OK(from.Punch(page, page))
 		m.OK(to.Clone(from))
-		v.Evict()
+		v.Evict(math.MaxInt)
 		got, e := to.ReadInto(make([]byte, 4), 0)
 		m.OK(e)
 		linuxtest.Equal(m, "the copy", string(got), "data")

@@ -1,52 +1,21 @@
 package fs
 
-import (
-	"pathcopy/internal/wire/relay"
-	"pathcopy/kernel/internal/linux/abi"
-)
+import "pathcopy/kernel/internal/linux/abi"
 
 // Rename moves the file at from to to. flags are those of renameat2.
 func (v *Volume) Rename(who *Identity, from, to *Place, flags uint32) abi.Errno {
-	exchange := flags == abi.RenameExchange
-	if e := v.mayRename(who, from, to, flags); e != 0 || from.Ino == to.Ino {
+	e := v.mayRename(who, from, to, flags)
+	if e != 0 || from.Ino == to.Ino {
 		return e
 	}
-	e := v.keepTrack(from.Ino)
-	if e == 0 && to.Ino != 0 {
-		e = v.keepTrack(to.Ino)
+	c := Change{Kind: Rename, From: v.holdName(from), File: from.Ino, Replaced: to.Ino}
+	if flags == abi.RenameExchange {
+		c.Kind = Exchange
 	}
-	if e != 0 {
-		return e
+	if e = v.rememberOrigin(from.Ino).Or(v.rememberOrigin(to.Ino)); e == 0 {
+		e = v.submitAt(to, &c)
 	}
-	newName := v.newName(to)
-	if newName == nil {
-		return abi.ENOSPC
-	}
-	switch {
-	case v.Inode(from.Ino).is(through):
-		_, e = v.askAt(relay.Rename, from.Dir, from.Name(), relay.FileArgs{}, v.otherPath(to))
-	case to.Ino != 0 && v.Inode(to.Ino).is(through):
-		_, e = v.askAt(relay.Remove, to.Dir, to.Name(), relay.FileArgs{Mode: uint32(v.Mode(to.Ino))}, nil)
-	}
-	if e == 0 {
-		_, old := v.slot(from.Dir, from.Name())
-		oldName := old.name.Hold()
-		v.detach(from.Dir, oldName, from.Ino)
-		if to.Ino != 0 {
-			v.detach(to.Dir, newName, to.Ino)
-		}
-		v.attach(to.Dir, newName, from.Ino)
-		v.move(from.Ino, to.Dir, newName)
-		v.edit(from.Ino).Changed = v.Clock.Real()
-		if exchange {
-			v.attach(from.Dir, oldName, to.Ino)
-			v.move(to.Ino, from.Dir, oldName)
-		} else if to.Ino != 0 {
-			v.loseName(to.Ino)
-		}
-		oldName.Release(v.Heap)
-	}
-	newName.Release(v.Heap)
+	c.From.Text.Release(v.Heap)
 	return e
 }
 
@@ -82,7 +51,7 @@ func (v *Volume) mayRename(who *Identity, from, to *Place, flags uint32) abi.Err
 		return e
 	case v.crosses(v.Inode(from.Ino), to.Dir):
 		return abi.EXDEV
-	case exchange && (v.Inode(from.Dir).is(through) || v.Inode(to.Dir).is(through)):
+	case exchange && (v.WritesThrough(from.Dir) || v.WritesThrough(to.Dir)):
 		return abi.EINVAL // not every host can do that
 	case exchange || to.Ino == 0:
 		return 0
@@ -98,7 +67,7 @@ func (v *Volume) mayRename(who *Identity, from, to *Place, flags uint32) abi.Err
 
 // within reports whether dir is ancestor, or lies below it.
 func (v *Volume) within(dir, ancestor Ino) bool {
-	for range v.inodes.Len {
+	for range v.Inodes.Len {
 		i := v.Inode(dir)
 		if dir == ancestor || dir == Root || i == nil {
 			break

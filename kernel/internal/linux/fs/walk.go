@@ -98,6 +98,19 @@ func (v *Volume) Walk(who *Identity, from Ino, path []byte, last Last, p *Place)
 	return 0
 }
 
+// noteName makes a file that has several names go by the one at p, if its backing may yet
+// be asked for it by name. The one that it went by may have been removed there.
+func (v *Volume) noteName(p *Place) {
+	i := v.Inode(p.Ino)
+	if i == nil || i.Source == Memory || i.Mode.IsDir() || i.Parent == p.Dir && i.Name.Is(p.Name()) {
+		return
+	}
+	d := v.Dentry(p.Dir, p.Name())
+	if d != nil && d.Ino == p.Ino && (v.writer(i) != nil || !d.Local) && v.Reserve() {
+		v.Move(p.Ino, Name{p.Dir, d.Name})
+	}
+}
+
 // step moves p on to a name in the directory at which it stands.
 func (v *Volume) step(who *Identity, p *Place, name []byte) abi.Errno {
 	switch mode := v.Mode(p.Ino); {
@@ -139,8 +152,8 @@ func (v *Volume) Follow(who *Identity, link Ino) (text []byte, leadsTo Ino) {
 
 // missed tells the host of a path that it may have and has not shown.
 func (v *Volume) missed(dir Ino, rest []byte) {
-	if i := v.Inode(dir); i != nil && !i.is(fromHost) && v.Link.HasHost() {
-		if path := v.spell(&v.paths[0], dir, rest, false); path != nil {
+	if i := v.Inode(dir); i != nil && i.Source == Memory && v.Link.HasHost() {
+		if path := v.PathTo(&v.path, dir, rest); path != nil {
 			v.Link.Post(relay.Missed, 0, 0, path[:len(path)-1], nil, nil)
 		}
 	}
@@ -152,18 +165,30 @@ func (v *Volume) Path(ino Ino) []byte {
 	if ino >= FirstSynthetic {
 		return v.Synthetic.Path(ino)
 	}
-	return v.PathIn(&v.paths[0], ino)
+	return v.PathIn(&v.path, ino)
 }
 
 // PathIn is Path for a caller that may have interrupted another use of the volume.
-func (v *Volume) PathIn(room *[abi.PathMax + 1]byte, ino Ino) []byte {
-	path := v.spell(room, ino, nil, false)
+func (v *Volume) PathIn(room *PathRoom, ino Ino) []byte {
+	path := v.PathTo(room, ino, nil)
 	return path[:max(0, len(path)-1)]
 }
 
-// spell writes the path of a file, or of a name in it, at the end of room, with a
-// NUL after it. With onHost it is the path by which the host knows the file.
-func (v *Volume) spell(room *[abi.PathMax + 1]byte, ino Ino, name []byte, onHost bool) []byte {
+// A PathRoom holds a path and a NUL.
+type PathRoom = [abi.PathMax + 1]byte
+
+// PathTo writes the path of a file, or of a name in it, at the end of room, with a NUL after it.
+// It returns nil if that is too long or has gone.
+func (v *Volume) PathTo(room *PathRoom, ino Ino, name []byte) []byte {
+	return v.buildPath(room, ino, name, false)
+}
+
+// OriginPath is PathTo for the path by which the file's backing knows it.
+func (v *Volume) OriginPath(room *PathRoom, ino Ino, name []byte) []byte {
+	return v.buildPath(room, ino, name, true)
+}
+
+func (v *Volume) buildPath(room *PathRoom, ino Ino, name []byte, origin bool) []byte {
 	start := len(room) - 1
 	room[start] = 0
 	for more := true; ; {
@@ -181,8 +206,8 @@ func (v *Volume) spell(room *[abi.PathMax + 1]byte, ino Ino, name []byte, onHost
 		switch i := v.Inode(ino); {
 		case i == nil:
 			return nil
-		case onHost && i.origin != nil:
-			name, more = i.origin.Bytes(), false
+		case origin && i.Origin.Path != nil:
+			name, more = i.Origin.Path.Bytes(), false
 		case len(skipSlashes(i.Name.Bytes())) == 0:
 			return nil
 		default:

@@ -22,8 +22,8 @@ const spareFrames = 2
 type Heap struct {
 	Lock *biglock.Lock
 
-	// Sweeper, if set, frees what has been left for later. Usage calls it, so that nobody can tell.
-	Sweeper interface{ Sweep() bool }
+	// Reclaimer, if set, frees what can be spared when memory is short.
+	Reclaimer Reclaimer
 
 	classes [len(sizes)]slab.Class
 	records int
@@ -33,12 +33,7 @@ type Heap struct {
 func (h *Heap) CPU() *mmu.CPU { return h.Lock.Holder() }
 
 // Usage says where the machine's frames are.
-func (h *Heap) Usage() mmu.Usage {
-	if h.Sweeper != nil {
-		h.Sweeper.Sweep()
-	}
-	return h.CPU().Frames().Usage(h.CPU())
-}
+func (h *Heap) Usage() mmu.Usage { return h.CPU().Frames().Usage(h.CPU()) }
 
 func classOf(size uintptr) (class int) {
 	for sizes[class] < size {

@@ -40,10 +40,10 @@ type Listener interface {
 // A Link is too large for a stack.
 type Link struct {
 	Settings    relay.Settings
-	Files       Listener      // for Lost, and for the answers that nobody waits for
+	Files       Listener      // for Lost, and for the answers that Await is not waiting for
 	Connections Listener      // for the messages about them, and for commands and jobs
 	Signals     abi.SignalSet // those that the terminal has sent; the caller clears them
-	Tight       bool          // see relay.Tight
+	LowSpace    bool          // see relay.LowSpace
 	Used        bool          // something has been posted that Poll has yet to pass on
 	News        wait.Queue    // of the standard streams
 
@@ -122,11 +122,30 @@ func (l *Link) Ask(kind relay.Kind, value uint64, a, b, c []byte) ([]byte, abi.E
 	if l.port == nil {
 		return nil, abi.EIO
 	}
+	tag := l.NewTag()
+	l.Post(kind, tag, value, a, b, c)
+	return l.Await(tag)
+}
+
+// Await is the second half of Ask.
+func (l *Link) Await(tag uint32) ([]byte, abi.Errno) {
+	l.awaited = tag
+	l.PollUntil(func() bool { return l.awaited == 0 })
+	h := relay.ParseHeader(l.header[:])
+	return l.payload[:h.Size], abi.Errno(h.Value)
+}
+
+// Awaiting reports whether a listener is being called from within Await, and so in the middle of a call.
+func (l *Link) Awaiting() bool { return l.awaited != 0 }
+
+// PollUntil acts on what comes until done says to stop.
+func (l *Link) PollUntil(done func() bool) {
+	if done() {
+		return
+	}
 	l.port.Listen(false)
-	l.awaited = l.NewTag()
-	l.Post(kind, l.awaited, value, a, b, c)
 	l.port.Push(true)
-	for turn := 0; l.awaited != 0; turn++ {
+	for turn := 0; !done(); turn++ {
 		if l.receive() {
 			turn = 0
 		} else {
@@ -134,8 +153,6 @@ func (l *Link) Ask(kind relay.Kind, value uint64, a, b, c []byte) ([]byte, abi.E
 		}
 	}
 	l.port.Listen(true)
-	h := relay.ParseHeader(l.header[:])
-	return l.payload[:h.Size], abi.Errno(h.Value)
 }
 
 // Poll acts on what has come. It passes on what has been posted, unless something
@@ -198,8 +215,8 @@ func (l *Link) act(h relay.Header, payload []byte) {
 		if l.Files != nil {
 			l.Files.Handle(h, payload)
 		}
-	case h.Kind == relay.Tight:
-		l.Tight = h.Value != 0
+	case h.Kind == relay.LowSpace:
+		l.LowSpace = h.Value != 0
 	case h.Kind == relay.Signal:
 		l.Signals |= abi.Signal(h.Value).Set()
 	case h.Kind < relay.Command && relay.Channel(h.ID) < relay.Streams:

@@ -2,6 +2,7 @@ package linuxtest
 
 import (
 	"pathcopy/kernel/internal/linux/abi"
+	"pathcopy/kernel/internal/linux/fs"
 	"pathcopy/kernel/internal/linux/task"
 	"pathcopy/mmu"
 )
@@ -22,7 +23,7 @@ func (m *Harness) Busy() func(*Thread) {
 	m.Host.Files["/host"] = &HostFile{Directory: true}
 	m.Host.Files["/host/f"] = &HostFile{Data: []byte("abcdefgh")}
 	m.Host.Files["/host/g"] = &HostFile{Data: []byte("abcdefgh")}
-	m.OK(m.System.Main().Volume.Show([]byte("/host"), false))
+	m.OK(m.System.HostFiles.Show(&m.System.Main().Volume, []byte("/host"), fs.Lower))
 	m.Must(m.System.AddFile([]byte("/bin/script"), []byte("#!"+ProgramPath+"\n"), true))
 	return func(t *Thread) {
 		if t.Call("getpid") != int64(task.FirstPID) {

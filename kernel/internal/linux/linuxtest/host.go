@@ -2,8 +2,6 @@ package linuxtest
 
 import (
 	"bytes"
-	"maps"
-	"path"
 	"slices"
 
 	"pathcopy/internal/wire/relay"
@@ -12,31 +10,31 @@ import (
 	"pathcopy/mmu"
 )
 
-// A Host is the other end of the link. It has files in memory, whose contents the
-// kernel may change and whose names it may not, and answers each question at once.
+// A Host is the other end of the link. It has files in memory, and answers each question at once.
 type Host struct {
 	HoldsBack bool // the port says that it has not passed on all, unless that is urgent
 
-	Files   map[string]*HostFile // by absolute path
-	Reads   int                  // of their contents
-	Notices []string
-	Said    []Message // about commands and jobs
+	Files     map[string]*HostFile // by absolute path
+	Reads     int                  // of their contents
+	Written   int                  // bytes
+	Questions int                  // about files
+	Notices   []string
+	Said      []Message // about commands and jobs
 
-	handles       map[relay.Handle]*HostFile
-	heard, unsent []byte
+	// Slow, if set, picks the questions about files whose answers wait for Hurry.
+	Slow func(kind relay.Kind, path string) bool
+	// HurriesWhenAwaited lets the kernel wait in place for those, which is otherwise a failure.
+	HurriesWhenAwaited bool
+
+	lastInode           uint64
+	held                map[relay.FileID]*HostFile
+	heard, unsent, late []byte
 }
 
 // A Message is one that the kernel has sent.
 type Message struct {
 	relay.Header
 	Payload []byte
-}
-
-// A HostFile is a regular file, a directory or a symbolic link.
-type HostFile struct {
-	Directory bool
-	Target    string
-	Data      []byte
 }
 
 // Send implements link.Port.
@@ -60,7 +58,10 @@ func (h *Host) Receive() (p []byte) {
 
 // Await implements link.Port.
 func (h *Host) Await(int) {
-	panic("linuxtest: the kernel waits for an answer that the host does not have")
+	if !h.HurriesWhenAwaited || len(h.late) == 0 {
+		panic("linuxtest: the kernel waits for an answer that the host does not have")
+	}
+	h.Hurry()
 }
 
 // Push implements link.Port.
@@ -99,7 +100,14 @@ func (h *Host) act(header relay.Header, payload []byte) {
 	case kind >= relay.Stat:
 		var args relay.FileArgs
 		name, data, _ := bytes.Cut(payload[copy(heap.Bytes(&args), payload):], []byte{0})
-		answer, e = h.serve(kind, args, string(name), data)
+		answer, e = h.serve(kind, &args, string(name), data)
+		if header.ID != 0 {
+			h.Questions++
+		}
+		if h.Slow != nil && h.Slow(kind, string(name)) {
+			h.unsent, h.late = h.late, h.unsent
+			defer func() { h.unsent, h.late = h.late, h.unsent }()
+		}
 	case kind != relay.Flush:
 		return
 	}
@@ -108,65 +116,5 @@ func (h *Host) act(header relay.Header, payload []byte) {
 	}
 }
 
-func (h *Host) serve(kind relay.Kind, args relay.FileArgs, name string, data []byte) ([]byte, abi.Errno) {
-	f := h.Files[name]
-	if name == "" {
-		f = h.handles[args.Handle]
-	}
-	if f == nil {
-		return nil, abi.ENOENT
-	}
-	a := f.attributes()
-	switch kind {
-	case relay.Stat:
-		return append(heap.Bytes(&a), f.Target...), 0
-	case relay.List:
-		return h.list(name, args.Offset), 0
-	case relay.Read:
-		h.Reads++
-		return slices.Concat(heap.Bytes(&a), f.Data[min(args.Offset, a.Size):min(args.Offset+args.Size, a.Size)]), 0
-	case relay.Open:
-		if h.handles == nil {
-			h.handles = map[relay.Handle]*HostFile{}
-		}
-		h.handles[args.Handle] = f
-	case relay.Release:
-		delete(h.handles, args.Handle)
-	case relay.Write:
-		f.resize(max(a.Size, args.Offset+uint64(len(data))))
-		copy(f.Data[args.Offset:], data)
-	case relay.Truncate:
-		f.resize(args.Size)
-	case relay.Sync:
-	default:
-		return nil, abi.EPERM
-	}
-	return nil, 0
-}
-
-func (h *Host) list(dir string, from uint64) (answer []byte) {
-	for i, name := range slices.Sorted(maps.Keys(h.Files)) {
-		if base := path.Base(name); uint64(i) >= from && path.Dir(name) == dir {
-			f := h.Files[name]
-			entry := relay.Entry{Attributes: f.attributes(), Next: uint64(i + 1), NameSize: uint32(len(base)), TargetSize: uint32(len(f.Target))}
-			answer = slices.Concat(answer, heap.Bytes(&entry), []byte(base+f.Target))
-		}
-	}
-	return answer
-}
-
-func (f *HostFile) attributes() relay.Attributes {
-	if f.Target != "" {
-		return relay.Attributes{Mode: uint32(abi.ModeLink | 0o777), Links: 1, Size: uint64(len(f.Target))}
-	}
-	if f.Directory {
-		return relay.Attributes{Mode: uint32(abi.ModeDirectory | 0o755), Links: 2}
-	}
-	return relay.Attributes{Mode: uint32(abi.ModeRegular | 0o644), Links: 1, Size: uint64(len(f.Data))}
-}
-
-func (f *HostFile) resize(size uint64) {
-	data := make([]byte, size)
-	copy(data, f.Data)
-	f.Data = data
-}
+// Hurry sends the answers that Slow has picked.
+func (h *Host) Hurry() { h.unsent, h.late = append(h.unsent, h.late...), nil }

@@ -50,9 +50,6 @@ func Execute(t *task.Task, ino fs.Ino, path []byte, args *Arguments) abi.Errno {
 	if e != 0 {
 		l.Memory.Release()
 	}
-	if vm := &t.System.VM; vm.Starved { // the caller is told, and need not die
-		vm.Starved, e = false, abi.ENOMEM
-	}
 	return e
 }
 
@@ -194,6 +191,9 @@ func (l *loader) mapFile(n *fs.Node, main bool) (b binary, e abi.Errno) {
 	if e != 0 || err != nil {
 		return b, e.Or(abi.ENOEXEC)
 	}
+	if e := n.PrepareMapping(false); e != 0 {
+		return b, e
+	}
 	heap := vm.RoundUp(mmu.Virt(file.High))
 	if file.PIE {
 		gap, ok := l.Memory.Gap(vm.Size(heap)+vm.Size(file.Align-mmu.PageSize), vm.Range{Start: vm.MinAddress, End: vm.NearTop}, false)
@@ -228,7 +228,9 @@ func (l *loader) mapSegment(n *fs.Node, s *elfexe.Segment, base mmu.Virt) (e abi
 		e = l.Memory.Map(pages, vm.Mapping{Node: n, Origin: start - mmu.Virt(s.Offset), Prot: prot})
 		// The rest of the last page is whatever comes next in the file.
 		if e == 0 && s.Write && s.MemSize > s.FileSize {
-			e = l.Memory.Poke(end, blank[:pages.End-end])
+			if e = n.Fetch(fs.Offset(s.Offset + s.FileSize - 1)); e == 0 {
+				e = l.Memory.Poke(end, blank[:pages.End-end])
+			}
 		}
 		zeros.Start = pages.End
 	}

@@ -17,13 +17,13 @@ func letter(on bool, yes, no string) string {
 
 func (f *FS) region(mem *vm.Memory, r vm.Region) {
 	var offset fs.Offset
-	var ino fs.Ino
+	var ino uint64
 	if r.Node != nil {
-		offset, ino = r.Offset(r.Start), r.Node.Ino
+		offset, ino = r.Offset(r.Start), r.Node.Volume.Number(r.Node.Ino)
 	}
 	f.out.Printf("%08x-%08x %s%s%s%s %08x 00:%02d %d ", uint64(r.Start), uint64(r.End),
 		letter(r.Prot&abi.ProtRead != 0, "r", "-"), letter(r.Prot&abi.ProtWrite != 0, "w", "-"),
-		letter(r.Prot&abi.ProtExec != 0, "x", "-"), letter(r.Is(vm.Shared), "s", "p"), uint64(offset), int(min(ino, 1)), uint64(ino))
+		letter(r.Prot&abi.ProtExec != 0, "x", "-"), letter(r.Is(vm.Shared), "s", "p"), uint64(offset), int(min(ino, 1)), ino)
 	switch {
 	case r.Node != nil:
 		f.out.Printf("%s", f.pathOf(r.Node))

@@ -112,3 +112,13 @@ func Map[V any](c *Codec, f *ordmap.Forest[V], base, m *ordmap.Map[V], same func
 		heap.Free(c.Heap, value)
 	}
 }
+
+// Table is Map for a table whose values can be compared.
+func Table[V comparable](c *Codec, t, base *ordmap.Table[V], describe func(ordmap.Key, *V)) {
+	Map(c, t.Forest, &base.Map, &t.Map, func(a, b *V) bool { return *a == *b }, describe)
+}
+
+// CheckTable fails unless each record of t that base does not share is sound.
+func CheckTable[V any](c *Codec, t, base *ordmap.Table[V], sound func(ordmap.Key, *V) bool) {
+	ordmap.Diff(&base.Map, &t.Map, func(_, n *ordmap.Node[V]) bool { return n == nil || c.Check(sound(n.Key, &n.Value)) })
+}

@@ -26,10 +26,13 @@ type Call struct {
 	// Wanted is the lock on File that it waits for.
 	Wanted fs.Lock
 
+	// Caller is its part in waiting for the host, which a page fault uses too.
+	Caller fs.Caller
+
 	timer   wait.Timer
 	watcher wait.Watcher
 	polled  *polled
-	holds   bool // it has had a File, a watch, or other tasks halted
+	holds   bool // it has had a File or a watch, waited for the host, or had other tasks halted
 }
 
 // polled is one of the many files that a call watches.
@@ -70,9 +73,9 @@ func (t *Task) Prepare(dispatch func(*Task) Result) bool {
 			if !t.freeSomeMemory() {
 				t.end()
 			}
-		case halter == t:
+		case halter == t && !t.waitsForHost():
 			t.try(dispatch)
-		case halter != nil:
+		case halter != nil && halter != t:
 			t.parkUntilReleased()
 		case p.stopped:
 			t.Park()
@@ -81,10 +84,10 @@ func (t *Task) Prepare(dispatch func(*Task) Result) bool {
 		case t.StoreID != 0:
 			vm.Put(p.Memory, t.StoreID, t.TID())
 			t.StoreID = 0
-			t.checkStarved()
 		case t.dueSignal() != 0 && !(t.Call.Active && t.Interrupted()):
 			t.deliver()
-			t.checkStarved()
+		case t.waitsForHost(): // as in Linux, no handler cuts that short
+			t.Park()
 		case t.Call.Active:
 			t.try(dispatch)
 		case t.Suspended:
@@ -119,7 +122,7 @@ func (t *Task) Serve(dispatch func(*Task) Result) bool {
 	}
 	r := dispatch(t)
 	if r <= Blocked || c.holds || c.Progress|int64(c.Deadline)|int64(c.Awaited)|int64(c.Wanted.Owner)|int64(t.Pending.Set|t.Process.Pending.Set) != 0 ||
-		t.WakePending || t.Suspended || c.Futex.Queued() || t.System.Memories.Starved {
+		t.WakePending || t.Suspended || c.Futex.Queued() {
 		t.conclude(r, 0, 0)
 		return false
 	}
@@ -136,7 +139,6 @@ func (t *Task) try(dispatch func(*Task) Result) {
 
 // conclude acts on the result of a try, which began at a time and with a deadline.
 func (t *Task) conclude(r Result, deadline, began abi.Nanos) {
-	t.checkStarved()
 	switch r {
 	case Blocked:
 		if deadline <= began && deadline == t.Call.Deadline {
@@ -170,6 +172,9 @@ func (t *Task) endCall() {
 	t.unwatch()
 	c.timer.Stop()
 	c.Futex.Cancel()
+	if c.holds || t.waitsForHost() {
+		c.Caller.Reset()
+	}
 	f, awaited := c.File, c.Awaited
 	c.Active, c.Progress, c.Deadline, c.File, c.Awaited = false, 0, 0, nil, 0
 	c.Wanted.Owner, c.holds = 0, false

@@ -42,9 +42,12 @@ func (t *Task) pageFault(fault arch.Fault) {
 	} else if fault.ErrorCode&arch.FaultFetch != 0 {
 		want = cow.Exec
 	}
+	t.UseFiles()
 	outcome := t.Process.Memory.Resolve(va, want)
+	s.Volumes.Caller = nil
+	t.Call.Caller.ReleaseKept() // the region holds the file
 	switch outcome {
-	case vm.Resolved:
+	case vm.Resolved, vm.Waiting:
 		return
 	case vm.Unmapped:
 		t.Force(abi.SIGSEGV, abi.CauseUnmapped, uint64(va))
@@ -62,11 +65,14 @@ func (t *Task) pageFault(fault arch.Fault) {
 	t.Fault = fault
 }
 
-// checkStarved kills t's process if the kernel found no frame for a store on its behalf.
-func (t *Task) checkStarved() {
-	if vm := &t.System.VM; vm.Starved {
-		vm.Starved = false
-		t.Process.oomKill()
+// OutOfMemory kills the running task's process if the kernel has found no frame for a copy to
+// or from its memory, as a fault of its own would. In another memory the copy just fails.
+func (s *System) OutOfMemory(mem *vm.Memory) {
+	workers := s.Scheduler.Workers()
+	for i := range workers {
+		if w := &workers[i]; w.Paging() == s.Heap.CPU() && w.Thread != nil && Of(w.Thread).Process.Memory == mem {
+			Of(w.Thread).Process.oomKill()
+		}
 	}
 }
 

@@ -57,6 +57,9 @@ func (p *Process) Exit(status Status) {
 	}
 }
 
+// Exiting reports whether Exit has been called.
+func (p *Process) Exiting() bool { return p.exiting }
+
 // Exit ends t alone, which is running. The last thread's status is the process's.
 func (t *Task) Exit(status Status) {
 	if t.Process.Threads == 1 {
@@ -103,7 +106,7 @@ func (t *Task) letGoOfMemory(hasSiblings bool) {
 	if t.ClearID != 0 && (hasSiblings || mem.Shared()) && vm.Put(mem, t.ClearID, abi.PID(0)) == 0 {
 		s.Futexes.WakeOne(mem, t.ClearID)
 	}
-	t.Robust, t.ClearID, s.VM.Starved = 0, 0, false
+	t.Robust, t.ClearID = 0, 0
 }
 
 // finishExit frees what a process that has lost its last thread holds, and tells its parent.

@@ -21,6 +21,7 @@ import (
 	"pathcopy/kernel/internal/linux/device"
 	"pathcopy/kernel/internal/linux/file"
 	"pathcopy/kernel/internal/linux/fs"
+	"pathcopy/kernel/internal/linux/fs/host"
 	"pathcopy/kernel/internal/linux/futex"
 	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/kernel/internal/linux/link"
@@ -42,6 +43,7 @@ type Kernel struct {
 	Scheduler       sched.Scheduler
 	Memories        vm.Manager
 	Volumes         fs.Manager
+	HostFiles       host.Client
 	HostConnections socket.HostConnections
 	Random          random.Generator
 
@@ -202,7 +204,7 @@ func (s *System) freshPID() abi.PID {
 // Open makes s a system of m that has nothing. It has yet to get its /proc, and to open its volume.
 func (s *System) Open(m *Kernel, objects file.Describer) {
 	v := &s.Volume
-	s.Kernel, s.VM.Manager, v.Mappers = m, &m.Memories, &s.VM
+	s.Kernel, s.VM.Manager, s.VM.OOMKiller, v.Mappers = m, &m.Memories, s, &s.VM
 	s.Clock.Open(&m.Timebase)
 	v.Clock = &s.Clock
 	s.Files = file.Set{Heap: &m.Heap, Volume: v, Objects: objects, Signaller: s}

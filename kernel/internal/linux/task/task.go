@@ -79,6 +79,7 @@ func (p *Process) NewTask(number abi.PID) *Task {
 		return nil
 	}
 	t.Init(&s.Scheduler, t, &p.faults)
+	t.Call.Caller.Waker = (*hostWaiter)(t)
 	t.System, t.Process, t.ID.Task, t.PID, t.AltStack = s, p, t, p.PID(), signal.NoStack()
 	p.Tasks.Add(&t.inProcess, t)
 	p.Threads++

@@ -51,7 +51,7 @@ func (m *Manager) countLeaves(c *Census, r *Region, va mmu.Virt, leaves []mmu.En
 		} else {
 			n = alike(frames, leaves[i:], count, zero)
 		}
-		c.add(Size(n)*mmu.PageSize, paths+count-1, inFile, r.Is(Shared))
+		c.add(Size(n)*mmu.PageSize, paths+count-1, inFile, r.Is(Anonymous) || leaves[i].Has(cow.Live))
 	}
 }
 
@@ -67,13 +67,13 @@ func alike(frames *mmu.Frames, leaves []mmu.Entry, count mmu.Count, zero mmu.Fra
 	return len(leaves)
 }
 
-func (c *Census) add(size Size, sharers mmu.Count, inFile, shared bool) {
+func (c *Census) add(size Size, sharers mmu.Count, inFile, dirty bool) {
 	if inFile {
 		sharers--
 	} else {
 		c.Anonymous += size
 	}
-	switch clean := inFile && !shared; {
+	switch clean := inFile && !dirty; {
 	case sharers > 1 && clean:
 		c.SharedClean += size
 	case sharers > 1:

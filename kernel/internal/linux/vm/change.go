@@ -3,7 +3,7 @@ package vm
 import (
 	"pathcopy/cow"
 	"pathcopy/kernel/internal/linux/abi"
-	"pathcopy/kernel/internal/linux/fs"
+	"pathcopy/kernel/internal/linux/fs/arena"
 	"pathcopy/mmu"
 )
 
@@ -18,8 +18,8 @@ const eagerLimit = 16 << 20
 func (mem *Memory) Map(r Range, mapping Mapping) abi.Errno {
 	n := mapping.Node.Hold() // its last user may be in r
 	e := mem.replace(Region{r, mapping})
-	if e == 0 && mapping.Is(Anonymous) && mapping.Prot != 0 && r.Size() <= eagerLimit {
-		mem.loadShared(Region{r, mapping}, true)
+	if e == 0 && mapping.Is(Anonymous) && mapping.Prot&abi.ProtWrite != 0 && r.Size() <= eagerLimit {
+		mem.fillShared(Region{r, mapping})
 	}
 	n.Release()
 	return e
@@ -27,11 +27,6 @@ func (mem *Memory) Map(r Range, mapping Mapping) abi.Errno {
 
 func (mem *Memory) replace(r Region) abi.Errno {
 	m, l := mem.manager, &mem.layout
-	if n := r.Node; n != nil && n.Volume.Checkpointing && !(r.Is(Shared) && n.Inode().WritesThrough()) {
-		if e := n.Pin(); e != 0 {
-			return e
-		}
-	}
 	if e := mem.unmap(r.Range); e != 0 {
 		return e
 	}
@@ -41,8 +36,6 @@ func (mem *Memory) replace(r Region) abi.Errno {
 	m.insert(l, r)
 	if r.Node == nil && r.Prot != 0 {
 		mem.protect(r) // otherwise Resolve does it
-	} else if r.Is(Shared) && !r.Is(NeverWrite) {
-		r.Node.AllowStores()
 	}
 	return 0
 }
@@ -153,7 +146,7 @@ func (mem *Memory) Move(to, from Range, keep bool) abi.Errno {
 	}
 	for va := from.Start; va < from.End && e == 0 && !source.Is(Shared); va = gibAt(va).End {
 		if s := mem.space.SegmentAt(va); s != nil {
-			run := fs.Run{Segment: s, At: offset(va), Size: cow.Offset(from.Clip(gibAt(va)).Size())}
+			run := arena.Run{Segment: s, At: offset(va), Size: cow.Offset(from.Clip(gibAt(va)).Size())}
 			e = mem.borrow(to.Start+(va-from.Start), run, mapping.Prot)
 		}
 	}
@@ -168,29 +161,6 @@ func (mem *Memory) Move(to, from Range, keep bool) abi.Errno {
 		mem.Unmap(to)
 	}
 	return e
-}
-
-// Revoke implements fs.Mappers. A snapshot keeps its private pages.
-func (m *Set) Revoke(n *fs.Node, start, end fs.Offset, private bool) (e abi.Errno) {
-	for mem := range m.memories.All {
-		if e == 0 {
-			e = mem.revoke(mem.layout.Root, n, start, end, private && mem.of == nil)
-		}
-	}
-	return e
-}
-
-func (mem *Memory) revoke(at *node, n *fs.Node, start, end fs.Offset, private bool) (e abi.Errno) {
-	if at == nil || !private && at.Value.flags&Shared == 0 {
-		return 0
-	}
-	if r := &at.Value; r.Node != nil && (n == nil || r.Node == n) && (private || r.Is(Shared)) {
-		first, last := max(start, r.Offset(r.Start)), min(end, r.Offset(r.End))
-		if first < last {
-			e = mem.reset(Span(r.Origin+mmu.Virt(first), Size(last-first)), 0)
-		}
-	}
-	return max(e, mem.revoke(at.Left, n, start, end, private), mem.revoke(at.Right, n, start, end, private))
 }
 
 // TrimStack gives up the part of the main stack that lies past a new limit, unless

@@ -50,10 +50,7 @@ func (mem *Memory) describe(c *state.Codec, m *Set, v *fs.Volume) {
 		state.Ints(c, &r.Flags)
 		v.DescribeNode(c, &r.Node)
 		if c.Reading && r.Node != nil {
-			r.Node.Mapped++
-			if r.Is(Shared) && !r.Is(NeverWrite) {
-				r.Node.AllowStores()
-			}
+			r.countMapping(+1)
 		}
 		r.Start = mmu.Virt(key.Minor)
 		c.Check(!c.Reading || key.Major == 0 && r.sound())

@@ -24,17 +24,22 @@ func Diff(a, b *Memory, differs func(mmu.Virt)) (e abi.Errno) {
 
 func diffTable(a, b *Memory, r Range, differs func(mmu.Virt)) abi.Errno {
 	frames := a.manager.heap.CPU().Frames()
-	as, bs := a.table(r.Start), b.table(r.Start)
 	// A shared mapping's pages are its file's, and the tables may lack them.
 	shared := a.hasShared(r) || b.hasShared(r)
+	as, bs := a.table(r.Start), b.table(r.Start)
 	for i := 0; i < mmu.Fanout && (as != bs || shared); i++ {
-		va, fa, fb := r.Start+mmu.Virt(i)*mmu.PageSize, a.frameIn(as, i), b.frameIn(bs, i)
-		if fa == fb && !shared {
+		va := r.Start + mmu.Virt(i)*mmu.PageSize
+		if a.frameIn(as, i) == b.frameIn(bs, i) && !shared {
 			continue
 		}
-		if e := a.resolveFilePage(va, &fa).Or(b.resolveFilePage(va, &fb)); e != 0 {
-			return e
+		// A fetch can evict any page of a file, and so change the tables. The second time round, only what it has evicted is fetched.
+		for range 2 {
+			if e := a.fetch(va).Or(b.fetch(va)); e != 0 {
+				return e
+			}
 		}
+		as, bs = a.table(r.Start), b.table(r.Start)
+		fa, fb := a.orFilePage(va, a.frameIn(as, i)), b.orFilePage(va, b.frameIn(bs, i))
 		if fa != fb && *frames.Page(fa) != *frames.Page(fb) {
 			differs(va)
 		}
@@ -65,11 +70,21 @@ func (mem *Memory) hasShared(r Range) (found bool) {
 	return found
 }
 
-// resolveFilePage replaces the zero page, at a page of a file that has not been entered, by the file's frame.
-func (mem *Memory) resolveFilePage(va mmu.Virt, f *mmu.Frame) (e abi.Errno) {
-	if r, ok := mem.RegionAt(va); ok && r.Node != nil && *f == mem.manager.cow.ZeroPage() {
-		e = r.Node.Fetch(r.Offset(va))
-		*f = r.Node.Frame(r.Offset(va))
+// fetch brings into memory a page of a file that has not been entered.
+func (mem *Memory) fetch(va mmu.Virt) abi.Errno {
+	if r, ok := mem.RegionAt(va); ok && r.Node != nil && !mem.Present(va) {
+		return r.Node.Fetch(r.Offset(va))
 	}
-	return e
+	return 0
+}
+
+// orFilePage returns f, or for such a page, the file's frame.
+func (mem *Memory) orFilePage(va mmu.Virt, f mmu.Frame) mmu.Frame {
+	if f != mem.manager.cow.ZeroPage() {
+		return f
+	}
+	if r, ok := mem.RegionAt(va); ok && r.Node != nil {
+		return r.Node.Frame(r.Offset(va))
+	}
+	return f
 }

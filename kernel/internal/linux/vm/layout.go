@@ -68,14 +68,22 @@ func keyOf(va mmu.Virt) ordmap.Key { return ordmap.Key{Minor: uint64(va)} }
 
 func holdRegion(r *region) {
 	if r.Node != nil {
-		r.Node.Hold().Mapped++
+		r.Node.Hold()
+		r.countMapping(+1)
 	}
 }
 
 func releaseRegion(_ *heap.Heap, r *region) {
 	if r.Node != nil {
-		r.Node.Mapped--
+		r.countMapping(-1)
 		r.Node.Release()
+	}
+}
+
+func (m *Mapping) countMapping(change int) {
+	m.Node.Mapped += change
+	if m.Is(Shared) {
+		m.Node.MappedShared += change
 	}
 }
 

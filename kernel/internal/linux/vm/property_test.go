@@ -34,7 +34,7 @@ func TestRandomChangesMatchTheModel(t *testing.T) {
 		(*world).mapNew, (*world).mapNew, (*world).mapNew, (*world).unmap, (*world).protect, (*world).advise, (*world).discard, (*world).move,
 		(*world).store, (*world).store, (*world).store, (*world).store, (*world).store, (*world).verify,
 		(*world).fork, (*world).exit, (*world).snapshot, (*world).rollback, (*world).rollback, (*world).merge,
-		(*world).write, (*world).truncate, (*world).punch, (*world).reflink, (*world).settle,
+		(*world).write, (*world).truncate, (*world).punch, (*world).reflink, (*world).clean,
 	}
 	sim.Property(t, 150, func(t *rapid.T) {
 		w := &world{Harness: linuxtest.New(t, sim.DrawConfig(t)), t: t}
@@ -55,7 +55,7 @@ func TestRandomChangesMatchTheModel(t *testing.T) {
 			p.release()
 		}
 		for _, f := range w.files {
-			linuxtest.Equal(w.Harness, "regions that show a file", f.node.Mapped, 0)
+			linuxtest.Equal(w.Harness, "regions that show a file", [2]int{f.node.Mapped, f.node.MappedShared}, [2]int{})
 			f.node.Release()
 		}
 		w.Finish()
@@ -167,9 +167,8 @@ func (w *world) store(p *process) {
 		value, e := w.someValue(), abi.Errno(0)
 		w.t.Logf("%p: store %d to page %d", p, value, i)
 		put := func() abi.Errno {
-			w.System.Main().VM.Starved = false
 			e = vm.Put(p.Memory, address(i), value)
-			if w.System.Main().VM.Starved {
+			if e == abi.ENOMEM {
 				return abi.ENOMEM
 			}
 			return 0
@@ -382,10 +381,10 @@ func (w *world) reflink(*process) {
 	}
 }
 
-func (w *world) settle(*process) {
-	w.t.Logf("settle")
-	w.insist(w.System.Main().Volume.Settle)
+func (w *world) clean(*process) {
+	w.t.Logf("clean")
+	w.insist(w.System.Main().Volume.Clean)
 	for _, f := range w.files {
-		linuxtest.Equal(w.Harness, "a settled file may be live", f.node.MayBeLive(), false)
+		linuxtest.Equal(w.Harness, "a clean file may have dirty pages", f.node.MayHaveDirty(), false)
 	}
 }

@@ -3,7 +3,7 @@ package vm
 import (
 	"pathcopy/cow"
 	"pathcopy/kernel/internal/linux/abi"
-	"pathcopy/kernel/internal/linux/fs"
+	"pathcopy/kernel/internal/linux/fs/arena"
 	"pathcopy/mmu"
 )
 
@@ -33,15 +33,27 @@ func (mem *Memory) eachSegment(r Range, edit func(s *cow.Segment, off, length co
 	return 0
 }
 
-// protect gives r's pages its protection. Those of a file that have not been entered get none.
+// protect gives r's pages its protection. Those of a file that have not been entered get
+// none, and those of a shared mapping get no right to store, which only a fault can give.
 func (mem *Memory) protect(r Region) abi.Errno {
 	c := mem.manager.heap.CPU()
+	if r.Is(Shared) {
+		r.Prot = readOnly(r.Prot)
+	}
 	return mem.eachSegment(r.Range, func(s *cow.Segment, off, length cow.Offset) error {
 		if r.Node != nil {
 			return s.ProtectPopulated(c, off, length, access(r.Prot))
 		}
 		return s.Protect(c, off, length, access(r.Prot))
 	})
+}
+
+// readOnly returns prot less the right to store. On x86 that right implies reading.
+func readOnly(prot abi.Prot) abi.Prot {
+	if prot&abi.ProtWrite != 0 {
+		return prot&^abi.ProtWrite | abi.ProtRead
+	}
+	return prot
 }
 
 // reset makes r zeros with the given protection.
@@ -63,7 +75,7 @@ func (mem *Memory) dropUnused(r Range) {
 }
 
 // borrow fills the gaps from va on with the pages of a run.
-func (mem *Memory) borrow(va mmu.Virt, run fs.Run, prot abi.Prot) abi.Errno {
+func (mem *Memory) borrow(va mmu.Virt, run arena.Run, prot abi.Prot) abi.Errno {
 	for mem.addError(Size(run.Size)); run.Size > 0; {
 		s, n := mem.segment(va), min(run.Size, cow.GiB-offset(va))
 		if s == nil || s.Borrow(mem.manager.heap.CPU(), offset(va), run.Segment, run.At, n, access(prot)) != nil {

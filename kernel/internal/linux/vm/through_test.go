@@ -14,7 +14,7 @@ func TestASharedMappingFollowsADroppedCache(t *testing.T) {
 	linuxtest.Explore(t, 1, 1, func(m *linuxtest.Harness) {
 		v, path, c := &m.System.Main().Volume, []byte("/out"), m.CPU(0)
 		m.Host.Files[string(path)] = &linuxtest.HostFile{Data: make([]byte, 3*pageSize)}
-		m.OK(v.Show(path, true))
+		m.OK(m.System.HostFiles.Show(v, path, fs.Out))
 		ino, e := v.Find(&fs.Identity{}, fs.Root, path, fs.Follow)
 		m.OK(e)
 		n, mem := v.Hold(ino), m.System.Main().VM.NewMemory()

@@ -12,6 +12,8 @@ import (
 type Transfer struct {
 	Done, Left int64
 	Fault      abi.Errno // why it cannot go on
+	// MayWait says that its call can go on later from Done, so that Fault may be abi.Wait.
+	MayWait bool
 
 	mem     *Memory     // nil if the buffer is the kernel's own
 	kernel  []byte      // that buffer
@@ -62,8 +64,8 @@ func (t *Transfer) count(buffer abi.Iovec) {
 // More reports whether any bytes are left to move. It takes up the fault that cut
 // the last In or Out short, which may use the file system.
 func (t *Transfer) More() bool {
-	if t.stalled != 0 && !t.mem.faultIn(mmu.Virt(t.current.Base), t.stalled) {
-		t.Fault = abi.EFAULT
+	if t.stalled != 0 {
+		t.Fault = t.Fault.Or(t.mem.faultIn(mmu.Virt(t.current.Base), t.stalled, t.MayWait))
 	}
 	t.stalled = 0
 	return t.Left > 0 && t.Fault == 0
@@ -105,6 +107,7 @@ func (t *Transfer) Get(p []byte) int { return t.moveAll(p, cow.Read) }
 func (t *Transfer) Put(p []byte) int { return t.moveAll(p, cow.Write) }
 
 func (t *Transfer) moveAll(p []byte, want cow.Access) (total int) {
+	t.MayWait = false
 	for t.More() && total < len(p) {
 		total += t.move(p[total:], want)
 	}

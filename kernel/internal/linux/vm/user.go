@@ -41,31 +41,43 @@ func (mem *Memory) inVDSO(r Range) bool {
 	return page != nil && at <= r.Start && r.Start <= r.End && r.End <= at+mmu.PageSize
 }
 
-// faultIn is Resolve for a call, and reports whether that can go on.
-func (mem *Memory) faultIn(va mmu.Virt, want cow.Access) bool {
-	fault := mem.Resolve(va, want)
-	if fault == OutOfMemory {
-		mem.manager.Starved = true
+// faultIn is Resolve for a call. Only with mayWait can it return abi.Wait, since most
+// calls have changed something by the time that they copy, and could not start again.
+func (mem *Memory) faultIn(va mmu.Virt, want cow.Access, mayWait bool) abi.Errno {
+	var fault Fault
+	if mayWait {
+		fault = mem.Resolve(va, want)
+	} else {
+		fault = mem.resolveInPlace(va, want)
 	}
-	return fault == Resolved
+	switch fault {
+	case Resolved:
+		return 0
+	case Waiting:
+		return abi.Wait
+	case OutOfMemory:
+		mem.set.OOMKiller.OutOfMemory(mem)
+		return abi.ENOMEM
+	}
+	return abi.EFAULT
 }
 
-func (mem *Memory) move(p []byte, va mmu.Virt, want cow.Access) abi.Errno {
-	for len(p) > 0 {
+func (mem *Memory) move(p []byte, va mmu.Virt, want cow.Access, mayWait bool) (e abi.Errno) {
+	for len(p) > 0 && e == 0 {
 		n := mem.try(p, va, want)
 		p, va = p[n:], va+mmu.Virt(n)
-		if len(p) > 0 && !mem.faultIn(va, want) {
-			return abi.EFAULT
+		if len(p) > 0 {
+			e = mem.faultIn(va, want, mayWait)
 		}
 	}
-	return 0
+	return e
 }
 
 // CopyIn fills p from va.
-func (mem *Memory) CopyIn(p []byte, va mmu.Virt) abi.Errno { return mem.move(p, va, cow.Read) }
+func (mem *Memory) CopyIn(p []byte, va mmu.Virt) abi.Errno { return mem.move(p, va, cow.Read, false) }
 
 // CopyOut writes p to va.
-func (mem *Memory) CopyOut(va mmu.Virt, p []byte) abi.Errno { return mem.move(p, va, cow.Write) }
+func (mem *Memory) CopyOut(va mmu.Virt, p []byte) abi.Errno { return mem.move(p, va, cow.Write, false) }
 
 // Get copies *value from the program. T holds no pointer.
 func Get[T any](mem *Memory, va mmu.Virt, value *T) abi.Errno {
@@ -86,14 +98,14 @@ func PutIfAsked[T any](mem *Memory, va mmu.Virt, value T) abi.Errno {
 }
 
 // Text reads a C string into room, and returns it less its NUL. If room is too
-// small it returns all of that, and ENAMETOOLONG.
+// small it returns all of that, and ENAMETOOLONG. It may return abi.Wait.
 func (mem *Memory) Text(room []byte, va mmu.Virt) ([]byte, abi.Errno) {
 	const step = 128 // most are short; it divides a page
 	for n := 0; n < len(room); {
 		at := va + mmu.Virt(n)
 		piece := room[n:min(len(room), n+int(step-at%step))]
-		if mem.CopyIn(piece, at) != 0 {
-			return nil, abi.EFAULT
+		if e := mem.move(piece, at, cow.Read, true); e != 0 {
+			return nil, e
 		}
 		for _, b := range piece {
 			if b == 0 {
@@ -105,23 +117,14 @@ func (mem *Memory) Text(room []byte, va mmu.Virt) ([]byte, abi.Errno) {
 	return room, abi.ENAMETOOLONG
 }
 
-// own returns the page at va, ready for a store, or nil. Only a holder of the lock
-// could make it shared again, so it stays in its frame for as long as the caller has that.
-func (mem *Memory) own(va mmu.Virt) *mmu.Page {
-	if !mem.faultIn(va, cow.Write) {
-		return nil
-	}
-	return mem.manager.heap.CPU().Frames().Page(mem.leaf(va).Frame())
-}
-
-// Poke is CopyOut for a memory that the CPU is not in, and is not worth entering.
+// Poke is CopyOut for a memory that the CPU is not in, and is not worth entering. Only a holder
+// of the lock could make a page shared again, so each stays in its frame once it has been faulted in.
 func (mem *Memory) Poke(va mmu.Virt, p []byte) abi.Errno {
 	for len(p) > 0 {
-		page := mem.own(va)
-		if page == nil {
-			return abi.EFAULT
+		if e := mem.faultIn(va, cow.Write, false); e != 0 {
+			return e
 		}
-		n := copy(page[va%mmu.PageSize:], p)
+		n := copy(mem.manager.heap.CPU().Frames().Page(mem.leaf(va).Frame())[va%mmu.PageSize:], p)
 		p, va = p[n:], va+mmu.Virt(n)
 	}
 	return 0
@@ -130,8 +133,8 @@ func (mem *Memory) Poke(va mmu.Virt, p []byte) abi.Errno {
 // Update replaces the aligned word at va by what next makes of it, in one step
 // that other threads cannot come between, and returns the old value.
 func (mem *Memory) Update(va mmu.Virt, next func(uint32) uint32) (uint32, abi.Errno) {
-	if !mem.faultIn(va, cow.Write) {
-		return 0, abi.EFAULT
+	if e := mem.faultIn(va, cow.Write, false); e != 0 {
+		return 0, e
 	}
 	const size = 4
 	page := mmu.As[[mmu.PageSize / size]atomic.Uint32](mem.manager.heap.CPU().Frames(), mem.leaf(va).Frame())

@@ -31,6 +31,7 @@ import (
 	"pathcopy/internal/bare/list"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/arch"
+	"pathcopy/kernel/internal/linux/fs"
 	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/kernel/internal/linux/ordmap"
 	"pathcopy/kernel/internal/linux/sched"
@@ -89,20 +90,15 @@ func gibAt(va mmu.Virt) Range { return Span(va&^(cow.GiB-1), cow.GiB) }
 // offset returns where va lies in its segment.
 func offset(va mmu.Virt) cow.Offset { return cow.Offset(va % cow.GiB) }
 
-// A Reclaimer can free frames when none is left, and reports whether it has.
-type Reclaimer interface{ Reclaim() bool }
-
 // A Manager holds what the memories of one run have in common. It must not move.
 type Manager struct {
-	// Starved says that a copy has failed for want of a frame. The caller clears it.
-	Starved bool
-	spent
+	deferred
 
 	heap      *heap.Heap
 	cow       *cow.Memory
 	arch      arch.Platform
 	scheduler *sched.Scheduler
-	reclaimer Reclaimer
+	files     *fs.Manager
 	regions   ordmap.Forest[region]
 	editions  uint64                  // how many have been given to memories
 	vector    [abi.IovecMax]abi.Iovec // of the transfer that is under way
@@ -111,22 +107,24 @@ type Manager struct {
 // A Set is the memories of one system.
 type Set struct {
 	*Manager
+	// OOMKiller is told when a copy to or from a memory has found no frame.
+	OOMKiller interface{ OutOfMemory(*Memory) }
+
 	memories  list.List[Memory]
 	described layout // the latest in the stream that is being written or read
 	vdso      arch.VDSO
 }
 
 // Open readies m for a run.
-func (m *Manager) Open(h *heap.Heap, s *sched.Scheduler, memory *cow.Memory, a arch.Platform, r Reclaimer) {
-	m.heap, m.scheduler, m.cow, m.arch, m.reclaimer = h, s, memory, a, r
+func (m *Manager) Open(h *heap.Heap, s *sched.Scheduler, memory *cow.Memory, a arch.Platform, files *fs.Manager) {
+	m.heap, m.scheduler, m.cow, m.arch, m.files = h, s, memory, a, files
 	m.regions = ordmap.Forest[region]{Heap: h, Hold: holdRegion, Release: releaseRegion, Summarize: summarize}
-	h.Sweeper = m
 	memory.Uncapped = true // processes and snapshots have limits of their own
 }
 
 // Close ends a run whose memories have all been released.
 func (m *Manager) Close() {
-	m.Sweep()
+	m.FreeDeferred()
 	m.regions.Close()
 	m.cow.Uncapped = false
 }
