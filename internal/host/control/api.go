@@ -41,7 +41,8 @@ type portsAnswer struct {
 }
 
 type portAnswer struct {
-	Address string `json:"address"`
+	Address   string `json:"address"`
+	Listening bool   `json:"listening"` // a program of the system does
 }
 
 type dropRequest struct {

@@ -64,13 +64,17 @@ func (s *Server) port(r *request) (any, error) {
 		return nil, errorf(KindUsage, "%.80q is not a port: want a number from 1 to 65535", query.Get("port"))
 	}
 	var answer portAnswer
-	c := &command{verb: relay.Find, then: func(system relay.SystemID) {
-		answer.Address = s.ports.Address(system, publish.Port(port))
+	name := cmp.Or(query.Get("in"), relay.Main)
+	c := &command{verb: relay.Probe, then: func(listening relay.SystemID) {
+		if system, ok := s.published[name]; ok {
+			answer = portAnswer{s.ports.Address(system, publish.Port(port)), listening != 0}
+		}
 	}}
+	c.add(relay.Port, strconv.FormatUint(port, 10))
 	c.optionalName(relay.In, query.Get("in"))
 	err = s.kernel.do(r.Context(), c)
 	if err == nil && answer.Address == "" {
-		err = errorf(kindMissing, "port %d of %s is not published; publish 0:%[1]d", port, cmp.Or(query.Get("in"), relay.Main))
+		err = errorf(kindMissing, "port %d of %s is not published; publish 0:%[1]d", port, name)
 	}
 	return answer, err
 }

@@ -27,6 +27,7 @@ const (
 	Drop                     // Name; connections and jobs end as in Rollback; Done has the number of a branch, or 0
 	Stop                     // no field; Exit follows Done
 	Find                     // In; Done has the number of that system
+	Probe                    // In, Port; Done has 1 if a client of the host would find a listener there, and otherwise 0
 )
 
 // The fields of a Command, beside those of a boot's request. In Run, Program and
@@ -36,6 +37,7 @@ const (
 	Name Field = 'n' // of a snapshot or a branch
 	In   Field = 'i' // the name of a system
 	From Field = 'f' // the name of a snapshot
+	Port Field = 'P' // a TCP port, in decimal
 
 	// These have no text.
 	KeepConnections Field = 'k' // those that are idle, and were so in the snapshot

@@ -136,6 +136,8 @@ func (s *Server) carryOut(h relay.Header) (out outcome, err error) {
 		s.Stopped = true
 	case relay.Find:
 		out.id = in.ID
+	case relay.Probe:
+		out.id = probe(in.System, request.Text(relay.Port))
 	default:
 		err = s.Errorf("range: this kernel has no command %d", int(verb))
 	}

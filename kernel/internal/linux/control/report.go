@@ -18,6 +18,18 @@ func send[T any](s *Server, kind relay.Record, record T, text []byte) {
 	s.Link.Post(relay.Part, s.header.ID, uint64(kind), heap.Bytes(&record), text, nil)
 }
 
+// probe returns the Value of a Probe's Done.
+func probe(system *catalog.System, digits []byte) relay.SystemID {
+	var port uint16
+	for _, digit := range digits {
+		port = 10*port + uint16(digit-'0')
+	}
+	if system.Network.ListensForHost(port) {
+		return 1
+	}
+	return 0
+}
+
 func (s *Server) census() {
 	tally := s.Catalog.Memory.NewTally()
 	for item := range s.Catalog.All {

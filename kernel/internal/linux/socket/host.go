@@ -122,6 +122,11 @@ func (n *Network) HangUp() {
 	}
 }
 
+// ListensForHost reports whether a client of the host would find a listener at a port.
+func (n *Network) ListensForHost(port uint16) bool {
+	return n.listenerAt(Address{IP: ipv4(127, 0, 0, 1), Port: port}) != nil
+}
+
 // AcceptFromHost lets in a client of the host, or turns it away.
 func (n *Network) AcceptFromHost(channel relay.Channel, port, clientPort uint16) {
 	here := ipv4(127, 0, 0, 1)
