@@ -39,7 +39,7 @@ The others run only when -only names them: ` + strings.Join(bench.Suites[len(ben
 			flags.StringVar(&f.plan.Linux, "linux", "", "compare with the Linux kernel image in `FILE`, or with none")
 			flags.Func("rounds", "go through each suite `N` times in a run (default 10 for core and program, else 3 to 5)", count(&f.plan.Rounds))
 			flags.Func("runs", "make `N` separate runs, and tell whether they agree (default 1)", count(&f.runs))
-			flags.IntVar(&f.plan.Keys, "keys", 1_000_000, "give Redis `N` keys of 1,000 bytes, and the large system as much memory")
+			flags.IntVar(&f.plan.Keys, "keys", 1_000_000, "give Redis `N` keys of 1,000 bytes, the large system as much memory, and the large database five rows for each")
 			flags.IntVar(&f.plan.Files, "files", 1_000_000, "time the start with a -dir of `N` files; the large system has at most that many")
 			flags.StringVar(&f.only, "only", strings.Join(bench.DefaultSuites, ","), "run just the suites in this `LIST`")
 			flags.Func("rows", "of core, program and systems, measure just the rows whose title or measure matches `REGEXP`", func(text string) (err error) {

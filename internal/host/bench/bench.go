@@ -30,7 +30,7 @@ var (
 	DefaultSuites = []string{"core", "program"}
 
 	// Suites are all the parts of the benchmark, in the order in which they run.
-	Suites = append(slices.Clone(DefaultSuites), "scale", "disk", "programs", "redis", "afl", "systems")
+	Suites = append(slices.Clone(DefaultSuites), "scale", "disk", "programs", "redis", "afl", "systems", "postgres")
 )
 
 // NoLinux, as a Plan's Linux, leaves the comparison out.
@@ -58,7 +58,7 @@ type Plan struct {
 // NeedsLinux reports whether any of the suites compares with Linux.
 func (p *Plan) NeedsLinux() bool {
 	forSystems := slices.ContainsFunc(p.chosenParts(), func(part systemsPart) bool { return part.withLinux })
-	return p.Linux != NoLinux && (p.has("core", "program", "programs", "redis") || forSystems)
+	return p.Linux != NoLinux && (p.has("core", "program", "programs", "redis", "postgres") || forSystems)
 }
 
 // HasRows reports whether the suites core, program and systems have any row to measure.
@@ -101,6 +101,7 @@ func (p *Plan) Run(ctx context.Context, into *Results) error {
 		{p.has("redis"), r.runRedis, 5},
 		{p.has("afl"), r.runAFL, 3},
 		{p.has("systems"), r.runSystems, 5},
+		{p.has("postgres"), r.runPostgres, 5},
 	} {
 		if part.wanted {
 			if err := part.run(ctx, cmp.Or(p.Rounds, part.rounds)); err != nil {

@@ -34,6 +34,9 @@ func (r *runner) initramfs(ctx context.Context, j job) ([]byte, error) {
 	for _, file := range slices.Concat(programs, libraries, j.files, []string{"/etc/ld.so.cache", dynamicLinker}) {
 		sources[file] = file
 	}
+	if j.archive != "" {
+		sources["/archive"] = j.archive
+	}
 	if j.port != 0 {
 		root.add("/networked", nil, 0)
 		for i, module := range networkModules(r.Linux) {

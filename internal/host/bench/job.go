@@ -22,8 +22,10 @@ type job struct {
 	script   string
 	programs []string     // the host's, which Linux needs in its initramfs with their libraries
 	files    []string     // likewise, for what those read
+	archive  string       // a file of the host's that Linux gets as /archive
 	dir      string       // a directory of the host's to show to this kernel
 	out      string       // likewise, as an -out
+	user     string       // whom this kernel runs it as, if not the tool's own user
 	port     publish.Port // where the script listens, and is reached on the host's loopback
 	control  string       // the path of a socket for this kernel's "pathcopy ctl"
 	memory   uint64       // of the machine, if not the plan's
@@ -86,7 +88,7 @@ func (r *runner) runJob(ctx context.Context, side system, j job) (said []byte, e
 }
 
 func (r *runner) jobHere(ctx context.Context, j job, input, output *os.File) (err error) {
-	var shown view.Options
+	shown := view.Options{User: j.user}
 	var ports []publish.Mapping
 	if j.dir != "" {
 		shown.Dirs = []string{j.dir}

@@ -96,6 +96,11 @@ func (r *Results) remarks(targets bool) (remarks []string) {
 	if targets {
 		remark(read, "Its target, under %s: %s.", humanize.IBytes(sharedReadTarget), verdict(read.median < sharedReadTarget))
 	}
+	small, _ := r.typical(onHost("PostgresDatabase/size=small"))
+	large, _ := r.typical(onHost("PostgresDatabase/size=large"))
+	remark(large, "The small database takes %s, and the large one %s.", inBytes.format(small.median), inBytes.format(large.median))
+	all, _ := r.typical(idlePostgres)
+	remark(all, "%d idle branches of PostgreSQL take %s in all.", postgresBranches, inBytes.format(all.median))
 	return remarks
 }
 

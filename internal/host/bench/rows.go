@@ -53,7 +53,7 @@ var (
 )
 
 var sections = slices.Concat(headlineSections, []section{ownSection, versusSection()},
-	scaleSections, []section{diskSection}, programsSections, []section{redisSection, aflSection()}, systemsSections)
+	scaleSections, []section{diskSection}, programsSections, []section{redisSection, aflSection()}, systemsSections, postgresSections)
 
 var headlineSections = []section{
 	{"The mechanism, with 1 GiB resident", "pathcopy", "Linux", []row{
