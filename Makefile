@@ -26,14 +26,18 @@ test: all ## Run every test
 
 conformance: all ## Run Go's and CPython's own tests, and many random calls, in the machine and on the host
 	@scripts/setup conformance
-	$(GO) test -count=1 -timeout 6h -tags conformance -run '^TestConformance' -v ./tests/programs $(ARGS)
+	$(GO) test -count=1 -timeout 6h -tags conformance -run '^TestConformance' -v ./tests/... $(ARGS)
 
-lint: ## Check formatting and the released API, and run go vet and staticcheck
+TYPED_PYTHON := examples/postgres-reset/*.py tests/testdata/workloads/lines.py
+lint: ## Check formatting and the released API, and run go vet, staticcheck, flake8 and mypy
 	@unformatted=$$("$$($(GO) env GOROOT)/bin/gofmt" -l .) && test -z "$$unformatted" || \
 		{ echo "gofmt would change: $$unformatted"; exit 1; }
 	$(GO) vet -tags conformance ./...
 	$(GO) tool staticcheck -tags conformance ./...
 	GO=$(GO) scripts/apidiff
+	@scripts/setup lint
+	/usr/bin/python3 -m flake8 --max-line-length 120 $(TYPED_PYTHON)
+	/usr/bin/python3 -m mypy --strict --cache-dir build/mypy $(TYPED_PYTHON)
 
 mutants: ## Take each invalidation, write-protection and count update out of a copy; the tests must notice
 	$(GO) run ./internal/testkit/mutants $(ARGS)

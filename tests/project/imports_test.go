@@ -40,6 +40,8 @@ var importRules = []importRule{
 	{why: "the toolchain needs none of the tool's parts", from: `internal/toolchain/.*`, only: `boot|internal/toolchain/.*|internal/host/whole`},
 	{why: "only tests use their scaffolding", from: `.*`, never: forTests},
 
+	{why: "a release archive has systemtest without the rest of the source", from: `systemtest`, never: `.*`},
+
 	{why: "mmu is the bottom, and knows nothing of files or Linux", from: `mmu`, only: `internal/bare/slab`},
 	{why: "cow stands on mmu, and knows nothing of files or Linux", from: `cow`, only: `mmu|internal/bare/list`},
 	{why: "store stands on cow", from: `store`, only: `cow|mmu|` + bare},

@@ -20,6 +20,20 @@ func TestRedisIsResetBetweenCases(t *testing.T) {
 	}
 }
 
+func TestPostgreSQLIsResetUnderAGoPool(t *testing.T) {
+	t.Parallel()
+	got := RunIn(t, RepoRoot+"/examples/postgres-reset", []string{pathWithTool()}, "go", "test", "-count=2", "-timeout=3m", "-v", ".").Want(t, 0)
+	if strings.Count(got.Stdout, "--- PASS") != 14 {
+		t.Errorf("want seven cases to pass twice, got %v", got)
+	}
+}
+
+func TestPostgreSQLIsResetUnderAPythonPool(t *testing.T) {
+	t.Parallel()
+	env := []string{pathWithTool(), "PYTHONDONTWRITEBYTECODE=1"}
+	RunIn(t, RepoRoot+"/examples/postgres-reset", env, SystemPython, "-m", "pytest", "-p", "no:cacheprovider").Want(t, 0, " 4 passed")
+}
+
 func TestWhatWouldThisScriptDo(t *testing.T) {
 	t.Parallel()
 	dir, scripts := filepath.Join(t.TempDir(), "my project"), t.TempDir()
