@@ -190,6 +190,7 @@ func TestResumeCheckpointOfVersion3(t *testing.T) {
 	for start := time.Now(); ctl("list").Status == noSuchSocket && time.Since(start) < time.Minute; {
 		time.Sleep(50 * time.Millisecond)
 	}
+	ctl("rollback kept -rewind-clock").Want(t, 1, "its clock cannot be rewound")
 	for _, step := range [][2]string{
 		{"run /v3 1", "am1"}, {"run -in other /v3 2", "ab2"}, {"run -from kept /v3 3", "a3"},
 		{"rollback kept", ""}, {"run /v3 4", "a4"}, {"stop", ""},
