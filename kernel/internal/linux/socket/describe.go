@@ -76,7 +76,7 @@ func (s *Socket) describe(c *state.Codec, n *Network) {
 		s.users++
 	}
 	switch {
-	case !c.Check(s.sound()):
+	case !c.Check(s.sound() && (!bound || s.phase != closed)):
 		return
 	case s.node != nil || bound && s.isUnix():
 		s.takeName()

@@ -103,15 +103,15 @@ func (n *Network) joined(local, remote Address) bool {
 
 // disconnectTCP makes s a new socket again, but for what bind has given it.
 func (s *Socket) disconnectTCP() {
+	s.hangUp(true)
 	switch {
 	case s.phase == listening:
 		s.releasePort()
 	case s.Connected():
-		s.hangUp(true)
 		s.end(abi.ECONNRESET)
 	}
 	s.stopListening()
-	s.inbox.Clear(s.net.Heap)
+	s.purge()
 	s.phase, s.tcpState, s.fromHost, s.Remote = fresh, tcpState{}, fromHost{}, anyAddress(s.Family)
 	s.noMoreIn, s.noMoreOut = false, false
 	s.releaseIP()
