@@ -67,6 +67,9 @@ func Dispatch(t *task.Task) task.Result {
 	if outcome == fail(abi.Wait) {
 		return t.WaitForHost()
 	}
+	if t.Call.Caller.Watcher.Watching() { // the call has done without what it asked for
+		t.Call.Caller.Reset()
+	}
 	return outcome
 }
 

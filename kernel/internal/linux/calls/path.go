@@ -260,7 +260,7 @@ func reopen(t *task.Task, old *file.File, flags abi.OpenFlags) (f *file.File, e 
 // meetFIFO gives f a descriptor once its other end has been opened. It releases f.
 func meetFIFO(t *task.Task, f *file.File, flags abi.OpenFlags) result {
 	p, ok := f.Object.(*pipe.Pipe)
-	if !ok || p.Met(f) || flags&abi.NonBlock != 0 && f.Readable() {
+	if !ok || p.OtherSideOpened(f) || flags&abi.NonBlock != 0 && f.Readable() {
 		return install(t, f, flags)
 	}
 	r := fail(abi.ENXIO)

@@ -105,9 +105,9 @@ func (p *Pipe) count(f *file.File) {
 	}
 }
 
-// Met reports whether f's other side has been open at any time since f was.
+// OtherSideOpened reports whether f's other side has been open at any time since f was.
 // Until then, PollUrgent announces each file that opens.
-func (p *Pipe) Met(f *file.File) bool { return p.opposite(f).opens > f.Offset }
+func (p *Pipe) OtherSideOpened(f *file.File) bool { return p.opposite(f).opens > f.Offset }
 
 // Kind implements file.Object.
 func (*Pipe) Kind() file.Kind { return file.KindPipe }
@@ -163,7 +163,7 @@ func (p *Pipe) Events(f *file.File, wanted abi.Events) (events abi.Events) {
 	if f.Readable() && p.Bytes.Len > 0 {
 		events |= abi.PollIn
 	}
-	if f.Readable() && p.writing.files == 0 && (f.Node == nil || p.Met(f)) {
+	if f.Readable() && p.writing.files == 0 && (f.Node == nil || p.OtherSideOpened(f)) {
 		events |= abi.PollHangUp
 	}
 	if f.Writable() && !p.full() {

@@ -400,7 +400,9 @@ func (f *FS) Prepare(t *task.Task, ino fs.Ino, until abi.Nanos) (ready bool) {
 
 // Contents implements task.Proc.
 func (f *FS) Contents(who *fs.Identity, ino fs.Ino) (*fs.Node, abi.Errno) {
+	was := f.System.Volumes.WaitInPlace(true) // it reads the memory of processes
 	node, e := f.contents(who, ino)
+	f.System.Volumes.WaitInPlace(was)
 	f.surveyed = nil
 	return node, e
 }
