@@ -144,8 +144,7 @@ func controlTerminal(t *task.Task, f *file.File, terminal *device.Stream, reques
 	case request-abi.IoctlSetTermios2 < 3:
 		return fail(configure(t, terminal, va, termios2Size, request == abi.IoctlSetTermios2+2))
 	case request == abi.IoctlDrain:
-		t.System.Link.Flush()
-		return 0
+		return fail(t.System.HostFiles.Drain(&t.System.Volume))
 	case request == abi.IoctlFlush && va <= 2:
 		const outputOnly = 1
 		if va != outputOnly {

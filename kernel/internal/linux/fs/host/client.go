@@ -112,7 +112,7 @@ func expectedID(i *fs.Inode) relay.FileID {
 
 // leavesNoTrace reports whether only the one who has asked a kind of question learns its answer.
 func leavesNoTrace(kind relay.Kind) bool {
-	return kind == relay.Sync || kind == relay.SyncAll || kind == relay.Barrier || kind == relay.Room
+	return kind == relay.Sync || kind == relay.SyncAll || kind == relay.Barrier || kind == relay.Room || kind == relay.Flush
 }
 
 // ask sends a question, unless it is under way or has just been answered, and waits for it. name may be
@@ -128,6 +128,12 @@ func (c *Client) ask(q *request, name []byte, n *fs.Node) abi.Errno {
 		return e
 	}
 	return c.wait(r, n)
+}
+
+// Drain waits until the user has been given all the output so far. It parks a task of v as a question about a file does.
+func (c *Client) Drain(v *fs.Volume) abi.Errno {
+	q := question(v, relay.Flush, 0)
+	return c.ask(&q, nil, nil)
 }
 
 // start returns the request that asks q.
