@@ -56,7 +56,7 @@ func TestBenchmarkUsage(t *testing.T) {
 	RunTool(t, "bench", "-only", "redis", "-keys", "0").Want(t, 2, "-keys")
 	RunTool(t, "bench", "-latency", "waits.svg").Want(t, 2, "add -only redis")
 	RunTool(t, "bench", "-rows", "no such row").Want(t, 2, "matches no row")
-	RunTool(t, "bench", "-load", "bench_test.go").Want(t, 2, "not saved results")
+	RunTool(t, "bench", "-load", "doc.go").Want(t, 2, "not saved results")
 	RunTool(t, "bench", "-load", "saved.json", "-runs", "3").Want(t, 2, "measures nothing")
 	RunTool(t, "bench", "-versus", "no-such-tool exec").Want(t, 2, "no-such-tool")
 	RunTool(t, "bench", "-cpus", "1").Want(t, 2, "at least -cpus 2")
