@@ -24,11 +24,11 @@ test: all ## Run every test
 	@scripts/setup test
 	$(GO) test -count=1 -timeout 30m ./...
 
-conformance: all ## Run Go's and CPython's own tests, and many random calls, in the machine and on the host
+conformance: all ## Run Go's and CPython's own tests, servers, and many random calls, in the machine and on the host
 	@scripts/setup conformance
 	$(GO) test -count=1 -timeout 6h -tags conformance -run '^TestConformance' -v ./tests/... $(ARGS)
 
-TYPED_PYTHON := examples/postgres-reset/*.py tests/testdata/workloads/lines.py
+TYPED_PYTHON := examples/postgres-reset/*.py tests/testdata/workloads/lines.py tests/testdata/workloads/memcached.py
 lint: ## Check formatting and the released API, and run go vet, staticcheck, flake8 and mypy
 	@unformatted=$$("$$($(GO) env GOROOT)/bin/gofmt" -l .) && test -z "$$unformatted" || \
 		{ echo "gofmt would change: $$unformatted"; exit 1; }
