@@ -59,3 +59,21 @@ func TestSignalToAllPassesOverOtherUsers(t *testing.T) {
 		t.Errorf("kill(-1) should fail with no other process, and succeed with one of another user: %v", got)
 	}
 }
+
+func TestResumeKeepsTheUserAndItsTimers(t *testing.T) {
+	t.Parallel()
+	disk := filepath.Join(t.TempDir(), "disk")
+	// It is killed while timeout, which has made a POSIX timer, waits for that.
+	first := StartPiped(t, MachineWith("-v", "-user", "4321:8765", "-disk", disk, "-checkpoint", "20ms")(t, "sh", "-c",
+		`exec 2>/dev/null; nice -n 19 sh -c 'timeout 3 sh -c "echo started; exec sleep 600"; echo $? $(id -u) $(nice)'`))
+	first.Await("(?s)started.*pages written.*pages written")
+	first.Cmd.Process.Kill()
+	first.Finish()
+
+	const ending, warning = "124 4321 19\n", "add -user 4321:8765\n"
+	resume := []string{"exec", "-timeout", "3m", "-disk", disk, "-resume", "-checkpoint", "1h"}
+	if got := RunTool(t, append(resume, "-user", "4321:8765")...).Want(t, 0, ending); got.Stderr != "" {
+		t.Errorf("with the same -user: %v", got)
+	}
+	RunTool(t, resume...).Want(t, 0, ending, warning)
+}

@@ -59,7 +59,21 @@ func (d *Describer) describe(c *state.Codec) {
 	state.Ints(c, &m.Timebase.Time, &m.Timebase.Epoch, &d.Interval)
 	state.Ints(c, &position)
 	d.checkTimes(c, position)
+	if c.Version >= 4 {
+		d.describeUser(c)
+	}
 	d.Catalog.Describe(c)
+}
+
+// describeUser warns of a resume as another user. The processes keep theirs, and would find
+// that the files which they have yet to look up belong to a stranger.
+func (d *Describer) describeUser(c *state.Codec) {
+	link := d.Catalog.Kernel.Link
+	uid, gid := link.Settings.UID, link.Settings.GID
+	state.Ints(c, &uid, &gid)
+	if c.OK() && (uid != link.Settings.UID || gid != link.Settings.GID) {
+		link.Tell("the checkpoint was written by a run as another user; add -user %d:%d", int(uid), int(gid))
+	}
 }
 
 func (d *Describer) checkTimes(c *state.Codec, inputPosition uint64) {
