@@ -2,6 +2,8 @@ package programs
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -24,6 +26,7 @@ func TestCallsBehaveAsOnLinux(t *testing.T) {
 		{"futexes", Musl, "1"},
 		{"clocks", Glibc, "2"},
 		{"timers", Glibc, "2"},
+		{"inotify", Glibc, "2"},
 		{"reports", Glibc, "2"},
 		{"process-edges", Glibc, "2"},
 		{"transfers", Glibc, "2"},
@@ -127,4 +130,24 @@ func TestRefusedFlagsAreNamed(t *testing.T) {
 			t.Errorf("-v named %s %d times, and should once:\n%s", call, n, verbose.Stderr)
 		}
 	}
+}
+
+// Root passes every check of permission, so a run of the tests as root would otherwise meet none.
+func TestFileCallsOfAnOrdinaryUserBehaveAsOnLinux(t *testing.T) {
+	t.Parallel()
+	for _, name := range []string{"file-names", "file-data", "special-files"} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			program := filepath.Join(OpenDirectory(t), name)
+			if err := os.WriteFile(program, ReadFile(t, Glibc.Program(t, name)), 0o755); err != nil {
+				t.Fatal(err)
+			}
+			WantSameResult(t, Capture(t, MachineWith("-user", OrdinaryUser)(t, program)), Capture(t, HostAsOrdinaryUser(t, program)).Want(t, 0))
+		})
+	}
+}
+
+func TestWatchesSeeChangesUnderOut(t *testing.T) {
+	t.Parallel()
+	WantAsOnHost(t, MachineWith("-out", "."), Glibc.Program(t, "inotify"), "arguments", "names", "data")
 }

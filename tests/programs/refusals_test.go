@@ -57,7 +57,7 @@ int main(void) {
 	source.WriteString("}\n")
 	program := Glibc.Build(t, WriteFile(t, filepath.Join(t.TempDir(), "imports.c"), source.String()))
 	got := Capture(t, MachineWith()(t, program)).Want(t, 0, "splice: present", "getpriority: present")
-	want := []string{"futimesat", "inotify_add_watch", "inotify_init", "inotify_init1", "inotify_rm_watch", "utimes", "userfaultfd"}
+	want := []string{"userfaultfd"} // no tool imports it; it shows that a missing call is noticed
 	var missing []string
 	for _, m := range regexp.MustCompile(`(\w+): missing`).FindAllStringSubmatch(got.Stdout, -1) {
 		missing = append(missing, m[1])

@@ -12,7 +12,7 @@ import (
 // Only root can act as several users, so Linux's answers are kept in a file. A run as root checks that too.
 func TestUsersHaveLinuxsRights(t *testing.T) {
 	t.Parallel()
-	for _, name := range []string{"users"} {
+	for _, name := range []string{"users", "owners"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			program := Glibc.Program(t, name)
@@ -34,7 +34,8 @@ func TestAnotherUserGetsTheShownFiles(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	c := StartControlled(t, "-user", "4321:8765", "-dir", seed, "-out", out, "sleep", "600")
+	c := StartControlled(t, "-user", "4321:8765", "-dir", seed, "-out", out, "sh", "-c", "echo ready; exec sleep 600")
+	c.Await("ready")
 	c.Sh("main", "id", "uid=4321(user) gid=8765(user) groups=8765(user)\n")
 	c.Sh("main", "cd "+seed+"; ls -ln private | cut -d' ' -f3,4; stat -c %u:%g .; echo more >>private; cat private", "4321 8765\n4321:8765\nseeded\nmore\n")
 	c.Sh("main", "cd "+out+"; mkdir -m 700 d; cp "+secret+" d; stat -c %u:%g d d/private", "4321:8765\n4321:8765\n")

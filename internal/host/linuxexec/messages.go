@@ -129,7 +129,7 @@ func (r *run) greet(h relay.Header) error {
 	settings := relay.Settings{
 		Now: time.Now().UnixNano(), Interval: int64(r.Interval),
 		UID: account.UID, GID: account.GID, Umask: umask, Verbose: r.Verbose,
-		Control: r.Control != nil,
+		Control: r.Control != nil, OtherUser: account.UID != uint32(os.Getuid()),
 	}
 	if err := binary.Read(rand.Reader, binary.LittleEndian, &settings.Seed); err != nil {
 		return err

@@ -115,5 +115,6 @@ type Settings struct {
 
 	PipedInput bool // the end of standard input is a hang-up, as a pipe's is
 	Control    bool // commands may come, so the run lasts until one says Stop
-	_          [6]byte
+	OtherUser  bool // UID and GID are not the tool's own, so its further groups do not count
+	_          [5]byte
 }

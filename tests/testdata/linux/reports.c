@@ -275,6 +275,13 @@ static void old_calls(void)
 	SHOW(readahead(open("a-regular-file", O_RDONLY), 0, 1));
 	SHOW(readahead(open("a-regular-file", O_WRONLY), 0, 1));
 	SHOW(readahead(open(".", O_RDONLY), 0, 1));
+
+	struct stat s;
+	SHOW(syscall(SYS_utime, "dir", (long[]){5, 6}) ?: stat("dir", &s) ?: s.st_atime * 10 + s.st_mtime);
+	SHOW(syscall(SYS_utimes, "dir", (long[]){5, 6, 7, 8}) ?: stat("dir", &s) ?: s.st_mtime + s.st_mtim.tv_nsec);
+	SHOW(syscall(SYS_utimes, "dir", (long[]){5, 1000000, 7, 8}));
+	SHOW(syscall(SYS_utime, "dir", BAD));
+	SHOW(syscall(SYS_futimesat, open("dir", O_RDONLY), 0, 0) ?: stat("dir", &s) ?: s.st_mtime > 1000);
 }
 
 static sigjmp_buf back;

@@ -1,33 +1,8 @@
 /* What one user may do to the processes of another. It must start as root; users.txt has Linux's answers. */
-#include "parts.h"
+#include "users.h"
 
-#include <grp.h>
 #include <sys/auxv.h>
 #include <sys/fsuid.h>
-#include <sys/prctl.h>
-
-enum { ANN = 21201, BOB = 21202, CAT = 21203, STAFF = 21210 };
-
-static void become(uid_t real, uid_t effective, uid_t saved, gid_t group)
-{
-	CHECK(!setgroups(0, 0) && !setresgid(group, group, group) && !setresuid(real, effective, saved));
-}
-
-/* Starts a process that waits as some users. */
-static pid_t target(uid_t real, uid_t effective, uid_t saved, gid_t group, int dumpable)
-{
-	int ready[2];
-
-	pipe(ready);
-	pid_t pid = SPAWN(become(real, effective, saved, group), prctl(PR_SET_DUMPABLE, dumpable), close(ready[1]), pause());
-	close(ready[1]), read(ready[0], buffer, 1), close(ready[0]);
-	return pid;
-}
-
-static const char *outcome(long value)
-{
-	return value >= 0 ? "ok" : errno == EPERM ? "EPERM" : errno == EACCES ? "EACCES" : strerror(errno);
-}
 
 static void try_everything(pid_t pid)
 {
@@ -44,27 +19,6 @@ static void try_everything(pid_t pid)
 	dprintf(1, " ioprio %s,", outcome(syscall(SYS_ioprio_set, 1, pid, 3 << 13)));
 	dprintf(1, " prlimit %s,", outcome(prlimit(pid, RLIMIT_CORE, 0, (struct rlimit *)words)));
 	SAY(" robust list %s", outcome(syscall(SYS_get_robust_list, pid, words, words + 1)));
-}
-
-static const struct { const char *name; uid_t real, effective, saved; gid_t group; int dumpable; } cast[] = {
-	{"ann", ANN, ANN, ANN, STAFF, 1},
-	{"ann, not dumpable", ANN, ANN, ANN, STAFF, 0},
-	{"ann in another group", ANN, ANN, ANN, ANN, 1},
-	{"bob", BOB, BOB, BOB, STAFF, 1},
-	{"really ann", ANN, CAT, CAT, STAFF, 1},
-	{"effectively ann", CAT, ANN, CAT, STAFF, 1},
-	{"once ann", CAT, CAT, ANN, STAFF, 1},
-};
-
-static void against_each(uid_t real, uid_t effective, void (*try)(pid_t))
-{
-	for (int i = 0; i < COUNT(cast); i++) {
-		pid_t pid = target(cast[i].real, cast[i].effective, cast[i].saved, cast[i].group, cast[i].dumpable);
-
-		dprintf(1, "%s: ", cast[i].name);
-		waitpid(SPAWN(become(real, effective, effective, STAFF), try(pid)), 0, 0);
-		kill(pid, SIGKILL), waitpid(pid, 0, 0);
-	}
 }
 
 static void as_ann(void)

@@ -11,4 +11,7 @@ flock lock sh -c 'flock -w 0.05 lock true; echo "a held lock: $?"'
 prlimit --nofile=50:60 sh -c 'ulimit -n'
 echo text >file; touch -d @1000000000 file; gzip file; stat -c %Y file.gz
 perl -e 'utime 5, 6, "file.gz"; print((stat "file.gz")[9], " ", getpriority(0, 0) >= -20, "\n")'
+# tail looks at the file only once in 600 s unless inotify tells it to.
+mkfifo followed; echo first >log; tail -s 600 -f log >followed &
+exec 3<followed; read -r line <&3; echo "$line"; echo second >>log; read -r line <&3; echo "$line"; kill $!
 echo finished

@@ -176,21 +176,29 @@ func sysFchownat(t *task.Task, a *args) result {
 	return chown(t, a[2], a[3], ino, e)
 }
 
+// bothNow stands for the times of a call that gives none.
+func bothNow() [2]abi.Timespec { return [2]abi.Timespec{{Nsec: abi.TimeNow}, {Nsec: abi.TimeNow}} }
+
 func sysUtimensat(t *task.Task, a *args) result {
+	times := bothNow()
+	if a[2] != 0 && vm.Get(t.Process.Memory, a[2].address(), &times) != 0 {
+		return fail(abi.EFAULT)
+	}
+	return setTimes(t, a[0], a[1], times, abi.AtFlags(a[3]))
+}
+
+func setTimes(t *task.Task, dir, path argument, times [2]abi.Timespec, flags abi.AtFlags) result {
 	var ino fs.Ino
 	var e abi.Errno
-	times, flags := [2]abi.Timespec{{Nsec: abi.TimeNow}, {Nsec: abi.TimeNow}}, abi.AtFlags(a[3])
 	switch {
-	case a[2] != 0 && vm.Get(t.Process.Memory, a[2].address(), &times) != 0:
-		return fail(abi.EFAULT)
 	case times[0].Nsec == abi.TimeOmit && times[1].Nsec == abi.TimeOmit:
 		return 0
-	case flags&^(abi.AtNoFollow|abi.AtEmptyPath) != 0 || a[1] == 0 && flags != 0:
+	case flags&^(abi.AtNoFollow|abi.AtEmptyPath) != 0 || path == 0 && flags != 0:
 		return fail(abi.EINVAL)
-	case a[1] == 0 && a[0].fd() != abi.AtWorkingDir:
-		ino, e = openIno(t, a[0].fd())
+	case path == 0 && dir.fd() != abi.AtWorkingDir:
+		ino, e = openIno(t, dir.fd())
 	default:
-		ino, e = find(t, a[0], a[1], flags)
+		ino, e = find(t, dir, path, flags)
 	}
 	v := &t.System.Volume
 	if e != 0 || v.Inode(ino) == nil {
@@ -218,6 +226,9 @@ func noAttributes(*task.Task, *args) result { return fail(abi.EOPNOTSUPP) }
 func resize(t *task.Task, n *fs.Node, size fs.Offset) abi.Errno {
 	if size > n.Size() && uint64(size) > t.Process.Limits[abi.LimitFileSize].Current {
 		return tooLarge(t)
+	}
+	if e := n.DropSetID(&t.Identity); e != 0 {
+		return e
 	}
 	return n.Truncate(size)
 }
@@ -275,7 +286,11 @@ func sysFallocate(t *task.Task, a *args) result {
 		return fail(abi.ENODEV)
 	case off+size > fs.MaxSize:
 		return fail(abi.EFBIG)
-	case mode&abi.AllocatePunchHole != 0:
+	}
+	if e := f.Node.DropSetID(&t.Identity); e != 0 {
+		return fail(e)
+	}
+	if mode&abi.AllocatePunchHole != 0 {
 		return fail(f.Node.Punch(off, size))
 	}
 	e := f.Node.Allocate(off, size)

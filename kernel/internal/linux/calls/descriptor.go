@@ -182,6 +182,9 @@ func sysFcntl(t *task.Task, a *args) result {
 
 func setFlags(t *task.Task, f *file.File, flags abi.OpenFlags) result {
 	const changeable = abi.NonBlock | abi.Append | abi.Direct | abi.NoAtime
+	if flags&^f.Flags&abi.NoAtime != 0 && f.Node != nil && !t.System.Volume.Owns(&t.Identity, f.Node.Ino) {
+		return fail(abi.EPERM)
+	}
 	if kind := f.Object.Kind(); flags&abi.Direct != 0 && kind != file.KindPipe && kind != file.KindStream && f.Regular() == nil {
 		return fail(abi.EINVAL)
 	}

@@ -100,6 +100,11 @@ func write(t *task.Task, f *file.File, tr *vm.Transfer) abi.Errno {
 		}
 		tr.Left = int64(limit - f.Offset)
 	}
+	if tr.Left > 0 {
+		if e := f.Node.DropSetID(&t.Identity); e != 0 {
+			return e
+		}
+	}
 	t.Call.Caller.Confirms = f.Node
 	e := f.Object.Write(f, tr)
 	t.Call.Caller.Confirms = nil
@@ -280,6 +285,7 @@ func copyFile(t *task.Task, from, to position, size uint64) result {
 		if len(data) == 0 {
 			break
 		}
+		from.Notify(abi.InAccess)
 		own := to.Offset
 		s.Transfer, to.Offset = vm.KernelBuffer(data), to.at
 		e = write(t, to.File, &s.Transfer)

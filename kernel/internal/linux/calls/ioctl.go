@@ -45,7 +45,7 @@ func sysIoctl(t *task.Task, a *args) result {
 		}
 		return fail(e)
 	case abi.IoctlClone:
-		return fail(reflink(f, fileOf(t, a[2].fd())))
+		return fail(reflink(t, f, fileOf(t, a[2].fd())))
 	}
 	if s, ok := f.Object.(*socket.Socket); ok {
 		return controlSocket(t, s, request, va)
@@ -65,7 +65,7 @@ func forTerminals(request uint32) bool {
 	return uint8(request>>8) == terminalType && request != fileSize
 }
 
-func reflink(to, from *file.File) abi.Errno {
+func reflink(t *task.Task, to, from *file.File) abi.Errno {
 	switch {
 	case from == nil:
 		return abi.EBADF
@@ -73,6 +73,9 @@ func reflink(to, from *file.File) abi.Errno {
 		return abi.EINVAL
 	case !from.Readable() || !to.Writable() || to.Flags&abi.Append != 0:
 		return abi.EBADF
+	}
+	if e := to.Node.DropSetID(&t.Identity); e != 0 {
+		return e
 	}
 	return to.Node.Clone(from.Node)
 }

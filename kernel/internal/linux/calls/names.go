@@ -32,7 +32,9 @@ func sysMknodat(t *task.Task, a *args) result {
 		return create(t, a[0], a[1], abi.ModeRegular|masked(t, a[2]), 0, nil)
 	case abi.ModeRegular, abi.ModePipe, abi.ModeSocket:
 		return create(t, a[0], a[1], kind|masked(t, a[2]), 0, nil)
-	case abi.ModeDevice, abi.ModeBlock, abi.ModeDirectory:
+	case abi.ModeDevice, abi.ModeBlock:
+		return t.Refuse("type of file", uint64(kind), abi.EPERM)
+	case abi.ModeDirectory:
 		return fail(abi.EPERM)
 	}
 	return fail(abi.EINVAL)
@@ -124,10 +126,10 @@ func sysReadlinkat(t *task.Task, a *args) result {
 	if e != 0 || v.Mode(ino).Type() != abi.ModeLink {
 		return fail(e.Or(abi.EINVAL))
 	}
-	text, _ := v.Follow(&t.Identity, ino)
+	text, _, e := v.Follow(&t.Identity, ino)
 	text = room[:copy(room[:min(size, len(room))], text)]
 	if len(text) == 0 {
-		return fail(abi.ENOENT)
+		return fail(e.Or(abi.ENOENT))
 	}
 	return orResult(t.Process.Memory.CopyOut(a[2].address(), text), len(text))
 }
@@ -167,6 +169,7 @@ func sysGetdents64(t *task.Task, a *args) result {
 		return fail(abi.EFAULT)
 	}
 	f.Offset = fs.Offset(position)
+	f.Notify(abi.InAccess)
 	return result(len(batch))
 }
 

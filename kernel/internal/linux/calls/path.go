@@ -98,6 +98,9 @@ func sysOpenat(t *task.Task, a *args) result {
 	if e == 0 && !created {
 		e = mayOpen(t, ino, flags)
 	}
+	if e == 0 && flags&abi.NoAtime != 0 && !t.System.Volume.Owns(&t.Identity, ino) {
+		e = abi.EPERM
+	}
 	if e != 0 {
 		return fail(e)
 	}
@@ -113,6 +116,7 @@ func sysOpenat(t *task.Task, a *args) result {
 		f.Release()
 		return fail(e)
 	}
+	f.Notify(abi.InOpen)
 	if f.Node != nil && f.Object.Kind() == file.KindPipe {
 		return meetFIFO(t, f, flags)
 	}
@@ -202,8 +206,10 @@ func open(t *task.Task, ino fs.Ino, flags abi.OpenFlags) (f *file.File, e abi.Er
 	case flags&abi.PathOnly != 0 || mode.IsDir():
 		f.Object = file.Stored{}
 	case mode.IsRegular():
-		f.Object = file.Stored{}
-		e = openRegular(n, flags)
+		e = openRegular(t, n, flags)
+		if e == 0 {
+			f.Object = file.Stored{}
+		}
 	case mode.Type() == abi.ModePipe:
 		e = attachPipe(f, nil)
 	case mode.Type() == abi.ModeDevice && (n.Inode().Device != abi.DeviceTTY || controls(t)):
@@ -214,7 +220,7 @@ func open(t *task.Task, ino fs.Ino, flags abi.OpenFlags) (f *file.File, e abi.Er
 	return f, e
 }
 
-func openRegular(n *fs.Node, flags abi.OpenFlags) (e abi.Errno) {
+func openRegular(t *task.Task, n *fs.Node, flags abi.OpenFlags) (e abi.Errno) {
 	truncates := flags&abi.Truncate != 0
 	switch {
 	case flags&abi.AccessMode == abi.ReadOnly && !truncates:
@@ -223,7 +229,7 @@ func openRegular(n *fs.Node, flags abi.OpenFlags) (e abi.Errno) {
 		e = n.OpenForWriting()
 	}
 	if e == 0 && truncates {
-		e = n.Truncate(0)
+		e = resize(t, n, 0)
 	}
 	return e
 }

@@ -90,6 +90,7 @@ func sysShmat(t *task.Task, a *args) result {
 	}
 	if flags&abi.ShmExec != 0 {
 		mapping.Prot |= abi.ProtExec
+		want |= abi.MayExecute
 	}
 	var placing argument
 	switch {

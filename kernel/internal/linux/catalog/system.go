@@ -84,6 +84,8 @@ func (s *System) DescribeObject(c *state.Codec, f *file.File, kind file.Kind) {
 		event.DescribeCounter(c, f)
 	case file.KindTimer:
 		event.DescribeTimer(c, &s.Clock, f)
+	case file.KindInotify:
+		event.DescribeInotify(c, &s.Watches, f)
 	case file.KindSignals:
 		s.DescribeSignalFile(c, f)
 	default:

@@ -1,5 +1,5 @@
-// Package event has the files that exist to be waited on: epoll, eventfd and
-// timerfd. It imports abi, file, heap, index, list, state, vm and wait.
+// Package event has the files that exist to be waited on: epoll, eventfd, timerfd
+// and inotify. It imports abi, file, fs, heap, index, list, state, vm and wait.
 package event
 
 import (

@@ -48,6 +48,7 @@ const (
 	KindCounter
 	KindTimer
 	KindSignals
+	KindInotify
 )
 
 // A File is an open file, which dup and fork share between descriptors.
@@ -132,6 +133,7 @@ func (f *File) close() {
 	f.SetOwner(Owner{})
 	if f.Object != nil {
 		f.Object.Close(f)
+		f.Notify(f.closeEvent())
 	}
 	f.countWriter(-1)
 	if f.Node != nil {
@@ -140,6 +142,20 @@ func (f *File) close() {
 	}
 	f.inSet.Leave()
 	heap.Free(f.set.Heap, f)
+}
+
+func (f *File) closeEvent() abi.InotifyMask {
+	if f.Writable() {
+		return abi.InCloseWrite
+	}
+	return abi.InCloseNoWrite
+}
+
+// Notify tells inotify of a use of f, if that was opened by a path and for more than its path.
+func (f *File) Notify(event abi.InotifyMask) {
+	if f.Node != nil && f.Flags&abi.PathOnly == 0 {
+		f.set.Volume.Notify(f.Node.Ino, event)
+	}
 }
 
 // Heap returns the heap that f and its object come from.

@@ -45,6 +45,9 @@ func (Stored) Read(f *File, t *vm.Transfer) (e abi.Errno) {
 		done, e = n.Read(f.Offset, fs.Offset(t.Left), t.Out)
 		f.Offset += done
 	}
+	if t.Done > 0 {
+		f.Notify(abi.InAccess)
+	}
 	return e
 }
 

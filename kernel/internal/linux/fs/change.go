@@ -86,6 +86,7 @@ func (v *Volume) Apply(c *Change) {
 		}
 		c.File = v.Add(&c.New, c.To.Dir, c.To.Text)
 		v.attach(c.To, c.File)
+		v.notifyName(c.To, abi.InCreate|kindBit(c.New.Mode), 0)
 	case HardLink:
 		i := v.touch(c.File)
 		i.Links++
@@ -94,17 +95,23 @@ func (v *Volume) Apply(c *Change) {
 			v.Move(c.File, c.To)
 		}
 		v.attach(c.To, c.File)
+		v.notifySelf(c.File, abi.InAttrib)
+		v.notifyName(c.To, abi.InCreate, 0)
 	case Remove:
+		kind := kindBit(v.Mode(c.File))
 		v.detach(c.From, c.File)
 		v.LoseName(c.File)
+		v.notifyName(c.From, abi.InDelete|kind, 0)
 	case Rename, Exchange:
 		v.rename(c)
 	case SetMode:
 		i := v.touch(c.File)
 		i.Mode = i.Mode.Type() | c.New.Mode
+		v.Notify(c.File, abi.InAttrib)
 	case SetTimes:
 		i := v.touch(c.File)
 		i.Accessed, i.Modified = c.New.Accessed, c.New.Modified
+		v.Notify(c.File, abi.InAttrib)
 	}
 }
 
@@ -116,9 +123,11 @@ func (v *Volume) rename(c *Change) {
 	v.attach(c.To, c.File)
 	v.Move(c.File, c.To)
 	v.touch(c.File)
+	v.notifyMove(c.File, c.From, c.To)
 	if c.Kind == Exchange {
 		v.attach(c.From, c.Replaced)
 		v.Move(c.Replaced, c.From)
+		v.notifyMove(c.Replaced, c.To, c.From)
 	} else if c.Replaced != 0 {
 		v.LoseName(c.Replaced)
 	}
@@ -160,6 +169,8 @@ func (v *Volume) LoseName(ino Ino) {
 	i.Links = max(i.Links, 1) - 1
 	if i.Mode.IsDir() {
 		i.Links = 0
+	} else {
+		v.notifySelf(ino, abi.InAttrib)
 	}
 	if i.Links == 0 && v.Held(ino) == nil {
 		v.destroy(ino)
@@ -169,6 +180,7 @@ func (v *Volume) LoseName(ino Ino) {
 // destroy frees a file that has no name and no user. Without memory for that, what is
 // left of it stays until the volume goes.
 func (v *Volume) destroy(ino Ino) {
+	v.notifySelf(ino, abi.InDeleteSelf)
 	v.Prune(ino, func(d *Dentry) bool { return d.Ino == 0 })
 	if v.Pages.Cut(ino, 0, pagesEnd) == 0 && v.Reserve() {
 		v.SetIdentity(ino, v.Inode(ino).Origin.Key, noKey)

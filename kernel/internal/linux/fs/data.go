@@ -131,6 +131,9 @@ func (n *Node) Write(off, size Offset, give func([]byte) int) (done Offset, e ab
 			break
 		}
 	}
+	if done > 0 {
+		v.Notify(n.Ino, abi.InModify)
+	}
 	return done, e
 }
 
@@ -248,6 +251,7 @@ func (n *Node) Truncate(size Offset) (e abi.Errno) {
 	if w != nil && size != was {
 		w.Truncate(n, size)
 	}
+	v.Notify(n.Ino, abi.InModify)
 	return 0
 }
 
@@ -267,6 +271,7 @@ func (n *Node) Punch(off, size Offset) (e abi.Errno) {
 		return abi.ENOSPC
 	}
 	v.modify(n.Ino).Flags |= sparse
+	v.Notify(n.Ino, abi.InModify)
 	end := off + size
 	first, last := min(off.Pages(), end), max(end&^(mmu.PageSize-1), off.Pages())
 	if e = n.zero(off, first-off); e == 0 && last < end {

@@ -112,6 +112,10 @@ type Synthetic interface {
 	Next(dir Ino, position uint64) Entry
 	// Follow returns the text of a link, and if it is magic, the file that it leads to.
 	Follow(who abi.PID, link Ino) (text []byte, leadsTo Ino)
+	// Owner is for a file that is not gone.
+	Owner(Ino) (abi.UID, abi.GID)
+	// Grants returns the permissions that who has. A link that cannot be read cannot be followed either.
+	Grants(who *Identity, ino Ino) abi.Mode
 	// Path returns the absolute path of a directory.
 	Path(dir Ino) []byte
 }

@@ -112,6 +112,7 @@ type Volume struct {
 	*Manager
 	Mappers   Mappers
 	Synthetic Synthetic
+	Notifier  Notifier    // nil while no file is watched
 	Clock     *wait.Clock // its system's, for the times of files
 
 	Inodes     ordmap.Table[Inode]  // by Ino

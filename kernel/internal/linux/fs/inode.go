@@ -176,6 +176,9 @@ func (v *Volume) Stat(ino Ino) abi.Stat {
 	i, device := v.Inode(ino), uint64(memoryDevice)
 	if i == nil {
 		made := v.outline(v.Mode(ino))
+		if ino >= FirstSynthetic {
+			made.UID, made.GID = v.Synthetic.Owner(ino)
+		}
 		i, device = &made, syntheticDevice
 	} else if v.writer(i) != nil {
 		device = outDevice

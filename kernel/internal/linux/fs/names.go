@@ -64,14 +64,9 @@ func (v *Volume) Create(who *Identity, p *Place, mode abi.Mode, device abi.Devic
 	if e := v.mayAdd(who, p, mode); e != 0 {
 		return e
 	}
-	c, dir := Change{Kind: Create, New: v.fresh(who, mode)}, v.Inode(p.Dir)
+	c := Change{Kind: Create, New: v.fresh(who, mode)}
 	c.New.Device = device
-	if dir.Mode&abi.ModeSetGID != 0 {
-		c.New.GID = dir.GID
-		if mode.IsDir() {
-			c.New.Mode |= abi.ModeSetGID
-		}
-	}
+	who.inheritGroup(&c.New, v.Inode(p.Dir))
 	e := v.setTarget(&c.New, target)
 	if e == 0 {
 		e = v.submitAt(p, &c)
@@ -105,6 +100,7 @@ func (v *Volume) Unnamed(who *Identity, dir Ino, label []byte, mode abi.Mode, ma
 	}
 	i := v.fresh(who, abi.ModeRegular|mode)
 	i.Links = 0
+	who.inheritGroup(&i, v.Inode(dir))
 	if mayLink {
 		i.Flags = linkable
 	}
@@ -125,7 +121,7 @@ func (v *Volume) HardLink(who *Identity, ino Ino, p *Place) abi.Errno {
 		return e
 	case i == nil || v.crosses(i, p.Dir):
 		return abi.EXDEV
-	case i.Mode.IsDir():
+	case i.Mode.IsDir() || !v.mayLink(who, ino):
 		return abi.EPERM
 	case i.Links == 0 && !i.Is(linkable) || v.writer(i) != nil && !v.HasItsName(ino):
 		return abi.ENOENT

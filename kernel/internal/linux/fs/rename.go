@@ -53,16 +53,21 @@ func (v *Volume) mayRename(who *Identity, from, to *Place, flags uint32) abi.Err
 		return abi.EXDEV
 	case exchange && (v.WritesThrough(from.Dir) || v.WritesThrough(to.Dir)):
 		return abi.EINVAL // not every host can do that
-	case exchange || to.Ino == 0:
-		return 0
-	case isDir && !ontoDir:
+	case !exchange && to.Ino != 0 && isDir && !ontoDir:
 		return abi.ENOTDIR
-	case !isDir && ontoDir:
+	case !exchange && !isDir && ontoDir:
 		return abi.EISDIR
-	case ontoDir:
+	case !v.mayMove(who, from, to.Dir) || exchange && !v.mayMove(who, to, from.Dir):
+		return abi.EACCES
+	case !exchange && ontoDir:
 		return v.mustBeEmpty(to.Ino)
 	}
 	return 0
+}
+
+// mayMove reports whether who may take the file at p to a directory. That changes the ".." of a directory.
+func (v *Volume) mayMove(who *Identity, p *Place, dir Ino) bool {
+	return p.Dir == dir || !v.Mode(p.Ino).IsDir() || v.May(who, p.Ino, abi.MayWrite) == 0
 }
 
 // within reports whether dir is ancestor, or lies below it.

@@ -81,8 +81,10 @@ func (v *Volume) Walk(who *Identity, from Ino, path []byte, last Last, p *Place)
 		if links > maxLinks {
 			return abi.ELOOP
 		}
-		text, leadsTo := v.Follow(who, p.Ino)
+		text, leadsTo, e := v.Follow(who, p.Ino)
 		switch {
+		case e != 0:
+			return e
 		case leadsTo != 0:
 			p.Ino = leadsTo
 		case len(text) == 0:
@@ -143,11 +145,15 @@ func skipSlashes(path []byte) []byte {
 }
 
 // Follow returns the text of a symbolic link, and if it is magic, the file that it leads to.
-func (v *Volume) Follow(who *Identity, link Ino) (text []byte, leadsTo Ino) {
+func (v *Volume) Follow(who *Identity, link Ino) (text []byte, leadsTo Ino, e abi.Errno) {
 	if i := v.Inode(link); i != nil {
-		return i.Target.Bytes(), 0
+		return i.Target.Bytes(), 0, 0
 	}
-	return v.Synthetic.Follow(who.PID, link)
+	e = v.May(who, link, abi.MayRead)
+	if e == 0 {
+		text, leadsTo = v.Synthetic.Follow(who.PID, link)
+	}
+	return text, leadsTo, e
 }
 
 // missed tells the host of a path that it may have and has not shown.

@@ -36,6 +36,7 @@ func (m *Harness) Busy() func(*Thread) {
 		b.sockets()
 		b.signals()
 		b.timers()
+		b.watches()
 		b.settings()
 		b.children()
 		if t.Call("snapshot", b.scratch+page/2) == 0 {
@@ -263,6 +264,23 @@ func (b *busy) timers() {
 		b.Call("timer_gettime", slow, b.scratch)
 		b.Want("the period of a timer on CPU time", b.Load(b.scratch), 7)
 		b.Want("the next timer", create(abi.ClockMonotonic, 0, abi.NotifyNone), slow+1)
+	})
+}
+
+func (b *busy) watches() {
+	const header, withName = 16, 32
+	b.Call("mkdir", "watched", 0o700)
+	inotify := b.Call("inotify_init1", abi.NonBlock)
+	watch := b.Call("inotify_add_watch", inotify, "watched", abi.InCreate|abi.InDelete)
+	b.Call("mkdir", "watched/abcdefgh", 0o700)
+	b.later(func() {
+		b.Call("rmdir", "watched/abcdefgh")
+		for _, event := range []abi.InotifyMask{abi.InCreate, abi.InDelete} {
+			b.Want("bytes of an event", b.Call("read", inotify, b.scratch, withName), withName)
+			b.Want("its mask and its watch", b.Load(b.scratch), int64(event|abi.InIsDir)<<32|watch)
+			b.Want("its name", b.Load(b.scratch+header), letters)
+		}
+		b.Want("the next watch", b.Call("inotify_add_watch", inotify, ".", abi.InCreate), watch+1)
 	})
 }
 

@@ -34,13 +34,17 @@ const (
 	sysNet
 	sysNetCore
 
-	network kind = 37 // the rows between have no names here
+	network    kind = 37 // the rows between have no names here
+	sysFS      kind = 39
+	sysInotify kind = 40
 )
 
 const (
 	dir     = abi.ModeDirectory | 0o555
 	link    = abi.ModeLink | 0o777
 	regular = abi.ModeRegular | 0o444
+
+	notOwner abi.Mode = 0o077
 )
 
 // files has every kind. One with no name is named by a number.
@@ -54,7 +58,7 @@ var files = [...]struct {
 	top:         {mode: dir},
 	process:     {parent: top, mode: dir},
 	threads:     {parent: process, name: "task", mode: dir},
-	descriptors: {parent: process, name: "fd", mode: dir},
+	descriptors: {parent: process, name: "fd", mode: dir &^ notOwner},
 	descriptor:  {parent: descriptors, mode: link},
 	openFile:    {parent: descriptor},
 	self:        {parent: top, name: "self", mode: link},
@@ -68,7 +72,7 @@ var files = [...]struct {
 	sysNetCore:  {parent: sysNet, name: "core", mode: dir},
 
 	{process, "cmdline", regular, "", (*FS).commandLine},
-	{process, "environ", regular, "", (*FS).environment},
+	{process, "environ", regular &^ notOwner, "", (*FS).environment},
 	{process, "comm", regular, "", (*FS).name},
 	{process, "stat", regular, "", (*FS).stat},
 	{process, "statm", regular, "", (*FS).statm},
@@ -92,6 +96,10 @@ var files = [...]struct {
 
 	network: {parent: top, name: "net", mode: dir},
 	{network, "if_inet6", regular, "00000000000000000000000000000001 01 80 10 80       lo\n", nil},
+
+	sysFS:      {parent: sys, name: "fs", mode: dir},
+	sysInotify: {parent: sysFS, name: "inotify", mode: dir},
+	{sysInotify, "max_queued_events", regular, "16384\n", nil},
 }
 
 const mounts = "pathcopy / tmpfs rw,noatime 0 0\nproc /proc proc rw 0 0\n"
@@ -326,6 +334,8 @@ func (f *FS) Follow(who abi.PID, ino fs.Ino) (text []byte, leadsTo fs.Ino) {
 		text = f.say("anon_inode:[eventpoll]")
 	case kind == file.KindCounter:
 		text = f.say("anon_inode:[eventfd]")
+	case kind == file.KindInotify:
+		text = f.say("anon_inode:inotify")
 	case kind == file.KindSignals:
 		text = f.say("anon_inode:[signalfd]")
 	default:

@@ -19,6 +19,7 @@ import (
 	"pathcopy/kernel/internal/linux/arch"
 	"pathcopy/kernel/internal/linux/biglock"
 	"pathcopy/kernel/internal/linux/device"
+	"pathcopy/kernel/internal/linux/event"
 	"pathcopy/kernel/internal/linux/file"
 	"pathcopy/kernel/internal/linux/fs"
 	"pathcopy/kernel/internal/linux/fs/host"
@@ -72,6 +73,7 @@ type System struct {
 	Devices device.Set
 	Network socket.Network
 	Futexes futex.Table
+	Watches event.Watches
 	Proc    Proc
 
 	Processes list.List[Process] // oldest first, so parents before their children
@@ -208,6 +210,7 @@ func (s *System) Open(m *Kernel, objects file.Describer) {
 	s.Clock.Open(&m.Timebase)
 	v.Clock = &s.Clock
 	s.Files = file.Set{Heap: &m.Heap, Volume: v, Objects: objects, Signaller: s}
+	s.Watches.Volume = v
 	s.Devices = device.Set{Link: m.Link, Random: &m.Random, Volume: v}
 	s.Network = socket.Network{HostConnections: &m.HostConnections, Files: &s.Files}
 }
