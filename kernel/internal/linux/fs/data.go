@@ -120,9 +120,9 @@ func (n *Node) Write(off, size Offset, give func([]byte) int) (done Offset, e ab
 		} else {
 			stored, e = n.store(at, end, give)
 		}
-		if i := n.Inode(); stored > 0 && at+stored > i.Size {
+		if was := n.Size(); stored > 0 && at+stored > was {
 			n.resize(at + stored)
-			if at > i.Size {
+			if at > was {
 				v.Edit(n.Ino).Flags |= sparse
 			}
 		}
