@@ -12,9 +12,9 @@ import (
 
 // The seed cannot decide which instants the commands meet, so each run takes new ones.
 func TestConformanceOfPostgreSQLUnderPgbench(t *testing.T) {
-	for _, cpus := range []int{1, 2, 2, 4, 4, 8} {
+	for _, cpus := range []int{1, 2, 2, 2, 3, 4, 4, 8} {
 		seed := rand.Uint64N(1000)
-		t.Run(fmt.Sprintf("cpus=%d,seed=%d", cpus, seed), func(t *testing.T) { underPgbench(t, seed, cpus, 40, true) })
+		t.Run(fmt.Sprintf("cpus=%d,seed=%d", cpus, seed), func(t *testing.T) { underPgbench(t, seed, cpus, 25, true) })
 	}
 }
 

@@ -5,11 +5,13 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -66,8 +68,13 @@ func underPgbench(t *testing.T, seed uint64, cpus, steps int, thorough bool) {
 	script := fmt.Sprintf(`%s -D %s -k /tmp %s & until %s/pg_isready -q; do sleep 0.2; done; echo ready; exec %[4]s/pgbench -n -T 100000 -c %d`,
 		postgres, data, pgbenchSettings, bin, pgbenchClients)
 	b := &bank{ctx: t.Context(), random: rand.New(rand.NewPCG(seed, 0)), systems: map[string][]string{"main": nil}, snapshots: map[string][]string{}}
-	b.Controlled = StartControlled(t, "-cpus", strconv.Itoa(cpus), "-user", "nobody", "-dir", data, "-publish", "0:5432",
-		"env", "PGHOST=/tmp", "PGUSER=postgres", "sh", "-c", script)
+	b.Socket = filepath.Join(t.TempDir(), "s")
+	// A thorough run lasts longer than the harness lets a command.
+	run := exec.CommandContext(b.ctx, ToolPath, "exec", "-timeout", "20m", "-control", b.Socket, "-cpus", strconv.Itoa(cpus),
+		"-user", "nobody", "-dir", data, "-publish", "0:5432", "/bin/sh", "-c", script)
+	run.Env = []string{"PATH=/usr/bin:/bin", "PGHOST=/tmp", "PGUSER=postgres"}
+	run.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	b.Dialogue = StartPiped(t, run)
 	b.ctl = control.NewClient(b.Socket)
 	defer b.ctl.Close()
 	b.Await("ready\n")

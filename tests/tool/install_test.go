@@ -69,6 +69,9 @@ func TestReleaseNeedsOnlyQEMU(t *testing.T) {
 	WriteFile(t, filepath.Join(home, "a.cow"), tinyScenario)
 	bare := []string{pathWith(t, "qemu-system-x86_64"), "XDG_CACHE_HOME=" + home + "/cache"}
 	RunIn(t, home, bare, link, "run", "a.cow").Want(t, 0, "ok 1 - a.cow")
+
+	// The archive stands in for a clone, where a module uses the package systemtest.
+	RunIn(t, filepath.Join(home, release, "examples/redis-reset"), []string{"GOPROXY=off"}, "go", "vet").Want(t, 0)
 }
 
 // TestSetupInstallsOnlyWhatIsMissing runs the script on a machine that has no
