@@ -9,6 +9,7 @@
 #include "pathcopy.h"
 
 #include <sys/epoll.h>
+#include <sys/inotify.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 
@@ -34,6 +35,7 @@ union room {
 	int size;
 	struct sockaddr_un address;
 	struct flock lock;
+	struct sigevent event;
 	struct pollfd polled[4];
 	struct iovec vector[8];
 	struct {
@@ -74,6 +76,13 @@ KIND(command) { return ONE_OF(F_DUPFD, F_GETFL, F_SETFL, F_SETPIPE_SZ, F_GETPIPE
 KIND(request) { return ONE_OF(FIONREAD, FIONBIO, TCGETS); }
 KIND(reflink) { return CLONE_FILE; }
 KIND(interest) { return r->words[0] = ONE_OF(EPOLLIN, EPOLLOUT, EPOLLIN | EPOLLET, EPOLLOUT | EPOLLONESHOT, EPOLLIN | EPOLLEXCLUSIVE), (long)r; }
+
+KIND(eight) { return 8; }
+KIND(fd_or_new) { return below(2) ? -1 : fd(r); }
+KIND(watch_mask) { return IN_ALL_EVENTS | ONE_OF(0, 0, IN_ONESHOT, IN_MASK_ADD, IN_DONT_FOLLOW); }
+/* SIGURG ends no process, whether it is blocked or not. */
+KIND(harmless_set) { return r->words[0] = BIT(SIGURG), (long)r; }
+KIND(timer_event) { return r->event = (struct sigevent){.sigev_signo = SIGURG, .sigev_notify = digit(r) / 2, ._sigev_un._tid = thread_id()}, (long)r; }
 
 KIND(number)
 {
@@ -174,7 +183,7 @@ static const struct call {
 	CALL(fcntl, fd, lock_command, range), CALL(fcntl, fd, command, number), CALL(flock, fd, digit),
 	CALL(ioctl, fd, reflink, fd), CALL(ioctl, fd, request, result),
 
-	CALL(getcwd, bytes, length), CALL(chdir, path), CALL(fchdir, fd), CALL(getdents64, fd, bytes, length),
+	CALL(getcwd, bytes, length), CALL(chdir, path), CALL(fchdir, fd), CALL(getdents64, fd, bytes, length), CALL(getdents, fd, bytes, length),
 	CALL(mkdirat, dir, path, mode), CALL(mknodat, dir, path, mode), CALL(symlinkat, path, dir, path),
 	CALL(linkat, dir, path, dir, path, at_flags), CALL(renameat2, dir, path, dir, path, small), CALL(rename, path, path),
 	CALL(unlinkat, dir, path, at_flags), CALL(unlink, path), CALL(readlinkat, dir, path, bytes, length),
@@ -192,6 +201,9 @@ static const struct call {
 	CALL(epoll_create1, zero), CALL(epoll_ctl, fd, small, fd, interest), CALL(epoll_ctl, fd, one, fd, interest),
 	CALL(epoll_wait, fd, bytes, digit, small), CALL(poll, polled, small, small), CALL(eventfd2, small),
 	CALL(timerfd_create, one), CALL(timerfd_settime, fd, small, times, offset_at),
+	CALL(inotify_init), CALL(inotify_add_watch, fd, path, watch_mask), CALL(inotify_add_watch, fd, path, watch_mask), CALL(inotify_rm_watch, fd, small),
+	CALL(signalfd4, fd_or_new, harmless_set, eight), CALL(rt_sigprocmask, small, harmless_set, zero, eight),
+	CALL(timer_create, small, timer_event, bytes), CALL(timer_settime, small, small, times, offset_at), CALL(timer_delete, small),
 
 	CALL(mmap, page, pages, protection, map_flags, fd, number), CALL(mmap, page, pages, protection, map_flags, fd, zero),
 	CALL(madvise, page, pages, advice), CALL(msync, page, pages, digit),

@@ -19,12 +19,16 @@ func sysMlockall(t *task.Task, a *args) result {
 	case t.UID != 0 && flags&abi.LockCurrent != 0 && p.Mapped() > limit:
 		return fail(abi.ENOMEM)
 	}
+	populates := flags&(abi.LockCurrent|abi.LockOnFault) == abi.LockCurrent
+	if populates && prefetchAll(t, vm.Everything()) != 0 {
+		return fail(abi.Wait)
+	}
 	if flags&abi.LockCurrent != 0 {
 		if e := p.Memory.SetFlag(vm.Everything(), vm.Locked, true); e != 0 {
 			return fail(e)
 		}
 	}
-	if flags&(abi.LockCurrent|abi.LockOnFault) == abi.LockCurrent {
+	if populates {
 		p.Memory.Regions(vm.Everything(), func(r vm.Region) bool { return populate(p.Memory, r) != vm.OutOfMemory })
 	}
 	p.LockFuture = 0
