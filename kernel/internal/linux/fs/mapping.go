@@ -32,10 +32,29 @@ const (
 )
 
 func (n *Node) revoke(from, to Offset, which Revocation) abi.Errno {
-	if n.MappedShared == 0 && which == FromShared || n.Mapped == 0 {
+	if n.Mapped == 0 || which == FromShared && (n.MappedShared == 0 || n.unused(from, to)) {
 		return 0
 	}
 	return n.Volume.Mappers.Revoke(n, from, to, which)
+}
+
+// unused reports whether the counts of a few pages show that no shared mapping has any of
+// them. Revoke would have to look at every memory of the system to learn that.
+func (n *Node) unused(from, to Offset) bool {
+	if to-from > pagecache.ChunkSize-from%pagecache.ChunkSize {
+		return false
+	}
+	k, frames := &n.Volume.Pages, n.Volume.Heap.CPU().Frames()
+	leaves := k.Leaves(n.Ino, from, to-from)
+	holes := Offset(len(leaves))*mmu.PageSize < to-from
+	for _, leaf := range leaves {
+		if k.Arena.IsHole(leaf) {
+			holes = true
+		} else if frames.Count(leaf.Frame()) > 1 {
+			return false
+		}
+	}
+	return !holes || !n.HolesMapped
 }
 
 // NextRun returns the first run of pages in memory between off and end, and where in

@@ -16,11 +16,12 @@ type Node struct {
 	Handle Handle // or nil
 	Warned bool   // the user has been told that it is Lost
 
-	Attached     any // the pipe of a FIFO that is open, or the socket that is bound here
-	Mapped       int // the regions that show it
-	MappedShared int // those of them that are shared
-	Writers      int // the open files that may write to it
-	Executing    int // the processes whose program it is
+	Attached     any  // the pipe of a FIFO that is open, or the socket that is bound here
+	Mapped       int  // the regions that show it
+	MappedShared int  // those of them that are shared
+	HolesMapped  bool // such a region may have the zero page in the place of a hole
+	Writers      int  // the open files that may write to it
+	Executing    int  // the processes whose program it is
 
 	// Changes is told when a lock is given up.
 	Changes wait.Queue

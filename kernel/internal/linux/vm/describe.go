@@ -51,6 +51,7 @@ func (mem *Memory) describe(c *state.Codec, m *Set, v *fs.Volume) {
 		v.DescribeNode(c, &r.Node)
 		if c.Reading && r.Node != nil {
 			r.countMapping(+1)
+			r.Node.HolesMapped = true
 		}
 		r.Start = mmu.Virt(key.Minor)
 		c.Check(!c.Reading || key.Major == 0 && r.sound())

@@ -153,6 +153,7 @@ func (mem *Memory) loadShared(window Region, page mmu.Virt) abi.Errno {
 	window.End = window.Origin + mmu.Virt(min(window.Offset(window.End), size))
 	e := mem.borrowShared(window)
 	if e == 0 && !mem.allows(page, cow.Read) { // a hole, so its neighbours are likely to be too
+		window.Node.HolesMapped = true
 		e = mem.protect(Region{window.Range, Mapping{Prot: readOnly(window.Prot)}})
 	}
 	return e
