@@ -43,7 +43,7 @@ mutants: ## Take each invalidation, write-protection and count update out of a c
 	$(GO) run ./internal/testkit/mutants $(ARGS)
 
 SOAK ?= 10m
-soak: all ## Run random scenarios, and random commands about whole systems, on several CPUs, for SOAK=10m
+soak: all ## Run random scenarios, commands about whole systems and calls about files, on several CPUs, for SOAK=10m
 	@scripts/setup soak
 	$(GO) run ./internal/testkit/soak -for $(SOAK) $(ARGS)
 

@@ -1,8 +1,8 @@
-// Soak boots the kernel again and again, on several CPUs, for two tests that take
-// turns: random scenarios that check their own results, and random commands about
-// whole systems. It stops when its time is up or at the first failure.
+// Soak boots the kernel again and again, on several CPUs, for three tests that take
+// turns: random scenarios that check their own results, random commands about whole
+// systems, and random calls about files. It stops when its time is up or at the first failure.
 //
-// It imports only model and ring, and runs the built tool.
+// It imports only filemodel, model and ring, and runs the built tool.
 package main
 
 import (
@@ -19,6 +19,7 @@ import (
 	"strings"
 	"time"
 
+	"pathcopy/internal/testkit/filemodel"
 	"pathcopy/internal/testkit/model"
 	"pathcopy/internal/testkit/ring"
 )
@@ -27,6 +28,7 @@ const (
 	scenariosPerBoot = 16
 	stepsPerScenario = 300
 	stepsPerRing     = 300
+	stepsOnFiles     = 3000
 )
 
 // machines are the numbers of CPUs that boots take in turn.
@@ -35,15 +37,18 @@ var machines = []int{2, 4, 3, 8, 2, 16}
 func main() {
 	duration := flag.Duration("for", 10*time.Minute, "how long to go on starting boots")
 	seed := flag.Uint64("seed", uint64(time.Now().Unix())*1000, "the first of each test; the others count up")
-	only := flag.String("only", "", "run just one `test`: scenarios or systems")
+	only := flag.String("only", "", "run just one `test`: scenarios, systems or files")
 	tool := flag.String("tool", "build/pathcopy", "the pathcopy to run")
 	keep := flag.String("keep", "build/soak", "the `directory` for the scenarios of a failure")
 	flag.Parse()
-	tests := slices.DeleteFunc([]*test{scenarios(*tool, *keep, *seed), systems(*tool, *seed)}, func(t *test) bool {
-		return *only != "" && t.name != *only
-	})
+	tests := []*test{
+		scenarios(*tool, *keep, *seed),
+		seeded("systems", ring.Run, *tool, *seed, stepsPerRing),
+		seeded("files", filemodel.Run, *tool, *seed, stepsOnFiles),
+	}
+	tests = slices.DeleteFunc(tests, func(t *test) bool { return *only != "" && t.name != *only })
 	if len(tests) == 0 {
-		fmt.Fprintln(os.Stderr, "soak: -only takes scenarios or systems")
+		fmt.Fprintln(os.Stderr, "soak: -only takes scenarios, systems or files")
 		os.Exit(2)
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
@@ -93,12 +98,15 @@ func scenarios(tool, keep string, first uint64) *test {
 	}}
 }
 
-func systems(tool string, first uint64) *test {
-	return &test{name: "systems", boot: func(ctx context.Context, number int) (string, error) {
+// A driver takes random steps in one boot.
+type driver func(ctx context.Context, tool string, seed uint64, steps int) (summary string, err error)
+
+func seeded(name string, run driver, tool string, first uint64, steps int) *test {
+	return &test{name: name, boot: func(ctx context.Context, number int) (string, error) {
 		seed := first + uint64(number)
-		summary, err := ring.Run(ctx, tool, seed, stepsPerRing)
+		summary, err := run(ctx, tool, seed, steps)
 		if err != nil && ctx.Err() == nil {
-			return "", fmt.Errorf("%w\nTo run that seed again:\n  make soak SOAK=0s ARGS='-only systems -seed %d'", err, seed)
+			return "", fmt.Errorf("%w\nTo run that seed again:\n  make soak SOAK=0s ARGS='-only %s -seed %d'", err, name, seed)
 		}
 		return summary, context.Cause(ctx)
 	}}
