@@ -5,7 +5,7 @@
 // of a granted directory, one name at a time, with no ".." and through no
 // symbolic link. No link or rename can then lead out of what was granted.
 //
-// Locks are taken in this order: a hold's, a record's, and then one table's. The
+// Locks are taken in this order: summing or a hold's, a record's, and then one table's. The
 // tables' are never held over a system call. Only Serve locks two records at once.
 //
 // It may import relay.
@@ -62,6 +62,7 @@ type Server struct {
 	slots      chan struct{}
 	background sync.WaitGroup
 	closing    atomic.Bool
+	summing    sync.Mutex
 }
 
 // New opens the grants, and reads nothing below them.
@@ -112,25 +113,26 @@ var requests = sync.Pool{New: func() any { return &request{answer: make([]byte, 
 type operation func(*Server, *request) error
 
 var operations = map[relay.Kind]operation{
-	relay.Stat:     inOrderIfOut((*Server).stat),
-	relay.List:     inOrderIfOut((*Server).list),
-	relay.Open:     (*Server).open,
-	relay.Read:     (*Server).read,
-	relay.Release:  (*Server).release,
-	relay.Names:    (*Server).names,
-	relay.Barrier:  func(*Server, *request) error { return nil }, // changes are made in order
-	relay.Locate:   (*Server).findDirectory,
-	relay.Create:   (*Server).create,
-	relay.Remove:   (*Server).remove,
-	relay.Rename:   (*Server).rename,
-	relay.HardLink: (*Server).hardLink,
-	relay.SetMode:  (*Server).setMode,
-	relay.SetTimes: (*Server).setTimes,
-	relay.Write:    (*Server).write,
-	relay.Truncate: (*Server).truncate,
-	relay.Sync:     (*Server).sync,
-	relay.SyncAll:  (*Server).syncAll,
-	relay.Room:     (*Server).room,
+	relay.Stat:        inOrderIfOut((*Server).stat),
+	relay.List:        inOrderIfOut((*Server).list),
+	relay.Open:        (*Server).open,
+	relay.Read:        (*Server).read,
+	relay.Release:     (*Server).release,
+	relay.Names:       (*Server).names,
+	relay.Barrier:     func(*Server, *request) error { return nil }, // changes are made in order
+	relay.Locate:      (*Server).findDirectory,
+	relay.Create:      (*Server).create,
+	relay.Remove:      (*Server).remove,
+	relay.Rename:      (*Server).rename,
+	relay.HardLink:    (*Server).hardLink,
+	relay.SetMode:     (*Server).setMode,
+	relay.SetTimes:    (*Server).setTimes,
+	relay.Write:       (*Server).write,
+	relay.Truncate:    (*Server).truncate,
+	relay.Sync:        (*Server).sync,
+	relay.SyncAll:     (*Server).syncAll,
+	relay.Room:        (*Server).room,
+	relay.LostEarlier: (*Server).lostEarlier,
 }
 
 // ErrMalformed is the error for a message that no correct kernel sends.
@@ -144,7 +146,7 @@ var errLater = errors.New("to be answered later")
 func (s *Server) Serve(h relay.Header, payload []byte) error {
 	act, known := operations[h.Kind]
 	changesData := h.Kind == relay.Write || h.Kind == relay.Truncate
-	posted := changesData || h.Kind == relay.Release
+	posted := changesData || h.Kind == relay.Release || h.Kind == relay.LostEarlier
 	if !known || h.Kind != relay.Open && posted != (h.ID == 0) {
 		return ErrMalformed
 	}

@@ -200,7 +200,7 @@ func TestOpenForetellsARefusal(t *testing.T) {
 		t.Errorf("a file with a link outside has the error %d", f.WriteError)
 	}
 	f.post(relay.Write, args{Flags: relay.Awaited}, "x")
-	r.wantLost(unix.EPERM)
+	r.wantLostAs(uint32(translate(unix.EPERM)) | relay.WasAwaited)
 	r.want(0, relay.Sync, args{File: f.ID}, "", "")
 	if r.LostWrites() || len(r.notices) > 0 {
 		t.Errorf("a refusal that was awaited counts as a loss: %q", r.notices)

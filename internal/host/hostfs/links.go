@@ -2,6 +2,7 @@ package hostfs
 
 import (
 	"fmt"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -18,7 +19,7 @@ const maxLinksAdded = 1 << 18
 type linkCensus struct {
 	enclosed map[identity]bool
 	added    int
-	taken    bool // the Out has been searched
+	taken    time.Time // when the Out was last searched
 }
 
 func (c *linkCensus) add(id identity) {
@@ -30,14 +31,14 @@ func (c *linkCensus) add(id identity) {
 }
 
 // mayChange refuses a file below r, unless r is an Out that has all of its names.
-// Only a search can tell, so r is searched once, when that is first needed.
+// Only a search can tell, so r is searched when that is first needed, and again for a file that may have had a link since.
 func (s *Server) mayChange(r *root, st *status) error {
 	if !r.Out {
 		return unix.EROFS
 	} else if st.fileType() == directory || st.links <= 1 {
 		return nil
 	}
-	if !r.links.enclosed[st.id] && !r.links.taken {
+	if !r.links.enclosed[st.id] && time.Unix(0, st.changed).Add(clockTick).After(r.links.taken) {
 		err := s.countLinks(r)
 		if err != nil {
 			return err
@@ -51,6 +52,7 @@ func (s *Server) mayChange(r *root, st *status) error {
 
 // countLinks passes over what it cannot read, which errs towards refusing.
 func (s *Server) countLinks(r *root) error {
+	began := time.Now()
 	enclosed, names := map[identity]bool{}, map[identity]uint32{}
 	err := s.visitOut(r, func(_ string, entry *status) {
 		if entry.fileType() == directory || entry.links <= 1 {
@@ -62,7 +64,7 @@ func (s *Server) countLinks(r *root) error {
 		}
 	})
 	if err == nil {
-		r.links = linkCensus{enclosed: enclosed, taken: true}
+		r.links = linkCensus{enclosed: enclosed, taken: began}
 	}
 	return err
 }

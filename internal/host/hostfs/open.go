@@ -32,6 +32,11 @@ func (f *file) close() {
 	f.fd.close()
 }
 
+// answersTo reports whether a request is for f, and not for an earlier file that had its inode number.
+func (f *file) answersTo(id relay.FileID, bornNow int64) bool {
+	return id.Born == 0 || bornNow == 0 || id.Born == bornNow || id.Born == f.born
+}
+
 func (s *Server) newFile(fd descriptor, st *status, path string) *file {
 	rec := s.records.lock(st)
 	defer rec.mu.Unlock()
@@ -114,9 +119,11 @@ func (s *Server) openReadOnly(r *request) error {
 func (s *Server) answerOpen(r *request) error {
 	f := r.hold.file
 	a, err := s.describeOpen(f, r.Known)
-	// A resumed snapshot may ask for an earlier file that had this inode number.
-	if want := r.File.Born; err == nil && want != 0 && a.ID.Born != 0 && want != a.ID.Born && want != f.born {
+	if err == nil && !f.answersTo(r.File, a.ID.Born) {
 		return unix.ESTALE
+	}
+	if f.record.awaitsSums() {
+		s.sumAhead(r.hold.id)
 	}
 	opened := relay.Opened{Attributes: a}
 	if f.forWriting {

@@ -68,9 +68,10 @@ func (s *Server) readData(r *request) error {
 	if err != nil {
 		return err
 	}
-	if f.record.inherited && !f.record.summing && st.size <= maxInherited {
-		f.sumInherited(&st, buffer)
+	if !f.answersTo(r.File, st.born) {
+		return unix.ESTALE
 	}
+	f.sumInherited(&st, buffer)
 	n, steady, err := f.readVersion(&st, buffer[:r.Size], r.Offset)
 	l := f.record.lineageFor(r.Known)
 	if !steady {
@@ -116,9 +117,32 @@ func (f *file) readVersion(st *status, b []byte, offset uint64) (n int, steady b
 	return n, false, nil
 }
 
-// sumInherited sums the whole file, as there is no telling which bytes the kernel has.
+// sumAhead has the background sum a file that a resumed run has open, so that it outlives its name
+// though it is not read before that goes.
+func (s *Server) sumAhead(id identity) {
+	h := s.holds.use(id)
+	if h == nil {
+		return
+	}
+	s.background.Go(func() {
+		defer s.holds.done(h)
+		s.summing.Lock() // one at a time, so that the run keeps a core
+		defer s.summing.Unlock()
+		f := h.file
+		f.record.mu.Lock()
+		defer f.record.mu.Unlock()
+		if st, err := f.record.refresh(f.fd, relay.Version{}); err == nil && !s.closing.Load() {
+			f.sumInherited(&st, make([]byte, unitSize))
+		}
+	})
+}
+
+// sumInherited sums a whole file of which the kernel has bytes from an earlier run, as there is no telling which.
 func (f *file) sumInherited(st *status, buffer []byte) {
 	rec := f.record
+	if !rec.inherited || rec.summing || st.size > maxInherited {
+		return
+	}
 	rec.summing = true
 	for offset, size := uint64(0), st.size; offset < size && rec.inherited; offset += unitSize {
 		_, steady, err := f.readVersion(st, buffer, offset)

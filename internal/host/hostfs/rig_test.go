@@ -214,9 +214,14 @@ func (f *opened) letGo()                             { f.tell(relay.Release, 0, 
 
 func (r *rig) wantLost(errno unix.Errno) relay.Attributes {
 	r.Helper()
+	return r.wantLostAs(uint32(translate(errno)))
+}
+
+func (r *rig) wantLostAs(id uint32) relay.Attributes {
+	r.Helper()
 	m := r.next()
-	if m.Header != (relay.Header{Kind: relay.Lost, ID: uint32(translate(errno)), Value: uint64(r.edit)}) {
-		r.Fatalf("got %+v, want the loss of %d by %v", m.Header, r.edit, errno)
+	if m.Header != (relay.Header{Kind: relay.Lost, ID: id, Value: uint64(r.edit)}) {
+		r.Fatalf("got %+v, want the loss of %d with the ID %#x", m.Header, r.edit, id)
 	}
 	return decode[relay.Attributes](r, m.payload)
 }

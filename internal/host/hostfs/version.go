@@ -3,6 +3,7 @@ package hostfs
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -30,17 +31,27 @@ type record struct {
 	mu sync.Mutex
 	lineage
 	born, firstBorn int64
-	seen            state  // in which the contents are known to be those of version
-	alias           uint64 // the Stamp that a Stat gave for them before that was known, or 0
-	ownChange       bool   // the server brought seen about
-	opened          bool   // the kernel may have bytes of the file from this run
+	seen            state    // in which the contents are known to be those of version
+	aliases         []uint64 // the Stamps that they had before changes of the status alone
+	ownChange       bool     // the server brought seen about
+	opened          bool     // the kernel may have bytes of the file from this run
 	gone            bool
 	upsets          uint64 // counts what spoils a read under way: changes from outside, and truncation
 
 	sums      map[uint64]*unitSums // of the bytes that the kernel has of version, by unit
 	sumsLost  bool                 // some are missing for good
 	inherited bool                 // the kernel has bytes from an earlier run, with no sums yet
-	summing   bool                 // a Read has set about making those
+	queued    bool                 // the background is to make those
+	summing   bool                 // it or a Read has set about that
+}
+
+// awaitsSums reports, once, whether the kernel has bytes of the file that have yet to be summed.
+func (rec *record) awaitsSums() bool {
+	rec.mu.Lock()
+	defer rec.mu.Unlock()
+	first := rec.inherited && !rec.queued
+	rec.queued = rec.queued || first
+	return first
 }
 
 // describes reports whether the record is of this file, not of an earlier one with its number.
@@ -57,17 +68,28 @@ func (rec *record) reset(st *status) {
 
 // restart begins a version that the server did not make.
 func (rec *record) restart(st *status) {
-	rec.version, rec.alias = relay.Version{Stamp: st.stamp(0)}, 0
+	rec.version, rec.aliases = relay.Version{Stamp: st.stamp(0)}, nil
 	rec.seen, rec.ownChange = st.state, false
 	rec.upsets++
 	rec.clearSums()
 }
 
+// restamp follows a change of the status alone. The contents take the Stamp that a later run will
+// give them, and still answer to those that they have had.
+func (rec *record) restamp(st *status) {
+	const most = 64
+	if len(rec.aliases) == most {
+		rec.aliases = slices.Delete(rec.aliases, 1, 2) // the first is that of whoever has had it open longest
+	}
+	rec.aliases = append(rec.aliases, rec.version.Stamp)
+	rec.version.Stamp = st.stamp(0)
+}
+
 // lineageFor names the version as the kernel knows it, if it does.
 func (rec *record) lineageFor(known relay.Version) lineage {
 	l := rec.lineage
-	if rec.alias != 0 && known.Stamp == rec.alias && !l.version.Is(known) {
-		l.version = relay.Version{Stamp: rec.alias}
+	if !l.version.Is(known) && (known.Stamp == l.version.Stamp || slices.Contains(rec.aliases, known.Stamp)) {
+		l.version = relay.Version{Stamp: known.Stamp}
 	}
 	return l
 }
@@ -82,7 +104,8 @@ func (rec *record) refresh(fd descriptor, known relay.Version) (status, error) {
 	switch {
 	case st.state == rec.seen:
 	case rec.opened && st.sameButChanged(rec.seen) && rec.verifySums(fd, &st):
-		rec.seen, rec.alias, rec.ownChange = st.state, st.stamp(0), false
+		rec.seen, rec.ownChange = st.state, false
+		rec.restamp(&st)
 		rec.upsets++
 	default:
 		rec.restart(&st)
@@ -109,7 +132,7 @@ func (rec *record) edited(after *status, edit relay.Edit) {
 	if edit == 0 && after.changed == rec.seen.changed {
 		salt = rand.Uint64() // the status alone may repeat an earlier Stamp
 	}
-	rec.version, rec.alias = relay.Version{Stamp: after.stamp(salt), Edit: edit}, 0
+	rec.version, rec.aliases = relay.Version{Stamp: after.stamp(salt), Edit: edit}, nil
 	rec.seen, rec.ownChange = after.state, true
 }
 
@@ -193,5 +216,6 @@ func (c statusChange) end() {
 	rec.seen.modified = after.modified
 	if rec.seen.changed != unverified && rec.seen.changed != after.changed {
 		rec.seen.changed, rec.ownChange = after.changed, true
+		rec.restamp(&after)
 	}
 }

@@ -64,8 +64,17 @@ func TestOwnChangesOfStatusKeepTheVersion(t *testing.T) {
 		r.want(0, relay.Rename, args{}, "/out/a", "/out/b")
 		tick()
 		r.want(0, relay.Remove, args{}, "/out/a2", "")
-		if a2, b2 := r.statOf("/out/b").Version, r.statOf("/out/b2").Version; a2 != a || b2 != b {
-			t.Errorf("held: %v; the versions %v and %v became %v and %v", held, a, b, a2, b2)
+		for path, known := range map[string]relay.Version{"/out/b": a, "/out/b2": b} {
+			now := r.statOf(path)
+			old := opened{r, relay.Opened{Attributes: relay.Attributes{ID: now.ID, Version: known}}, path}
+			old.wantSame(true, "the server's own changes")
+			// A later run knows only the Stamp that the status gives.
+			p, st, err := r.walkToFile(path, anyFile)
+			r.must(err)
+			p.close()
+			if now.Version.Stamp != st.stamp(0) {
+				t.Errorf("held: %v; Stat gives %s a Stamp that would not outlast the run", held, path)
+			}
 		}
 	}
 }
@@ -141,8 +150,8 @@ func TestStatAfterAChangeOfCtime(t *testing.T) {
 	}
 	g.wantSame(true, "a chmod and a Stat")
 	f.wantSame(true, "a chmod")
-	if v := r.statOf(f.path).Version; v != f.Version {
-		t.Errorf("once the bytes are verified, Stat gives %v for %v", v, f.Version)
+	if v := r.statOf(f.path).Version; v != g.Version {
+		t.Errorf("once the bytes are verified, Stat gives %v for %v", v, g.Version)
 	}
 }
 
@@ -156,7 +165,7 @@ func TestBytesOfAnEarlierRun(t *testing.T) {
 		same   bool
 	}{
 		{"nothing", false, func() {}, true},
-		{"a rename before any Read", false, rename, false},
+		{"a rename before any Read", false, rename, true},
 		{"a rename", true, rename, true},
 		{"a rewrite of what this run has not read", true, func() { r.rewrite("dir/f", 2*unitSize, "!") }, false},
 	} {
@@ -167,6 +176,7 @@ func TestBytesOfAnEarlierRun(t *testing.T) {
 		if c.read {
 			f.wantSame(true, "a resume")
 		}
+		r.background.Wait()
 		c.change()
 		f.wantSame(c.same, c.name)
 	}

@@ -76,9 +76,13 @@ func (s *Server) truncate(r *request) error {
 
 // lose reports the failure of a Write or Truncate.
 func (s *Server) lose(r *request, err error) {
+	id := uint32(linuxNumber(err))
+	if r.Flags&relay.Awaited != 0 {
+		id |= relay.WasAwaited
+	}
 	a := s.describeLost(r)
 	a.ID = s.devices.toMachine(r.File)
-	s.peer.Send(relay.Header{Kind: relay.Lost, ID: uint32(linuxNumber(err)), Value: uint64(r.Edit)}, appendWire(nil, &a))
+	s.peer.Send(relay.Header{Kind: relay.Lost, ID: id, Value: uint64(r.Edit)}, appendWire(nil, &a))
 	if r.Flags&relay.Awaited != 0 {
 		return
 	}
@@ -107,6 +111,14 @@ func (s *Server) describeLost(r *request) relay.Attributes {
 	defer p.close()
 	l := s.lineageAt(p, &st)
 	return s.attributes(&st, l)
+}
+
+func (s *Server) lostEarlier(*request) error {
+	if !s.anyLost {
+		s.peer.Notify("before the checkpoint, a write under -out did not reach the host")
+	}
+	s.anyLost = true
+	return nil
 }
 
 // LostWrites reports whether any change has failed that the program may not know of.

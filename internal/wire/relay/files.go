@@ -14,8 +14,8 @@ package relay
 //
 // The host acts on these messages in order. But a Sync, a Read, and any question
 // about what is not below an Out may be answered late, so that a slow file holds up
-// no other. All are questions, except that Write, Truncate and Release have a tag
-// of 0 and get no answer, and Open may.
+// no other. All are questions, except that Write, Truncate, Release and LostEarlier
+// have a tag of 0 and get no answer, and Open may.
 const (
 	Stat Kind = iota + 0x50 // of the name at the path, in the directory File; the answer is an Attributes, and then the target of a link
 	List                    // of the directory File, from its entry number Offset on; the answer is any number of Entry, and empty at the end
@@ -41,12 +41,14 @@ const (
 	Sync     // answered once the host's disk has the file or directory File
 	SyncAll  // answered once the host's disk has all that lies below every Out; the path is empty
 	Room     // the answer is the Capacity of the disk that has File
+
+	LostEarlier // the run has resumed from a checkpoint that came after a lost write, of which no program had been told
 )
 
 // Messages about the host's files, from the host.
 const (
 	// Lost says that a Write or Truncate has failed. ID is Linux's number for the
-	// error, and Value is the Edit. The payload is the file's Attributes, with the
+	// error, plus WasAwaited if it was that, and Value is the Edit. The payload is the file's Attributes, with the
 	// message's File as their ID, and a Mode of 0 if the host has no such file.
 	Lost Kind = iota + 0x70
 
@@ -55,6 +57,9 @@ const (
 	// the program that fills the disk gets the error at once.
 	LowSpace
 )
+
+// WasAwaited is a bit of a Lost's ID.
+const WasAwaited = 1 << 16
 
 // MaxTransfer is the most bytes of one Read or Write, and of the answer to a List or Names.
 const MaxTransfer = 128 << 10
@@ -74,8 +79,8 @@ type FileID struct {
 type Edit uint64
 
 // A Version names the contents of a regular file. It is another after any change to
-// them, even one that keeps the size and the time, and the same after a change of the
-// file's names or mode.
+// them, even one that keeps the size and the time. A change of the file's names or mode
+// gives it another Stamp, but a message that has the old one as Known is answered with that.
 type Version struct {
 	Stamp uint64 // from the file's status; never 0 in Attributes
 	Edit  Edit   // of the Create, Write or Truncate that left the file as it is, or 0

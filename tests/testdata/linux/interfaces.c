@@ -4,6 +4,7 @@
 #include <arpa/inet.h>
 #include <ifaddrs.h>
 #include <net/if.h>
+#include <netdb.h>
 #include <netpacket/packet.h>
 
 static const char *spell(const struct sockaddr *a)
@@ -34,6 +35,8 @@ static void by_netlink(void)
 			SAY("flags %#x, %s", i->ifa_flags, spell(i->ifa_addr));
 			SAY("  mask %s", spell(i->ifa_netmask));
 		}
+	struct addrinfo *found, wanted = {.ai_flags = AI_ADDRCONFIG, .ai_family = AF_INET};
+	SAY("localhost is %s", getaddrinfo("localhost", 0, &wanted, &found) ? "unknown" : spell(found->ai_addr));
 	SAY("%u is %s", if_nameindex()->if_index, if_nameindex()->if_name);
 }
 

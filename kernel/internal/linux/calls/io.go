@@ -91,6 +91,7 @@ func write(t *task.Task, f *file.File, tr *vm.Transfer) abi.Errno {
 	if f.Object.Kind() != file.KindStored || f.Regular() == nil {
 		return f.Object.Write(f, tr)
 	}
+	own, before := f.Offset, tr.Done
 	if f.Flags&abi.Append != 0 && tr.Left > 0 {
 		f.Offset = f.Node.Size()
 	}
@@ -108,6 +109,9 @@ func write(t *task.Task, f *file.File, tr *vm.Transfer) abi.Errno {
 	t.Call.Caller.Confirms = f.Node
 	e := f.Object.Write(f, tr)
 	t.Call.Caller.Confirms = nil
+	if tr.Done == before {
+		f.Offset = own
+	}
 	return e
 }
 

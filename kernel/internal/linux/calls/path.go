@@ -124,7 +124,8 @@ func sysOpenat(t *task.Task, a *args) result {
 }
 
 func findOrCreate(t *task.Task, a *args, flags abi.OpenFlags) (ino fs.Ino, created bool, e abi.Errno) {
-	if ino, _ = t.Call.Changed(); t.System.Volume.Inode(ino) != nil {
+	ino, _ = t.Call.Changed()
+	if i := t.System.Volume.Inode(ino); i != nil && !i.Is(fs.Lost) {
 		return ino, true, 0
 	}
 	t.Call.Progress = max(0, t.Call.Progress) // it has been removed already

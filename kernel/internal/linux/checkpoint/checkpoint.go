@@ -62,6 +62,7 @@ func (d *Describer) describe(c *state.Codec) {
 	if c.Version >= 4 {
 		d.describeUser(c)
 	}
+	m.HostFiles.Describe(c)
 	d.Catalog.Describe(c)
 }
 

@@ -40,10 +40,13 @@ func (Stored) Read(f *File, t *vm.Transfer) (e abi.Errno) {
 	if n == nil {
 		return abi.EISDIR
 	}
-	for e == 0 && t.More() && f.Offset < n.Size() {
+	for e == 0 && t.More() {
 		var done fs.Offset
 		done, e = n.Read(f.Offset, fs.Offset(t.Left), t.Out)
 		f.Offset += done
+		if f.Offset >= n.Size() {
+			break
+		}
 	}
 	if t.Done > 0 {
 		f.Notify(abi.InAccess)

@@ -127,6 +127,14 @@ func (c *Caller) Wake() {
 	c.Waker.Wake()
 }
 
+// FailedWrite returns the error that Confirm is about to give, or 0.
+func (c *Caller) FailedWrite() abi.Errno {
+	if c.Answer.To.Kind != relay.Barrier {
+		return 0
+	}
+	return c.Answer.Errno
+}
+
 // CanWait reports whether c, which may be nil, can be parked.
 func (c *Caller) CanWait() bool { return c != nil && !c.InPlace }
 

@@ -16,7 +16,7 @@ func (n *Node) Frame(off Offset) mmu.Frame { return n.Volume.Pages.Frame(n.Ino, 
 // Read calls take with the bytes from off on, a piece at a time, until it takes
 // fewer than it is offered or has had size. take must not use the volume.
 func (n *Node) Read(off, size Offset, take func([]byte) int) (done Offset, e abi.Errno) {
-	if off < n.Size() {
+	if e = n.present(); e == 0 && off < n.Size() {
 		e = n.fetchAhead(off, min(size, n.Size()-off))
 	}
 	for at := off; done < size && at < n.Size() && e == 0; at = off + done {
@@ -102,8 +102,12 @@ func (n *Node) Write(off, size Offset, give func([]byte) int) (done Offset, e ab
 	w, readyUpTo := v.writer(i), off
 	v.modify(n.Ino)
 	size = min(size, MaxSize-off)
-	if w == nil {
+	if e = n.present(); e == 0 && w == nil {
 		e = n.fetchAhead(off, size)
+	}
+	// A shared mapping can have stored past the end.
+	if was := n.Size(); e == 0 && off > was {
+		e = n.zero(was, min(off, was.Pages())-was)
 	}
 	for done < size && e == 0 {
 		at := off + done
@@ -222,6 +226,8 @@ func (n *Node) Truncate(size Offset) (e abi.Errno) {
 		return abi.ENOSPC
 	case w != nil:
 		e = w.Ready(n, 0, pagesEnd)
+	case size > 0:
+		e = n.present()
 	}
 	if e == 0 && size.Pages() < was.Pages() {
 		e = n.revoke(size.Pages(), pagesEnd, AlsoPrivate)
@@ -248,7 +254,7 @@ func (n *Node) Truncate(size Offset) (e abi.Errno) {
 		i.Flags |= sparse
 	}
 	n.resize(size)
-	if w != nil && size != was {
+	if w != nil {
 		w.Truncate(n, size)
 	}
 	v.Notify(n.Ino, abi.InModify)

@@ -18,6 +18,14 @@ var noKey ordmap.Key
 
 func unitEnd(off Offset) Offset { return off - off%UnitSize + UnitSize }
 
+// present returns why not even the length of a file can be believed.
+func (n *Node) present() abi.Errno {
+	if i := n.Inode(); i.Is(Lost) && !i.Is(Pinned) {
+		return n.Open()
+	}
+	return 0
+}
+
 // Missing reports whether the byte at off has yet to be fetched.
 func (n *Node) Missing(off Offset) bool {
 	return off-off%UnitSize < n.Inode().Origin.Size && !n.Volume.Pages.Fetched(n.Ino, off)
@@ -111,7 +119,7 @@ func (n *Node) PrepareMapping(shared bool) abi.Errno {
 func (v *Volume) PinOutFiles() {
 	for n := range v.nodes.All {
 		i := n.Inode()
-		if v.writer(i) == nil || !i.Mode.IsRegular() || i.Is(Lost) || i.Links > 0 && n.Mapped == n.MappedShared {
+		if v.writer(i) == nil || !i.Mode.IsRegular() || i.Is(Lost) || i.Links > 0 && !n.KeepWhole && n.Mapped == n.MappedShared {
 			continue
 		}
 		n.pinnedUpTo = 0 // it may have been written since

@@ -14,7 +14,9 @@ type Node struct {
 	Volume *Volume
 	Ino    Ino
 	Handle Handle // or nil
-	Warned bool   // the user has been told that it is Lost
+	// KeepWhole says that it is about to lose its last name, so that a checkpoint needs all its bytes.
+	KeepWhole bool
+	Warned    bool // the user has been told that it is Lost
 
 	Attached     any  // the pipe of a FIFO that is open, or the socket that is bound here
 	Mapped       int  // the regions that show it

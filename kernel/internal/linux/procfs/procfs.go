@@ -95,7 +95,7 @@ var files = [...]struct {
 	{sysKernel, "cap_last_cap", regular, "40\n", nil},
 
 	network: {parent: top, name: "net", mode: dir},
-	{network, "if_inet6", regular, "00000000000000000000000000000001 01 80 10 80       lo\n", nil},
+	{network, "if_inet6", regular, "00000000000000000000000000000001 01 80 10 80       lo\nfd000000000000000000000000000001 01 80 10 80       lo\n", nil},
 
 	sysFS:      {parent: sys, name: "fs", mode: dir},
 	sysInotify: {parent: sysFS, name: "inotify", mode: dir},

@@ -25,7 +25,9 @@ func (ip IP) isV4() bool { return ip == ipv4(ip[12], ip[13], ip[14], ip[15]) }
 
 func (ip IP) isAny() bool { return ip == IP{} || ip == ipv4(0, 0, 0, 0) }
 
-func (ip IP) isLoopback() bool { return ip == IP{15: 1} || ip.isV4() && ip[12] == 127 }
+func (ip IP) isLoopback() bool {
+	return ip == IP{15: 1} || ip == secondIPv6() || ip.isV4() && ip[12] == 127
+}
 
 // loopback returns the usual loopback address of ip's version.
 func (ip IP) loopback() IP {

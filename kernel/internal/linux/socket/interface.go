@@ -16,6 +16,11 @@ const (
 	hardwareSize     = 6                // of its hardware address, which is all zeros
 )
 
+// glibc takes a machine that has only 127.0.0.1 and ::1 to have no network of either version, and
+// with AI_ADDRCONFIG then finds not even localhost. So the interface has a second address of each.
+func secondIPv4() IP { return ipv4(127, 0, 1, 1) }
+func secondIPv6() IP { return IP{0: 0xfd, 15: 1} }
+
 // Interface returns what SIOCGIFCONF lists.
 func Interface() (r abi.Ifreq) {
 	copy(r.Name[:], loopbackName)

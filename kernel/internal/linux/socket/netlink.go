@@ -129,7 +129,7 @@ func (s *Socket) sendNetlink(t *vm.Transfer, m *Message, who Caller, name []byte
 // A reply is a datagram of netlink messages that is being put together.
 type reply struct {
 	header      netlinkHeader
-	data        [192]byte
+	data        [256]byte
 	start, size int // of the last message, and of them all
 }
 
@@ -140,7 +140,6 @@ func (r *reply) dump(request uint16, family abi.Family) {
 	var hardware [hardwareSize]byte
 	var name [len(loopbackName) + 1]byte
 	copy(name[:], loopbackName)
-	v4, v6 := ipv4(127, 0, 0, 1), IP{15: 1}
 
 	if request == getLink {
 		r.begin(newLink)
@@ -150,14 +149,20 @@ func (r *reply) dump(request uint16, family abi.Family) {
 		attribute(r, linkAddress, hardware)
 		attribute(r, linkBroadcast, hardware)
 	}
-	if request == getAddress && family != abi.FamilyIPv6 {
+	for _, v4 := range [...]IP{ipv4(127, 0, 0, 1), secondIPv4()} {
+		if request != getAddress || family == abi.FamilyIPv6 {
+			break
+		}
 		r.begin(newAddress)
 		add(r, [8]uint8{uint8(abi.FamilyIPv4), loopbackPrefix, permanent, hostScope, loopbackIndex}) // struct ifaddrmsg
 		attribute(r, address, [4]byte(v4[12:]))
 		attribute(r, local, [4]byte(v4[12:]))
 		attribute(r, label, name)
 	}
-	if request == getAddress && family != abi.FamilyIPv4 {
+	for _, v6 := range [...]IP{{15: 1}, secondIPv6()} {
+		if request != getAddress || family == abi.FamilyIPv4 {
+			break
+		}
 		r.begin(newAddress)
 		add(r, [8]uint8{uint8(abi.FamilyIPv6), 128, permanent, hostScope, loopbackIndex})
 		attribute(r, address, v6)

@@ -202,7 +202,7 @@ func (p *progress) describe(c *state.Codec) {
 	c.Flags(&p.active, &p.woken)
 	state.Ints(c, &p.done)
 	state.Ints(c, &p.deadline)
-	c.Check(p.deadline.Sound())
+	c.Check(soundProgress(p.done) && p.deadline.Sound())
 }
 
 func (p *Process) describeSnapshots(c *state.Codec) {

@@ -22,11 +22,22 @@ func (t *Task) waitsForHost() bool { return t.Call.Caller.Watcher.Watching() }
 // Progress, as a negative number, which a snapshot keeps.
 const errnoBits = 12
 
+func outcome(ino fs.Ino, e abi.Errno) int64 {
+	return -(int64(ino)<<errnoBits | int64(e%(1<<errnoBits)))
+}
+
+// soundProgress reports whether a call's, which has been read from a stream, is a count or such an outcome.
+func soundProgress(progress int64) bool {
+	call := Call{Progress: progress}
+	ino, e := call.Changed()
+	return progress >= 0 || ino != 0 && ino < fs.FirstSynthetic && e != abi.Wait
+}
+
 type hostWaiter Task
 
 func (t *hostWaiter) Wake() {
 	if answer := &t.Call.Caller.Answer; answer.Changed != 0 {
-		t.Call.Progress = -(int64(answer.Changed)<<errnoBits | int64(answer.Errno%(1<<errnoBits)))
+		t.Call.Progress = outcome(answer.Changed, answer.Errno)
 		answer.Changed = 0
 	}
 	t.Thread.Wake()

@@ -5,6 +5,7 @@ import (
 	"pathcopy/internal/bare/list"
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/arch"
+	"pathcopy/kernel/internal/linux/fs"
 	"pathcopy/kernel/internal/linux/heap"
 	"pathcopy/kernel/internal/linux/vm"
 )
@@ -46,7 +47,11 @@ type progress struct {
 // save counts a waiter that has been requeued as woken, which a futex may be for
 // nothing. Made again, its call would wait on the wrong word.
 func (c *Call) save() progress {
-	return progress{c.Active, c.Futex.Woken || c.Futex.Moved, c.Progress, c.Deadline}
+	p := progress{c.Active, c.Futex.Woken || c.Futex.Moved, c.Progress, c.Deadline}
+	if e := c.Caller.FailedWrite(); e != 0 {
+		p.done = outcome(fs.Root, e)
+	}
+	return p
 }
 
 func (c *Call) restore(p progress) {

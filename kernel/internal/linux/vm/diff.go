@@ -6,7 +6,8 @@ import (
 )
 
 // Diff calls differs with each page whose bytes are not the same in a and b, which may
-// belong to two systems. What is not mapped counts as zeros. No CPU is running in either.
+// belong to two systems. What is not mapped counts as zeros, and a page that only one of them
+// can no longer read differs. No CPU is running in either.
 func Diff(a, b *Memory, differs func(mmu.Virt)) (e abi.Errno) {
 	for _, mem := range [...]*Memory{a, b} {
 		for s := range mem.space.Segments {
@@ -33,14 +34,16 @@ func diffTable(a, b *Memory, r Range, differs func(mmu.Virt)) abi.Errno {
 			continue
 		}
 		// A fetch can evict any page of a file, and so change the tables. The second time round, only what it has evicted is fetched.
+		var ea, eb abi.Errno
 		for range 2 {
-			if e := a.fetch(va).Or(b.fetch(va)); e != 0 {
-				return e
-			}
+			ea, eb = ea.Or(a.fetch(va)), eb.Or(b.fetch(va))
+		}
+		if ea == abi.ENOMEM || eb == abi.ENOMEM {
+			return abi.ENOMEM
 		}
 		as, bs = a.table(r.Start), b.table(r.Start)
 		fa, fb := a.orFilePage(va, a.frameIn(as, i)), b.orFilePage(va, b.frameIn(bs, i))
-		if fa != fb && *frames.Page(fa) != *frames.Page(fb) {
+		if ea != eb || fa != fb && *frames.Page(fa) != *frames.Page(fb) {
 			differs(va)
 		}
 	}

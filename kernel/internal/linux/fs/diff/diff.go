@@ -177,7 +177,10 @@ func (c *comparison) descend(s side, top fs.Ino) {
 	v := c.volumes[s]
 	for dir, position := top, uint64(fs.FirstPosition); c.e == 0; {
 		next, e := v.Next(dir, position)
-		c.e, position = e, next.Next
+		if e != abi.ESTALE && e != abi.ENOENT { // the host has removed it, and nothing says what it had
+			c.e = e
+		}
+		position = next.Next
 		switch {
 		case next.Ino != 0:
 			c.compare(s, dir, next.Name)

@@ -110,10 +110,27 @@ func (c *Client) changed(r *request, answer []byte, e abi.Errno) abi.Errno {
 	}
 	c.lastChanged = change.File
 	for waker := range r.waiters.Wakers {
-		answer := &waker.(*fs.Caller).Answer
-		answer.Changed, answer.Errno = max(change.File, fs.Root), e
+		caller := waker.(*fs.Caller)
+		caller.Answer.Changed, caller.Answer.Errno = max(change.File, fs.Root), e
+		if e == 0 && change.Kind == fs.Create && change.New.Mode.IsRegular() {
+			c.openAhead(v, change.File, caller)
+		}
 	}
 	return e
+}
+
+// openAhead has the host open a file that it has just made, before another task can remove it.
+// Without memory for that, the caller's own next try does it.
+func (c *Client) openAhead(v *fs.Volume, ino fs.Ino, caller *fs.Caller) {
+	n := v.Hold(ino)
+	if n != nil && caller.Keep(n) {
+		if _, e := c.hold(n); e == 0 {
+			q := question(v, relay.Open, ino)
+			q.args.Flags = relay.ForWriting
+			c.start(&q, nil)
+		}
+	}
+	n.Release()
 }
 
 // looksAgain follows a change for which the host has changed its directories itself. It reports whether

@@ -36,6 +36,9 @@ type Client struct {
 	unlocked  wait.Queue // told when one may begin
 	unsettled int        // bytes, or at least 1, that have been sent since the last Barrier
 
+	// lostWrite says that one has failed, and that no program was sure to learn of it.
+	lostWrite bool
+
 	files index.Tree[file]
 	idle  list.List[file] // least recently used first
 	idles int
@@ -92,6 +95,11 @@ type request struct {
 
 // again is what a request ends with if its answer cannot be used, so that it is asked anew.
 const again abi.Errno = 0
+
+// raced reports whether the path of a request may have been a moment old, by a change of names.
+func (c *Client) raced(r *request) bool {
+	return !r.volume.Branch && (r.changes != c.changes || c.changing != nil)
+}
 
 // question returns a request about a file, with what the volume knows of that.
 func question(v *fs.Volume, kind relay.Kind, ino fs.Ino) request {
@@ -253,6 +261,8 @@ func (c *Client) complete(r *request, answer []byte, e abi.Errno) (_ abi.Errno, 
 		e = c.changed(r, answer, e)
 	case r.Kind == relay.List && r.generation != r.volume.Generation:
 		e = again
+	case e == abi.ESTALE && r.Kind != relay.Read && c.raced(r):
+		e = abi.Wait // even a caller that has waited in place starts again, so that the change can end
 	case e == abi.ESTALE && r.Kind != relay.Read && !leavesNoTrace(r.Kind):
 		e = c.notThere(r)
 	case r.Kind == relay.Stat && r.name != nil:
@@ -274,6 +284,9 @@ func (c *Client) complete(r *request, answer []byte, e abi.Errno) (_ abi.Errno, 
 		e = c.fetched(r, answer, e)
 	case r.Kind == relay.Room:
 		c.gotCapacity(r, answer)
+	case r.Kind == relay.Barrier:
+		c.confirmed(r)
+		return 0, true
 	case r.Kind == relay.Lost:
 		c.dropLostBytes(r)
 	}
@@ -284,7 +297,7 @@ func (c *Client) complete(r *request, answer []byte, e abi.Errno) (_ abi.Errno, 
 // finish wakes those who wait for r, and frees it.
 func (c *Client) finish(r *request, e abi.Errno) {
 	for waker := range r.waiters.Wakers {
-		if answer := &waker.(*fs.Caller).Answer; r != c.changing && (e != 0 || leavesNoTrace(r.Kind)) {
+		if answer := &waker.(*fs.Caller).Answer; r != c.changing && e != abi.Wait && (e != 0 || leavesNoTrace(r.Kind)) {
 			answer.To, answer.Errno = r.Question, e
 		}
 	}

@@ -114,6 +114,12 @@ func (f *file) Release() {
 
 func (f *file) forget() {
 	c := f.client
+	// Whoever opens it next must not take the answer to these for a sign that the host holds it.
+	for r := range c.requests.All {
+		if (r.Kind == relay.Open || r.Kind == relay.Read) && fileKey(r.args.File) == fileKey(f.id) {
+			r.volume = nil
+		}
+	}
 	args := relay.FileArgs{File: f.id}
 	c.Link.Post(relay.Release, 0, 0, heap.Bytes(&args), noPath[:], nil)
 	if f.inIdle.In() {
@@ -147,7 +153,7 @@ func (f *file) setCheckpoints(to checkpoints) {
 func (c *Client) BeginCheckpoint() {
 	c.WantsCheckpoint = false
 	for n := range c.Main.Nodes {
-		if f := fileOf(n); f != nil && c.Main.WritesThrough(n.Ino) && n.Inode().Links > 0 {
+		if f := fileOf(n); f != nil && c.Main.WritesThrough(n.Ino) && n.Inode().Links > 0 && !n.KeepWhole {
 			f.setCheckpoints(f.checkpoints | beingWritten)
 		}
 	}
@@ -167,7 +173,8 @@ func (c *Client) EndCheckpoint(written bool) {
 
 // mustOutlive reports whether a file may not lose its last name yet. gzip removes its input
 // once it has closed it. Resumed from a checkpoint that has that open, it would fail to read
-// it, and would then remove its output, which is the only copy. So a new checkpoint comes first.
+// it, and would then remove its output, which is the only copy. So a new checkpoint comes first,
+// which has the file closed, or else has all its bytes.
 func (c *Client) mustOutlive(v *fs.Volume, ino fs.Ino) bool {
 	i := v.Inode(ino)
 	if i == nil || i.Links > 1 || !i.Mode.IsRegular() {
@@ -176,6 +183,9 @@ func (c *Client) mustOutlive(v *fs.Volume, ino fs.Ino) bool {
 	if f := c.files.Find(fileKey(i.Origin.ID)); f == nil || f.checkpoints == 0 {
 		return false
 	}
+	if n := v.Held(ino); n != nil {
+		n.KeepWhole = true
+	}
 	c.WantsCheckpoint = true
-	return v.Held(ino) == nil // if it is still open, that checkpoint follows, and keeps it whole
+	return true
 }

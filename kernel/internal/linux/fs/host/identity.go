@@ -111,7 +111,7 @@ func isSame(v *fs.Volume, i *fs.Inode, source fs.Source, at fs.Name, a *relay.At
 	case i.Mode.Type() != abi.Mode(a.Mode).Type() || !i.Target.Is(target) || i.Links == 0 || i.Is(fs.Shown):
 		return false
 	case source == fs.Lower: // if the host has renamed it, the old name keeps the old inode
-		return a.Links > 1 && !i.Mode.IsDir() && !reborn
+		return max(a.Links, i.Links) > 1 && !i.Mode.IsDir() && !reborn
 	case i.Source != fs.Out || i.Is(fs.Lost) && !v.Branch:
 		return false
 	case i.Mode.IsDir():
@@ -194,7 +194,7 @@ func (c *Client) markLost(v *fs.Volume, ino fs.Ino) abi.Errno {
 // notThere follows the answer that a path has led to another file, or to none.
 func (c *Client) notThere(r *request) abi.Errno {
 	switch i := r.volume.Inode(r.Ino); {
-	case i == nil || !r.volume.Branch && (r.changes != c.changes || c.changing != nil): // the path may have been a moment old
+	case i == nil:
 		return again
 	case i.Source != fs.Out || i.Is(fs.Shown):
 		return abi.ESTALE

@@ -117,7 +117,37 @@ func (c *Client) fetched(r *request, answer []byte, e abi.Errno) abi.Errno {
 	default:
 		return c.stale(v, r.Ino, changedOnHost)
 	}
+	if i = v.Inode(r.Ino); off < i.Origin.Size && fs.Offset(len(data)) < min(i.Origin.Size-off, fs.UnitSize) {
+		return c.cameShort(r, &a)
+	}
 	return v.AddFetched(r.Ino, off, data)
+}
+
+// cameShort follows a read that has ended before the file does. Zeros would be bytes that it never had.
+func (c *Client) cameShort(r *request, a *relay.Attributes) abi.Errno {
+	v := r.volume
+	switch i := v.Inode(r.Ino); {
+	case !v.WritesThrough(r.Ino):
+		return c.stale(v, r.Ino, changedOnHost)
+	case i.Origin.Version.Edit > r.sequence:
+		return again
+	case fs.Offset(a.Size) >= i.Size:
+		return c.stale(v, r.Ino, changedOnHost)
+	}
+	return takeSize(v, r.Ino, a) // a write that would have extended it has been lost
+}
+
+// takeSize empties the cache of a file, and gives it the length that it has on the host.
+func takeSize(v *fs.Volume, ino fs.Ino, a *relay.Attributes) abi.Errno {
+	before := v.Inode(ino).Origin.Version
+	if e := v.Invalidate(ino); e != 0 {
+		return e
+	}
+	// Dirty pages that have just been written back may have made it longer again.
+	if i := v.Edit(ino); i.Origin.Version == before && a.Mode != 0 && a.Version.Is(before) {
+		i.Size, i.Origin.Size = fs.Offset(a.Size), fs.Offset(a.Size)
+	}
+	return 0
 }
 
 // settleVersion follows the first read of a file of a -dir. If another file has taken its name

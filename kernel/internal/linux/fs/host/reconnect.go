@@ -54,15 +54,28 @@ func (c *Client) prepare(n *fs.Node) abi.Errno {
 	// A branch or a -dir has had it, where the first system now writes through.
 	retaken := !v.Branch && i.Source != fs.Out && i.Links > 0 && belowOut(v, n.Ino) &&
 		(i.Mode.IsDir() || i.Source == fs.Lower && i.Links == 1 && i.Origin.Path == nil)
-	movedOut := i.Source == fs.Out && i.Links > 0 && i.Origin.Path != nil && !i.Is(fs.Shown) && !belowOut(v, n.Ino)
+	// A branch has removed it or moved it out, and so made it its own.
+	movedOut := i.Source == fs.Out && i.Origin.Path != nil && !i.Is(fs.Shown) && (i.Links == 0 || !belowOut(v, n.Ino))
+	// It may only have been renamed, which is worth a search now.
+	misplaced := i.Is(fs.Lost) && i.Mode.IsDir() && hasID(i)
+	if !v.Branch && i.Source != fs.Out && i.Links > 0 && n.Writers > 0 && i.Mode.IsRegular() && !retaken && belowOut(v, n.Ino) {
+		c.Link.Tell("%s is a branch's own file, so what is written to it does not reach the host", v.PathIn(&c.paths[0], n.Ino))
+	}
 	switch {
-	case !nameless && !retaken && !movedOut:
+	case !nameless && !retaken && !movedOut && !misplaced:
 	case !v.Reserve():
 		return abi.ENOMEM
-	case nameless:
-		v.Detach(n.Ino, fs.Memory)
 	case movedOut:
 		v.Detach(n.Ino, fs.Lower)
+	case nameless:
+		v.Detach(n.Ino, fs.Memory)
+	case misplaced:
+		i = v.Edit(n.Ino)
+		i.Flags &^= fs.Lost
+		if key := keyOf(fs.Out, i.Origin.ID); v.Identities.Get(key) == nil {
+			i.Origin.Key = key
+			v.SetIdentity(n.Ino, key, key)
+		}
 	default:
 		for ino := n.Ino; v.Inode(ino).Source != fs.Out; ino = v.Inode(ino).Parent {
 			if !v.Reserve() {

@@ -5,6 +5,7 @@ import (
 	"pathcopy/kernel/internal/linux/abi"
 	"pathcopy/kernel/internal/linux/fs"
 	"pathcopy/kernel/internal/linux/heap"
+	"pathcopy/kernel/internal/linux/state"
 )
 
 // This file writes the files of an -out.
@@ -19,7 +20,10 @@ func (c *Client) MayWrite(n *fs.Node) abi.Errno {
 
 // Ready implements fs.Writer.
 func (c *Client) Ready(n *fs.Node, off, end fs.Offset) abi.Errno {
-	if e := c.MayWrite(n).Or(c.TakeError(n)); e != 0 {
+	if e := c.MayWrite(n); e != 0 {
+		return e
+	}
+	if e := c.TakeError(n); e != 0 {
 		return e
 	}
 	// A unit that is on its way would arrive without the change.
@@ -30,7 +34,7 @@ func (c *Client) Ready(n *fs.Node, off, end fs.Offset) abi.Errno {
 	}
 	// Otherwise one long write would fill the link, and keep the lock until the host had taken it all.
 	if c.unsettled >= fs.WriteWindow && c.Caller.CanWait() {
-		return c.barrier(n.Volume, forWindow)
+		return c.barrier(n, forWindow)
 	}
 	return 0
 }
@@ -50,8 +54,8 @@ const (
 	forConfirm
 )
 
-func (c *Client) barrier(v *fs.Volume, purpose uint64) abi.Errno {
-	q := request{Question: fs.Question{Kind: relay.Barrier, Detail: purpose}, volume: v}
+func (c *Client) barrier(n *fs.Node, purpose uint64) abi.Errno {
+	q := request{Question: fs.Question{Kind: relay.Barrier, Ino: n.Ino, Detail: purpose}, volume: n.Volume}
 	if c.Caller == nil || c.Caller.Answer.To != q.Question {
 		c.unsettled = min(c.unsettled, 1)
 	}
@@ -82,7 +86,11 @@ func (c *Client) post(n *fs.Node, kind relay.Kind, args relay.FileArgs, data []b
 		v.Edit(n.Ino).Origin.Version = relay.Version{Edit: args.Edit}
 	}
 	c.unsettled += max(1, len(data))
-	c.Link.Post(kind, 0, 0, heap.Bytes(&args), noPath[:], data)
+	path := v.OriginPath(&c.paths[0], n.Ino, nil) // for the message, should it fail
+	if path == nil {
+		path = noPath[:]
+	}
+	c.Link.Post(kind, 0, 0, heap.Bytes(&args), path, data)
 }
 
 // TakeError implements fs.Writer.
@@ -98,12 +106,31 @@ func (c *Client) Confirm(n *fs.Node) abi.Errno {
 	if c.Caller == nil || c.Caller.FirstWrite == 0 {
 		return 0
 	}
-	if e := c.barrier(n.Volume, forConfirm); e != 0 {
-		return e
+	e := c.barrier(n, forConfirm)
+	if e != abi.Wait {
+		e = e.Or(failureSince(fileOf(n), c.Caller))
+		c.Caller.FirstWrite = 0
 	}
-	first, f := c.Caller.FirstWrite, fileOf(n)
-	c.Caller.FirstWrite = 0
-	if f == nil || f.lostAt < first {
+	return e
+}
+
+// confirmed ends a Barrier. Each caller whose own write has failed is given that error
+// at once, so that a snapshot which is taken before it runs has the error too.
+func (c *Client) confirmed(r *request) {
+	n := r.volume.Held(r.Ino)
+	for waker := range r.waiters.Wakers {
+		caller := waker.(*fs.Caller)
+		caller.Answer.To, caller.Answer.Errno = r.Question, 0
+		if n != nil && r.Detail == forConfirm {
+			caller.Answer.Errno = failureSince(fileOf(n), caller)
+		}
+	}
+	c.free(r)
+}
+
+// failureSince takes the error of a write to f, if the caller's own may have been that one.
+func failureSince(f *file, caller *fs.Caller) abi.Errno {
+	if f == nil || f.lostAt < caller.FirstWrite {
 		return 0
 	}
 	f.failure = 0
@@ -116,6 +143,7 @@ func (c *Client) noteLost(h relay.Header, payload []byte) {
 	if f := c.files.Find(fileKey(a.ID)); f != nil {
 		f.failure, f.lastLoss, f.lostAt = abi.Errno(h.ID), abi.Errno(h.ID), fs.Sequence(h.Value)
 	}
+	c.lostWrite = c.lostWrite || h.ID&relay.WasAwaited == 0
 	if last := c.deferred.Last; last != nil && last.Member.Kind == relay.Lost && last.Member.attributes.ID == a.ID {
 		last.Member.attributes = a
 	} else if r := heap.New[request](c.Heap); r != nil {
@@ -125,15 +153,22 @@ func (c *Client) noteLost(h relay.Header, payload []byte) {
 	c.Link.Used = true // which brings the CPU to Poll after its call
 }
 
+// Describe describes what a checkpoint must keep: that the run may no longer end in success.
+func (c *Client) Describe(codec *state.Codec) {
+	const firstWithLostWrites = 4
+	if codec.Version >= firstWithLostWrites {
+		codec.Flags(&c.lostWrite)
+	}
+	if codec.Reading && c.lostWrite {
+		var args relay.FileArgs
+		c.Link.Post(relay.LostEarlier, 0, 0, heap.Bytes(&args), noPath[:], nil)
+	}
+}
+
 // dropLostBytes takes out of the volume what the host has refused.
 func (c *Client) dropLostBytes(r *request) {
-	v, a := r.volume, &r.attributes
-	ino := identified(v, fs.Out, a)
-	if !v.WritesThrough(ino) || v.Invalidate(ino) != 0 {
-		return
-	}
-	if i := v.Edit(ino); a.Mode != 0 && a.Version.Edit == i.Origin.Version.Edit {
-		i.Size, i.Origin.Size = fs.Offset(a.Size), fs.Offset(a.Size)
+	if ino := identified(r.volume, fs.Out, &r.attributes); r.volume.WritesThrough(ino) {
+		takeSize(r.volume, ino, &r.attributes)
 	}
 }
 
