@@ -100,7 +100,7 @@ func (s *Server) lose(r *request, err error) {
 // describeLost gives zeros if the host has no such file.
 func (s *Server) describeLost(r *request) relay.Attributes {
 	if r.hold != nil {
-		if a, err := s.describeOpen(r.hold.file, r.Known); err == nil {
+		if a, err := s.describeOpen(r.hold.file, relay.Version{Edit: r.Edit}); err == nil {
 			return a
 		}
 	}

@@ -141,7 +141,8 @@ func failureSince(f *file, caller *fs.Caller) abi.Errno {
 func (c *Client) noteLost(h relay.Header, payload []byte) {
 	a, _ := attributes(payload)
 	if f := c.files.Find(fileKey(a.ID)); f != nil {
-		f.failure, f.lastLoss, f.lostAt = abi.Errno(h.ID), abi.Errno(h.ID), fs.Sequence(h.Value)
+		e := abi.Errno(h.ID &^ relay.WasAwaited)
+		f.failure, f.lastLoss, f.lostAt = e, e, fs.Sequence(h.Value)
 	}
 	c.lostWrite = c.lostWrite || h.ID&relay.WasAwaited == 0
 	if last := c.deferred.Last; last != nil && last.Member.Kind == relay.Lost && last.Member.attributes.ID == a.ID {
