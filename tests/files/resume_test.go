@@ -72,6 +72,29 @@ func TestResumingAFinishedGzipKeepsItsOutput(t *testing.T) {
 	}
 }
 
+// The input is still open when its name goes, so the checkpoint needs bytes that only the host had.
+func TestResumeHasAnInputThatWasRemovedWhileOpen(t *testing.T) {
+	t.Parallel()
+	top, data := newTop(t), Noise(1<<20)
+	WriteFile(t, top+"/out/data", data)
+	const script = "exec 3<out/data; sleep 0.5; cat <&3 >out/copy; rm out/data"
+	runOn(t, top, "-disk", "disk", "-checkpoint", "200ms", "sh", "-c", script).Want(t, 0)
+	again := runOn(t, top, "-disk", "disk", "-resume")
+	if strings.Contains(again.Stderr, "cat:") {
+		t.Errorf("the resumed run: %v", again)
+	}
+	WantContents(t, top+"/out/copy", data)
+}
+
+func TestLostWriteFailsTheResumedRun(t *testing.T) {
+	t.Parallel()
+	first := HostCommand(t, "prlimit", "--fsize=107374182400", ToolPath, "exec", "-timeout", "3m", "-mem", "128M", "-out", "out",
+		"-disk", "disk", "-checkpoint", "50ms", "sh", "-c", "echo x | dd of=out/far bs=1 seek=200G conv=notrunc status=none; sleep 2")
+	first.Dir = newTop(t)
+	Capture(t, first).Want(t, 3, "far did not reach the host")
+	runOn(t, first.Dir, "-disk", "disk", "-resume").Want(t, 3, "before the checkpoint, a write under -out did not reach the host")
+}
+
 // google/gvisor issue 10047. An incremental backup takes a new inode number for a new file.
 func TestReportInodeNumbersLastFromRunToRun(t *testing.T) {
 	t.Parallel()

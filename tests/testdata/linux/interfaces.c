@@ -15,7 +15,7 @@ static const char *spell(const struct sockaddr *a)
 	if (!a)
 		return "none";
 	if (a->sa_family == AF_PACKET)
-		return sprintf(text, "link %d of type %d, %d zeros %d", link->sll_ifindex, link->sll_hatype, link->sll_halen, all_are((char *)link->sll_addr, 6, 0)), text;
+		return sprintf(text, "link %d of type %d, %d bytes", link->sll_ifindex, link->sll_hatype, link->sll_halen), text;
 	return inet_ntop(a->sa_family, a->sa_family == AF_INET ? (void *)&((struct sockaddr_in *)a)->sin_addr : &((struct sockaddr_in6 *)a)->sin6_addr, text, sizeof text);
 }
 
@@ -72,7 +72,7 @@ static void by_ioctl(void)
 	SAY("%s has %s", first.ifr_name, spell(&first.ifr_addr));
 	SHOW(ioctl(fd, SIOCGIFFLAGS, &r) ?: r.ifr_flags);
 	SHOW(ioctl(fd, SIOCGIFMTU, &r) ?: r.ifr_mtu);
-	SHOW(ioctl(fd, SIOCGIFHWADDR, &r) ?: r.ifr_hwaddr.sa_family * all_are(r.ifr_hwaddr.sa_data, 6, 0));
+	SHOW(ioctl(fd, SIOCGIFHWADDR, &r) ?: r.ifr_hwaddr.sa_family);
 	SHOW(ioctl(fd, SIOCGIFADDR, &r) ?: strcmp(spell(&r.ifr_addr), "127.0.0.1"));
 	SHOW(ioctl(fd, SIOCGIFNETMASK, &r) ?: strcmp(spell(&r.ifr_netmask), "255.0.0.0"));
 	SHOW(ioctl(other, SIOCGIFADDR, &r));

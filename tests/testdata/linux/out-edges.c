@@ -53,8 +53,49 @@ static void file_that_the_host_will_not_write(void)
 	put(path, "new", 0644);
 }
 
+/* The child dies while it waits for the host to open the file. */
+static void opener_killed(void)
+{
+	put("file", "", 0644);
+	for (int round = 0; round < 100; round++) {
+		int started[2];
+
+		CHECK(pipe(started) == 0);
+		pid_t child = SPAWN(write(started[1], "x", 1); for (;;) close(open("file", O_RDONLY)));
+		CHECK(read(started[0], buffer, 1) == 1);
+		CHECK(kill(child, SIGKILL) == 0 && waitpid(child, 0, 0) == child);
+		int fd = open("file", O_WRONLY);
+		CHECK(write(fd, "x", 1) == 1 && fsync(fd) == 0);
+		close(fd), close(started[0]), close(started[1]);
+	}
+}
+
+/* Runs step while a child does disturb over and over. */
+#define AMID(disturb, step) \
+	do { \
+		pid_t child = SPAWN(for (;;) { disturb; }); \
+		for (int round = 0; round < 100; round++) { \
+			step; \
+		} \
+		CHECK(kill(child, SIGKILL) == 0 && waitpid(child, 0, 0) == child); \
+	} while (0)
+
+/* A call that waits for the host is still one step to other tasks. */
+static void names_change_during_a_call(void)
+{
+	AMID(unlink("lock"), CHECK(close(open("lock", O_RDWR | O_CREAT, 0644)) == 0));
+
+	put("file", "old", 0644);
+	AMID(put("draft", "new", 0644); rename("draft", "file"), CHECK(read_file("file") == 3));
+
+	CHECK(mkdir("d", 0777) == 0);
+	int d = open("d", O_RDONLY);
+	AMID(rename("d", "e"); rename("e", "d"),
+	     CHECK(fsync(d) == 0 && close(openat(d, "n", O_WRONLY | O_CREAT, 0644)) == 0 && unlinkat(d, "n", 0) == 0));
+}
+
 int main(int argc, char **argv)
 {
 	return RUN_PARTS(PART(status_after_the_name_has_gone), PART(file_that_the_host_will_not_write),
-			 PART(sync_of_a_directory_too_deep));
+			 PART(sync_of_a_directory_too_deep), PART(opener_killed), PART(names_change_during_a_call));
 }

@@ -39,7 +39,6 @@ start
 client shop -e 'select total from tally; checksum table words; check table words'
 client -e 'set statement max_statement_time = 0.05 for select sleep(60)' 2>&1 | grep -o 'ERROR [0-9]*'
 stop
-# On Linux too, it warns of having no MAC address if the only interface is the loopback.
-grep -i 'warning\|error' "$dir/log" | grep -v 'failed to retrieve the MAC address' | cut -d' ' -f3- | sed 's/^[0-9: ]*//' || true
+grep -i 'warning\|error' "$dir/log" | cut -d' ' -f3- | sed 's/^[0-9: ]*//' || true
 rm -r "$dir"
 echo finished

@@ -13,8 +13,12 @@ const (
 	loopbackHardware = 772              // ARPHRD_LOOPBACK
 	loopbackFlags    = 0x1 | 0x8 | 0x40 // IFF_UP, IFF_LOOPBACK and IFF_RUNNING
 	loopbackPrefix   = 8                // of its IPv4 address
-	hardwareSize     = 6                // of its hardware address, which is all zeros
 )
+
+type hardwareAddress [6]byte
+
+// loopbackMAC is not Linux's row of zeros, because MariaDB warns if no interface has an address.
+func loopbackMAC() hardwareAddress { return hardwareAddress{0: 2, 5: 1} }
 
 // glibc takes a machine that has only 127.0.0.1 and ::1 to have no network of either version, and
 // with AI_ADDRCONFIG then finds not even localhost. So the interface has a second address of each.
@@ -57,7 +61,10 @@ func (s *Socket) QueryInterface(request uint32, r *abi.Ifreq) abi.Errno {
 	case request == abi.IoctlInterfaceMTU:
 		putValue(r, int32(loopbackMTU))
 	case request == abi.IoctlInterfaceHardware:
-		putValue(r, [1 + hardwareSize/2]uint16{loopbackHardware})
+		putValue(r, struct {
+			family  uint16
+			address hardwareAddress
+		}{loopbackHardware, loopbackMAC()})
 	case request == abi.IoctlInterfaceIndex:
 		putValue(r, int32(loopbackIndex))
 	}

@@ -137,7 +137,6 @@ func (r *reply) dump(request uint16, family abi.Family) {
 	const hostScope, permanent, lowerUp = 254, 0x80, 0x10000
 	const linkAddress, linkBroadcast, linkName, linkMTU = 1, 2, 3, 4 // IFLA_
 	const address, local, label = 1, 2, 3                            // IFA_
-	var hardware [hardwareSize]byte
 	var name [len(loopbackName) + 1]byte
 	copy(name[:], loopbackName)
 
@@ -146,8 +145,8 @@ func (r *reply) dump(request uint16, family abi.Family) {
 		add(r, [4]uint32{loopbackHardware << 16, loopbackIndex, loopbackFlags | lowerUp, 0}) // struct ifinfomsg
 		attribute(r, linkName, name)
 		attribute(r, linkMTU, uint32(loopbackMTU))
-		attribute(r, linkAddress, hardware)
-		attribute(r, linkBroadcast, hardware)
+		attribute(r, linkAddress, loopbackMAC())
+		attribute(r, linkBroadcast, hardwareAddress{})
 	}
 	for _, v4 := range [...]IP{ipv4(127, 0, 0, 1), secondIPv4()} {
 		if request != getAddress || family == abi.FamilyIPv6 {
