@@ -44,14 +44,14 @@ func TestToolExplainsACrash(t *testing.T) {
 			`at   selftest.element` + source + `\(inlined\)`,
 			`       CALL runtime.panicBounds\(SB\)`,
 			`from selftest.crashIndex` + source + `\(0xffffffff80\w+\)`,
-			`from selftest.\(\*errand\).Run .*`,
+			`from selftest.\(\*remoteCall\).Run .*`,
 		},
 		// The function that faults has no frame, so its caller is not on the chain of frame pointers.
 		"nil": {
 			`at   selftest.dereference` + source + `.*`,
 			`       MOVQ 0\(AX\), AX`,
 			`from selftest.crashNil` + source + `.*`,
-			`from selftest.\(\*errand\).Run .*`,
+			`from selftest.\(\*remoteCall\).Run .*`,
 		},
 		"stack":     {`at   selftest.recurse` + source + `.*`, ` +(CALL|PUSHQ) .*`, `from selftest.recurse .*`},
 		"data-exec": {`at   0x\w+, in the variable selftest.ret`, `       RET`, `from selftest.jumpTo .*`},

@@ -53,6 +53,15 @@ static void file_that_the_host_will_not_write(void)
 	put(path, "new", 0644);
 }
 
+static void file_too_long_for_the_host(void)
+{
+	int fd = open("file", O_WRONLY | O_CREAT, 0644);
+
+	CHECK(ftruncate(fd, 1L << 44) == -1 && errno == EFBIG);
+	CHECK(pwrite(fd, "x", 1, 1L << 44) == -1 && errno == EFBIG);
+	CHECK(lseek(fd, 0, SEEK_END) == 0 && fsync(fd) == 0);
+}
+
 /* The child dies while it waits for the host to open the file. */
 static void opener_killed(void)
 {
@@ -97,5 +106,6 @@ static void names_change_during_a_call(void)
 int main(int argc, char **argv)
 {
 	return RUN_PARTS(PART(status_after_the_name_has_gone), PART(file_that_the_host_will_not_write),
-			 PART(sync_of_a_directory_too_deep), PART(opener_killed), PART(names_change_during_a_call));
+			 PART(sync_of_a_directory_too_deep), PART(file_too_long_for_the_host), PART(opener_killed),
+			 PART(names_change_during_a_call));
 }

@@ -87,12 +87,20 @@ func (n *Node) forStores() pagecache.File {
 // WriteWindow is how much is sent to a Writer before it is asked again whether it is Ready.
 const WriteWindow = 1 << 20
 
+// maxSize is ext4's limit for a file that is written through, because a refusal by the host comes too late for the caller.
+func (n *Node) maxSize() Offset {
+	if n.writer() != nil {
+		return 1<<44 - mmu.PageSize
+	}
+	return MaxSize
+}
+
 // Write calls give for the bytes from off on, a piece at a time, until it gives
 // fewer than it is asked for or has given size. give must not use the volume.
 func (n *Node) Write(off, size Offset, give func([]byte) int) (done Offset, e abi.Errno) {
 	v, i := n.Volume, n.Inode()
 	switch {
-	case off >= MaxSize:
+	case off >= n.maxSize():
 		return 0, abi.EFBIG
 	case i.Seals&abi.SealWrite != 0 || i.Seals&abi.SealGrow != 0 && off+size > i.Size:
 		return 0, abi.EPERM
@@ -101,7 +109,7 @@ func (n *Node) Write(off, size Offset, give func([]byte) int) (done Offset, e ab
 	}
 	w, readyUpTo := v.writer(i), off
 	v.modify(n.Ino)
-	size = min(size, MaxSize-off)
+	size = min(size, n.maxSize()-off)
 	if e = n.present(); e == 0 && w == nil {
 		e = n.fetchAhead(off, size)
 	}
@@ -220,6 +228,8 @@ func (n *Node) Truncate(size Offset) (e abi.Errno) {
 	v, i := n.Volume, n.Inode()
 	was, w := i.Size, v.writer(i)
 	switch {
+	case size > was && size > n.maxSize():
+		return abi.EFBIG
 	case size < was && i.Seals&abi.SealShrink != 0 || size > was && i.Seals&abi.SealGrow != 0:
 		return abi.EPERM
 	case !v.Inodes.Reserve(1):
