@@ -93,6 +93,10 @@ func TestSetupInstallsOnlyWhatIsMissing(t *testing.T) {
 	stub("apt-get", `echo "apt-get $*"`)
 	setup("run").Want(t, 1, "as root, run: apt-get update && apt-get install qemu-system-x86\n")
 	stub("sudo", `printf 'sudo '; exec "$@"`)
+	// The script uses these where the machine has no policy-rc.d, and has a service to turn off.
+	for _, name := range []string{"install", "rm", "update-rc.d"} {
+		stub(name, `while [ "$1" = -D ] && read -r _; do :; done; echo "`+name+` $*"`)
+	}
 	if r := setup("build").Want(t, 0); r.Stdout+r.Stderr != "" {
 		t.Errorf("nothing is missing, but: %v", r)
 	}
