@@ -248,10 +248,25 @@ static void signalfd_waits(void)
 	show_records(fd, 2);
 }
 
+/* Timers whose signals wait cost nothing, however many they are. */
+static void crowd(void)
+{
+	sigset_t alarm_only;
+	int started = 0;
+
+	sigemptyset(&alarm_only), sigaddset(&alarm_only, SIGALRM);
+	sigprocmask(SIG_BLOCK, &alarm_only, 0);
+	for (int i = 0; i < 1000; i++)
+		started += !set(create(CLOCK_MONOTONIC, 0), 0, EVERY(1, 1));
+	for (volatile int i = 0; i < 5000000; i++)
+		continue;
+	SHOW(started);
+}
+
 int main(int argc, char **argv)
 {
 	if (argc == 2 && !strcmp(argv[1], "-executed"))
 		return executed(), 0;
 	return RUN_PARTS(PART(creation), PART(settings), PART(expiry), PART(cpu_time), PART(across_execve), PART(signalfd_records),
-			 PART(signalfd_waits));
+			 PART(signalfd_waits), PART(crowd));
 }

@@ -11,7 +11,8 @@ import (
 )
 
 // A PosixTimer is what timer_create makes. It has at most one signal pending, whose
-// overrun counts the expiries that come meanwhile.
+// overrun counts the expiries that come meanwhile. It is not woken for those, or
+// enough timers would leave the program no time to take their signals.
 type PosixTimer struct {
 	ID       abi.TimerID
 	RealTime bool     // its absolute times are on CLOCK_REALTIME
@@ -120,12 +121,25 @@ func (t *PosixTimer) Get() (left, period abi.Nanos) {
 func (t *PosixTimer) arm(earliest abi.Nanos) {
 	switch p := t.process; {
 	case t.at == 0 || t.Signal == 0:
-		t.timer.Stop()
-		t.onCPUTime.Leave()
+		t.disarm()
 	case t.CPUClock.Owner == 0:
 		p.System.Clock.Start(&t.timer, max(t.at, earliest), t)
 	case !t.onCPUTime.In():
 		p.onCPUTime.Add(&t.onCPUTime, t)
+	}
+}
+
+func (t *PosixTimer) disarm() {
+	t.timer.Stop()
+	t.onCPUTime.Leave()
+}
+
+// rearmPosixTimers follows the discarding of some signals, which their timers were waiting to see taken.
+func (p *Process) rearmPosixTimers(discarded abi.SignalSet) {
+	for t := range p.timersByID.All {
+		if t.Signal != 0 && discarded.Has(t.Signal) {
+			t.arm(0)
+		}
 	}
 }
 
@@ -157,6 +171,10 @@ func (t *PosixTimer) Wake() {
 		t.at = 0
 	case count > 0 && t.raise(count):
 		t.at = next
+		if pending := t.pending(); pending != nil && pending.FromTimer(t.ID) != nil {
+			t.disarm()
+			return
+		}
 	}
 	t.arm(t.process.System.Clock.Latest() + shortestPeriod)
 }

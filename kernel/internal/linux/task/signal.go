@@ -85,6 +85,7 @@ func (p *Process) Discard(set abi.SignalSet) {
 	for t := range p.Tasks.All {
 		t.Pending.Discard(&p.System.Heap, set)
 	}
+	p.rearmPosixTimers(set)
 }
 
 func (t *Task) wants() abi.SignalSet { return ^t.Mask | t.Call.Awaited }
