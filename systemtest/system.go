@@ -88,7 +88,8 @@ func (s *System) Reset(t testing.TB, snapshot string) {
 	m := s.machine
 	request := object{"name": snapshot, "in": s.name, "keep_connections": true, "rewind_clock": !m.config.HostClock}
 	start := m.logSize()
-	if err := m.call(t.Context(), "/rollback", request, nil); err != nil {
+	// t's own context has ended if this is called from a Cleanup.
+	if err := m.call(context.Background(), "/rollback", request, nil); err != nil {
 		t.Fatal(m.explain("resetting to "+snapshot, err))
 	}
 	m.logOnFailure(t, start)

@@ -104,3 +104,19 @@ func TestThePackageExplainsAServerThatDoesNotStart(t *testing.T) {
 	want(m.WaitForPort(ctx, 80), "ended with status 7", "nothing listens on port 80", "waiting\nbad setting")
 	want(m.Close(), "exit status 7", "bad setting")
 }
+
+func TestThePackageResetsFromACleanup(t *testing.T) {
+	t.Parallel()
+	ctx, cancel := context.WithTimeout(t.Context(), BootTimeout)
+	defer cancel()
+	m := OrFatal(systemtest.Start(ctx, systemtest.Config{Tool: ToolPath, Command: []string{"true"}}))(t)
+	defer m.Close()
+	if err := m.Snapshot(ctx, "clean"); err != nil {
+		t.Fatal(err)
+	}
+	t.Run("dirty", func(t *testing.T) {
+		t.Cleanup(func() { m.Reset(t, "clean") })
+		RunTool(t, "ctl", m.Socket(), "run", "touch", "/tmp/dirt").Want(t, 0)
+	})
+	RunTool(t, "ctl", m.Socket(), "run", "test", "-e", "/tmp/dirt").Want(t, 1)
+}
