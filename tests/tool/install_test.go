@@ -104,6 +104,16 @@ func TestSetupInstallsOnlyWhatIsMissing(t *testing.T) {
 	setup("test").Want(t, 0, " musl-tools ", " gdb ", " bochs ", " chromium")
 	setup("everything").Want(t, 1, "no target named everything")
 
+	// Redis's service is enabled by the first installation, which fails, and so is in use before the second.
+	enabled := filepath.Join(t.TempDir(), "enabled")
+	stub("apt-get", `[ "$1" = update ] || { : >'`+enabled+`'; exit 100; }`)
+	stub("systemctl", `case $1 in is-*) [ -e '`+enabled+`' ] ;; *) echo "systemctl $*" ;; esac`)
+	setup("bench").Want(t, 1, "could not install", "disable")
+	if r := setup("bench").Want(t, 1); strings.Contains(r.Stderr, "disable") {
+		t.Errorf("the user's own service was turned off: %v", r)
+	}
+
+	stub("apt-get", `echo "apt-get $*"`)
 	stub("ld", "echo aarch64linux")
 	stub("uname", "echo aarch64")
 	setup("build").Want(t, 0, "installing binutils-x86-64-linux-gnu\n")
