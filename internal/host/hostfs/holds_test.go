@@ -229,7 +229,7 @@ func TestNames(t *testing.T) {
 	}
 	names("/dir/twin", "/dir/sub/file", "/dir/twin", "/elsewhere/twin")
 	names("/out/twin", "/dir/sub/file", "/dir/twin", "/elsewhere/twin")
-	r.want(unix.ESTALE, relay.Names, args{File: id}, "/dir/absent", "")
+	names("/dir/absent", "/dir/sub/file", "/dir/twin", "/elsewhere/twin")
 	r.openFile("/dir/twin", id, 0)
 	r.must(os.Remove(r.host("dir/twin")))
 	names("/dir/twin", "/dir/sub/file", "/elsewhere/twin")

@@ -2,6 +2,7 @@ package hostfs
 
 import (
 	"io/fs"
+	"math"
 	"slices"
 	"time"
 
@@ -136,6 +137,8 @@ func (s *Server) statFile(r *request) (st status, atPath bool, err error) {
 	}
 	if r.hold != nil {
 		st, err = r.hold.file.fd.stat()
+	} else if err == unix.ESTALE { // it may have any number of other names
+		st, err = status{id: identityOf(r.File), links: math.MaxInt32}, nil
 	}
 	return st, false, err
 }

@@ -133,9 +133,6 @@ func (c *Client) FindLinks(v *fs.Volume, ino fs.Ino) abi.Errno {
 		return 0
 	}
 	answer, e := c.Link.Ask(relay.Names, 0, heap.Bytes(&args), path, nil)
-	if e == abi.ESTALE { // the host has removed it
-		return 0
-	}
 	// The look-ups will use the link.
 	rest := c.Scratch[:copy(c.Scratch[:], answer)]
 	for start, end := 0, 0; end < len(rest) && e == 0; end++ {
