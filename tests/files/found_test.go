@@ -19,6 +19,7 @@ func TestFaultsThatTheModelFound(t *testing.T) {
 		part{"LinkMadeByTheHost", linkMadeByTheHost},
 		part{"FailedAppend", failedAppend},
 		part{"DiffOfAFileThatTheHostRemoved", diffOfAFileThatTheHostRemoved},
+		part{"DiffOfLinksThatTheHostMoved", diffOfLinksThatTheHostMoved},
 		part{"DiffOfADirectoryThatMainRemoved", diffOfADirectoryThatMainRemoved},
 		part{"RenamedInABranchAndBackInMain", renamedInABranchAndBackInMain},
 	)
@@ -80,6 +81,17 @@ func diffOfAFileThatTheHostRemoved(t *testing.T, p place) {
 	must(t, os.Remove(p.dir+"/file"))
 	p.want("chmod 700 $dir/file", "")
 	p.wantDiff("linked", "changed dir/file", "changed dir/link")
+}
+
+// The machine then has more names for the file than it counts links.
+func diffOfLinksThatTheHostMoved(t *testing.T, p place) {
+	must(t, os.Link(WriteFile(t, p.dir+"/first", ""), p.dir+"/second"))
+	p.want("exec 3>>$dir/first; rm $dir/first; test -f $dir/second", "")
+	must(t, os.Rename(p.dir+"/first", p.dir+"/moved"))
+	p.want("test -f $dir/moved", "")
+	p.Do("snapshot before")
+	p.want("echo more >&3", "")
+	p.wantDiff("before", "changed dir/moved", "changed dir/second")
 }
 
 func diffOfADirectoryThatMainRemoved(t *testing.T, p place) {

@@ -77,12 +77,19 @@ func (rec *record) restart(st *status) {
 // restamp follows a change of the status alone. The contents take the Stamp that a later run will
 // give them, and still answer to those that they have had.
 func (rec *record) restamp(st *status) {
+	rec.addAlias(rec.version.Stamp)
+	rec.version.Stamp = st.stamp(0)
+}
+
+func (rec *record) addAlias(stamp uint64) {
 	const most = 64
+	if slices.Contains(rec.aliases, stamp) {
+		return
+	}
 	if len(rec.aliases) == most {
 		rec.aliases = slices.Delete(rec.aliases, 1, 2) // the first is that of whoever has had it open longest
 	}
-	rec.aliases = append(rec.aliases, rec.version.Stamp)
-	rec.version.Stamp = st.stamp(0)
+	rec.aliases = append(rec.aliases, stamp)
 }
 
 // lineageFor names the version as the kernel knows it, if it does.
@@ -150,6 +157,9 @@ func (s *Server) lineageAt(p place, st *status) lineage {
 		l = rec.lineage
 		if st.state == rec.seen {
 			return l
+		}
+		if rec.opened && st.sameButChanged(rec.seen) {
+			rec.addAlias(st.stamp(0)) // the next refresh drops it, unless the bytes prove to be the same
 		}
 	}
 	l.version = relay.Version{Stamp: st.stamp(0)}

@@ -155,6 +155,17 @@ func TestStatAfterAChangeOfCtime(t *testing.T) {
 	}
 }
 
+func TestStatBetweenTwoChangesOfCtime(t *testing.T) {
+	r := newRig(t)
+	f := r.openFile("/dir/sub/file", r.id("dir/sub/file"), 0)
+	f.fetch(0, 9)
+	r.must(os.Chmod(r.host("dir/sub/file"), 0o600))
+	f.Version = r.statOf(f.path).Version
+	tick()
+	r.must(os.Chmod(r.host("dir/sub/file"), 0o644))
+	f.wantSame(true, "a chmod, a Stat and another chmod")
+}
+
 func TestBytesOfAnEarlierRun(t *testing.T) {
 	r := newRig(t)
 	rename := func() { r.move("dir/f", "dir/g") }

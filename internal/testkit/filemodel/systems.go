@@ -167,7 +167,7 @@ func (d *driver) returnToHost(s *state) {
 			f.stale = true
 		default:
 			onHost := d.host.files[n]
-			onHost.stale = onHost.stale || f.stale && linksOnHost[n] == 0
+			onHost.stale = onHost.stale || f.stale && (linksOnHost[n] == 0 || f.mapped)
 			n.unreadable = n.unreadable || onHost.gone && f.mapped // in a branch, every mapping is private from the host
 			delete(s.files, n)
 			s.offer(n, onHost.contents)
@@ -188,6 +188,7 @@ func (d *driver) returnToHost(s *state) {
 func (s *state) split(n *inode) {
 	other := &inode{number: n.number, origin: n.origin, isDir: n.isDir}
 	s.files[other] = s.files[n]
+	s.files[other].stale = true // what it has yet to fetch is that file's, which may change or move
 	delete(s.files, n)
 	for _, fd := range s.descriptors {
 		if fd.inode == n {
@@ -286,9 +287,14 @@ func (d *driver) toolHasLetGo() {
 		d.host.files[n].gone, d.host.files[n].stale = true, false
 		for _, s := range d.states() {
 			s.disturb(n)
+			n.unreadable = n.unreadable || d.host.files[n].mapped && s != d.main() && s.holds(n) && !s.isBranch()
 			isPrivate := func(m *mapping) bool { return m.inode == n && !m.shared }
 			n.unreadable = n.unreadable || slices.ContainsFunc(s.mappings, isPrivate) && (s.files[n] == nil || !s.files[n].memory)
 		}
 	}
+	for _, s := range d.states() {
+		s.staleNames = s.staleNames || s.isBranch() // the new tool cannot tell which files main has made since
+	}
 	d.main().staleNames = false
 }
+

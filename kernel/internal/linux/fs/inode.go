@@ -48,6 +48,7 @@ const (
 	Lost                       // its backing no longer has it, or not as it was
 	Rebound                    // it was not where it had been seen, and has been looked for again
 	Legacy                     // it comes from a checkpoint that knew the host's files by name
+	Aliased                    // its backing had several names for it, so Links may not count all that show
 )
 
 // Is reports whether i has any of the flags.

@@ -91,7 +91,7 @@ func (c *comparison) inode(s side, ino fs.Ino) {
 	if i == nil || i.Links == 0 || i.Parent == fs.Keys && ino != fs.Keys || i.Source == fs.Out && !c.volumes[now].Branch {
 		return
 	}
-	if !i.Mode.IsDir() && (i.Links > 1 || !v.HasItsName(ino)) {
+	if !i.Mode.IsDir() && (i.Links > 1 || i.Is(fs.Aliased) || !v.HasItsName(ino)) {
 		if !c.sets.Reserve(&c.aliased[s], 1) {
 			c.e = abi.ENOMEM
 			return

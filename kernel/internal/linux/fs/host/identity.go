@@ -31,6 +31,9 @@ func newInode(v *fs.Volume, source fs.Source, a *relay.Attributes) fs.Inode {
 	i := fs.Inode{Source: source, UID: abi.UID(a.UID), GID: abi.GID(a.GID), Seals: abi.SealSeal, Number: numberOf(a.ID)}
 	i.Origin.Key = keyOf(source, a.ID)
 	adopt(v, &i, a)
+	if a.Links > 1 && !i.Mode.IsDir() {
+		i.Flags |= fs.Aliased
+	}
 	return i
 }
 
