@@ -20,6 +20,7 @@ func TestFaultsThatTheModelFound(t *testing.T) {
 		part{"FailedAppend", failedAppend},
 		part{"DiffOfAFileThatTheHostRemoved", diffOfAFileThatTheHostRemoved},
 		part{"DiffOfLinksThatTheHostMoved", diffOfLinksThatTheHostMoved},
+		part{"LastOfTwoLinks", lastOfTwoLinks},
 		part{"DiffOfADirectoryThatMainRemoved", diffOfADirectoryThatMainRemoved},
 		part{"RenamedInABranchAndBackInMain", renamedInABranchAndBackInMain},
 	)
@@ -92,6 +93,14 @@ func diffOfLinksThatTheHostMoved(t *testing.T, p place) {
 	p.Do("snapshot before")
 	p.want("echo more >&3", "")
 	p.wantDiff("before", "changed dir/moved", "changed dir/second")
+}
+
+// Once both sides have removed the first name, neither counts more than one link.
+func lastOfTwoLinks(t *testing.T, p place) {
+	must(t, os.Link(WriteFile(t, p.dir+"/first", ""), p.dir+"/second"))
+	p.want("exec 3>>$dir/first; rm $dir/first", "")
+	must(t, os.Remove(p.dir+"/first"))
+	p.want("echo more >&3; cat $dir/second", "more")
 }
 
 func diffOfADirectoryThatMainRemoved(t *testing.T, p place) {

@@ -114,7 +114,7 @@ func isSame(v *fs.Volume, i *fs.Inode, source fs.Source, at fs.Name, a *relay.At
 	case i.Mode.Type() != abi.Mode(a.Mode).Type() || !i.Target.Is(target) || i.Links == 0 || i.Is(fs.Shown):
 		return false
 	case source == fs.Lower: // if the host has renamed it, the old name keeps the old inode
-		return max(a.Links, i.Links) > 1 && !i.Mode.IsDir() && !reborn
+		return (max(a.Links, i.Links) > 1 || i.Is(fs.Aliased)) && !i.Mode.IsDir() && !reborn
 	case i.Source != fs.Out || i.Is(fs.Lost) && !v.Branch:
 		return false
 	case i.Mode.IsDir():
