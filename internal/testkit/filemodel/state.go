@@ -245,7 +245,7 @@ func (d *driver) changedOnHost(n *inode) {
 // disturb lets a branch lose a file of the -out, by each name that is not its own.
 func (s *state) disturb(n *inode) {
 	f := s.files[n]
-	if f == nil || f.memory || f.stale {
+	if f == nil || f.memory {
 		return
 	}
 	f.stale = true

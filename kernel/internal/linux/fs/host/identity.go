@@ -115,7 +115,7 @@ func isSame(v *fs.Volume, i *fs.Inode, source fs.Source, at fs.Name, a *relay.At
 		return false
 	case source == fs.Lower: // if the host has renamed it, the old name keeps the old inode
 		return (max(a.Links, i.Links) > 1 || i.Is(fs.Aliased)) && !i.Mode.IsDir() && !reborn
-	case i.Source != fs.Out || i.Is(fs.Lost) && !v.Branch:
+	case i.Source != fs.Out || i.Is(fs.Lost) && (!v.Branch || v.Stale(i)):
 		return false
 	case i.Mode.IsDir():
 		return i.Parent == at.Dir && i.Name.Is(at.Text.Bytes()) || v.Stale(i) && !reborn
