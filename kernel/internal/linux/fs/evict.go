@@ -68,7 +68,8 @@ func (m *Manager) evictShared(frames int) (some bool) {
 	if m.Heap.Usage().Free < fetchRoom {
 		which = AlsoUncopied
 	}
-	goal := max(frames, m.Heap.Usage().Total/8) // not only the next fault should find room
+	total := m.Heap.Usage().Total
+	goal := max(min(frames, total), total/8) // not only the next fault should find room
 	for v := range m.volumes.All {
 		v.freeReserve()
 		goal += len(v.reserve) // which it takes back at the end
