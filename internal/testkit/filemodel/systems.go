@@ -297,4 +297,3 @@ func (d *driver) toolHasLetGo() {
 	}
 	d.main().staleNames = false
 }
-
