@@ -101,7 +101,11 @@ func underPgbench(t *testing.T, seed uint64, cpus, steps int, thorough bool) {
 		}
 	}
 	b.Do("stop")
-	if trouble := regexp.MustCompile(`(?m)^.*(WARNING|ERROR|PANIC|pgbench: error|terminated by).*$`).FindString(b.Finish().Want(t, 0).Stdout); trouble != "" {
+	// A snapshot can catch a worker as it starts. If that is restored more than
+	// autovacuum_naptime later, with the host's clock, the worker is truly overdue.
+	const overdue = "WARNING:  autovacuum worker took too long to start"
+	log := strings.ReplaceAll(b.Finish().Want(t, 0).Stdout, overdue, "")
+	if trouble := regexp.MustCompile(`(?m)^.*(WARNING|ERROR|PANIC|pgbench: error|terminated by).*$`).FindString(log); trouble != "" {
 		t.Errorf("the log has: %s", trouble)
 	}
 }
